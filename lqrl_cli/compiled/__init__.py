@@ -1,0 +1,11 @@
+"""What lets a kernel be written once, in matrix notation, and still run fast.
+
+A kernel uses `+`, `-`, `*`, `@`, `.T` and the functions of `matrix`. The same source runs in
+three ways: as plain NumPy (`kernel.py_func`), compiled for one small shape with each matrix in
+SIMD registers (`registers`), or compiled once for all other shapes over BLAS (`heap`).
+"""
+
+from lqrl_cli.compiled import heap, registers
+from lqrl_cli.compiled.jit import inline, kernel, on_first_compile, outline
+
+__all__ = ["heap", "inline", "kernel", "on_first_compile", "outline", "registers"]

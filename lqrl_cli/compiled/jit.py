@@ -1,0 +1,188 @@
+"""Numba's settings and its cache on disk."""
+
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba import types
+from numba.core import event
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer,
+    infer_getattr,
+    infer_global,
+)
+from numba.extending import lower_builtin, lower_getattr
+
+from lqrl_cli.compiled import matrix
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Overflow must give inf or NaN, which is how divergence is seen, so fused multiply-add is the
+# only liberty taken with floating point.
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "forceinline": False,
+    "no_cfunc_wrapper": True,
+}
+INLINE: dict[str, Any] = {**OPTIONS, "forceinline": True}
+
+
+def teach(
+    function: Any,
+    pattern: Sequence[Any],
+    signature: Callable[..., Any],
+    lower: Callable[..., Any],
+) -> None:
+    """Define `function` in compiled code, for arguments that match the types in `pattern`.
+
+    This is `numba.extending.overload` without its cost, which is a compilation for every literal
+    argument and for every set of options that a caller has.
+    """
+
+    class Template(AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(function)
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            plain = [types.unliteral(argument) for argument in arguments]
+            fits = len(plain) == len(pattern) and all(
+                isinstance(found, wanted) if isinstance(wanted, type) else found == wanted
+                for found, wanted in zip(plain, pattern, strict=True)
+            )
+            return signature(*plain) if fits and not keywords else None
+
+    infer_global(function, types.Function(infer(Template)))
+    lower_builtin(function, *pattern)(lower)
+
+
+def teach_by(function: Any, pattern: Sequence[Any], body: Any, options: dict[str, Any]) -> None:
+    """`teach`, with the definition given as Python source."""
+    callee = numba.njit(**options, no_cpython_wrapper=True)(body)
+
+    def signature(*plain: Any) -> Any:
+        return types.Dispatcher(callee).get_call_type(cpu_target.typing_context, plain, {})
+
+    def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
+        return context.get_function(types.Dispatcher(callee), called)(builder, values)
+
+    teach(function, pattern, signature, lower)
+
+
+def teach_transpose(kind: type) -> None:
+    """Let `.T` on this kind of matrix stand for `matrix.transpose`."""
+
+    def called(value: Any) -> Any:
+        return cpu_target.typing_context.resolve_function_type(matrix.transpose, (value,), {})
+
+    class Template(AttributeTemplate):  # type: ignore[misc]
+        key = kind
+
+        def resolve_T(self, value: Any) -> Any:
+            return called(value).return_type
+
+    def lower(context: Any, builder: Any, value_type: Any, value: Any) -> Any:
+        return context.get_function(matrix.transpose, called(value_type))(builder, [value])
+
+    infer_getattr(Template)
+    lower_getattr(kind, "T")(lower)
+
+
+def inline(function: F) -> F:
+    """Make a function callable from kernels, which absorb it."""
+    teach_by(function, [types.Type] * function.__code__.co_argcount, function, INLINE)
+    return function
+
+
+def outline(function: F) -> F:
+    """Make a function callable from kernels, as a call. For long or rarely taken paths."""
+    teach_by(function, [types.Type] * function.__code__.co_argcount, function, OPTIONS)
+    return function
+
+
+def kernel(function: F) -> F:
+    """Compile a function on first use, and keep the result on disk where that is possible."""
+    dispatcher = numba.njit(**OPTIONS, nogil=True)(function)
+    folder = _cache_folder()
+    if folder is None or dispatcher is function:
+        return cast(F, dispatcher)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    compile_unguarded = dispatcher.compile
+
+    def compile_in_turn(signature: object) -> object:
+        # Numba's cache index is not safe under two writers. Taking turns also means that one
+        # process compiles and the others load its work.
+        try:
+            with FileLock(folder / f"{function.__name__}.lock"):
+                return compile_unguarded(signature)
+        except OSError:  # The disk is full, or the cache was removed.
+            dispatcher._cache.disable()
+            return compile_unguarded(signature)
+
+    dispatcher.compile = compile_in_turn
+    return cast(F, dispatcher)
+
+
+@contextmanager
+def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once, if anything within the block is missing from the cache."""
+    pending = [announce]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            if pending and started.data["dispatcher"].targetoptions.get("nogil"):
+                pending.pop()()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A folder that only this user can write, named by the source of all kernels.
+
+    Numba notices edits to a kernel's own file, but not to the functions that it absorbs.
+    """
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].glob("*/*.py")):
+        source = path.read_bytes()
+        if b"lqrl_cli.compiled" in source:
+            digest.update(source)
+    for root in (_user_cache, _temporary_cache):
+        with suppress(OSError, RuntimeError, KeyError):
+            folder = root() / digest.hexdigest()[:12]
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _user_cache() -> Path:
+    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    return Path(chosen or Path.home() / ".cache") / "lqrl"
+
+
+def _temporary_cache() -> Path:
+    root = Path(tempfile.gettempdir()) / f"lqrl-{getpass.getuser()}"
+    root.mkdir(mode=0o700, exist_ok=True)
+    status = root.lstat()
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        raise PermissionError(f"others can write to {root}, and the cache holds code")
+    return root

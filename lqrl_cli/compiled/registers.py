@@ -1,0 +1,275 @@
+"""Matrices whose shape is known when compiling: each is one LLVM vector, row by row."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+from numba.np.arrayobj import populate_array
+
+from lqrl_cli.compiled import factor, matrix
+from lqrl_cli.compiled.jit import INLINE, teach, teach_by, teach_transpose
+
+DOUBLE, INDEX = ir.DoubleType(), ir.IntType(32)
+SIZE = types.UniTuple
+FUSE = ("contract",)
+
+
+class Small(types.Type):  # type: ignore[misc]
+    def __init__(self, rows: int, columns: int) -> None:
+        self.shape = (rows, columns)
+        super().__init__(f"Small{rows}x{columns}")
+
+    @property
+    def lanes(self) -> Any:
+        """The lane of each entry."""
+        return np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(DOUBLE, self.lanes.size)
+
+
+class SmallModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Small) -> None:
+        super().__init__(manager, kind, kind.vector)
+
+
+register_model(Small)(SmallModel)
+
+
+def _constant(values: Any, kind: Any = DOUBLE) -> Any:
+    flat = np.ravel(values).tolist()
+    return ir.Constant(ir.VectorType(kind, len(flat)), flat)
+
+
+def _gather(builder: Any, vector: Any, lanes: Any, second: Any = None) -> Any:
+    """Pick lanes. Those past the end of `vector` come from `second`, or are zero."""
+    if second is None:
+        second = ir.Constant(vector.type, None)
+    return builder.shuffle_vector(vector, second, _constant(lanes, INDEX))
+
+
+def _splat(builder: Any, scalar: Any, kind: Small) -> Any:
+    single = builder.insert_element(_constant([0.0]), scalar, INDEX(0))
+    return _gather(builder, single, 0 * kind.lanes)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, kind: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    start = builder.gep(data, [builder.mul(index, index.type(kind.lanes.size))])
+    return builder.bitcast(start, kind.vector.as_pointer())
+
+
+def _emits(function: Any, *pattern: Any) -> Callable[[Callable[..., Any]], None]:
+    """Define `function` by a map from its arguments' types to (result type, code generator)."""
+
+    def register(define: Callable[..., Any]) -> None:
+        def signature(*kinds: Any) -> Any:
+            defined = define(*kinds)
+            return defined and defined[0](*kinds)
+
+        def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
+            return define(*called.args)[1](context, builder, *values)
+
+        teach(function, pattern, signature, lower)
+
+    return register
+
+
+def _elementwise(function: Callable[..., Any], instruction: str) -> None:
+    @_emits(function, Small, Small)
+    def define(a: Any, b: Any) -> Any:
+        if a != b:
+            return None
+        return a, lambda _, builder, x, y: getattr(builder, instruction)(x, y, flags=FUSE)
+
+
+_elementwise(operator.add, "fadd")
+_elementwise(operator.sub, "fsub")
+
+
+@_emits(operator.mul, types.float64, Small)
+def _scale(a: Any, b: Any) -> Any:
+    return b, lambda _, builder, x, y: builder.fmul(_splat(builder, x, b), y, flags=FUSE)
+
+
+@_emits(operator.neg, Small)
+def _negate(a: Any) -> Any:
+    return a, lambda _, builder, x: builder.fneg(x)
+
+
+@_emits(operator.matmul, Small, Small)
+def _product(a: Any, b: Any) -> Any:
+    if a.shape[1] != b.shape[0]:
+        return None
+
+    def emit(_: Any, builder: Any, x: Any, y: Any) -> Any:
+        total = None
+        for k in range(a.shape[1]):
+            column, row = np.broadcast_arrays(a.lanes[:, k, None], b.lanes[k])
+            term = builder.fmul(_gather(builder, x, column), _gather(builder, y, row), flags=FUSE)
+            total = term if total is None else builder.fadd(total, term, flags=FUSE)
+        return total
+
+    return Small(a.shape[0], b.shape[1]), emit
+
+
+@_emits(matrix.inner, Small, Small)
+def _inner(a: Any, b: Any) -> Any:
+    def emit(_: Any, builder: Any, x: Any, y: Any) -> Any:
+        product = builder.fmul(x, y)
+        terms = [builder.extract_element(product, INDEX(k)) for k in range(a.lanes.size)]
+        while len(terms) > 1:
+            terms = [*terms[2:], builder.fadd(terms[0], terms[1])]
+        return terms[0]
+
+    return (types.float64, emit) if a == b else None
+
+
+def _joined(function: Callable[..., Any], axis: int) -> None:
+    @_emits(function, Small, Small)
+    def define(a: Any, b: Any) -> Any:
+        width = max(a.lanes.size, b.lanes.size)
+        lanes = np.concatenate((a.lanes, b.lanes + width), axis)
+
+        def emit(_: Any, builder: Any, x: Any, y: Any) -> Any:
+            x, y = (_gather(builder, v, np.arange(width) % v.type.count) for v in (x, y))
+            return _gather(builder, x, lanes, y)
+
+        return Small(*lanes.shape), emit
+
+
+_joined(matrix.above, 0)
+_joined(matrix.beside, 1)
+
+
+@_emits(matrix.corner, Small, SIZE, SIZE)
+def _corner(a: Any, rows: Any, columns: Any) -> Any:
+    padded = np.pad(a.lanes, [(0, rows.count), (0, columns.count)], constant_values=a.lanes.size)
+    lanes = padded[: rows.count, : columns.count]
+    return Small(*lanes.shape), lambda _, builder, x, *__: _gather(builder, x, lanes)
+
+
+@_emits(matrix.count, SIZE)
+def _count(size: Any) -> Any:
+    return types.intp, lambda context, *_: context.get_constant(types.intp, size.count)
+
+
+@_emits(matrix.zeros, SIZE, SIZE)
+def _zeros(rows: Any, columns: Any) -> Any:
+    return Small(rows.count, columns.count), lambda *_: _constant(
+        np.zeros((rows.count, columns.count))
+    )
+
+
+@_emits(matrix.eye, SIZE)
+def _eye(size: Any) -> Any:
+    return Small(size.count, size.count), lambda *_: _constant(np.eye(size.count))
+
+
+@_emits(matrix.load, types.Array, types.intp, SIZE, SIZE)
+def _load(stack: Any, index: Any, rows: Any, columns: Any) -> Any:
+    kind = Small(rows.count, columns.count)
+
+    def emit(context: Any, builder: Any, array: Any, i: Any, *_: Any) -> Any:
+        return builder.load(_address(context, builder, stack, array, i, kind), align=8)
+
+    return (kind, emit) if stack.layout == "C" and stack.dtype == types.float64 else None
+
+
+@_emits(matrix.store, types.Array, types.intp, Small)
+def _store(stack: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, array: Any, i: Any, x: Any) -> Any:
+        builder.store(x, _address(context, builder, stack, array, i, value), align=8)
+        return context.get_dummy_value()
+
+    return (types.none, emit) if stack.layout == "C" and stack.dtype == types.float64 else None
+
+
+@_emits(matrix.transpose, Small)
+def _transpose(a: Any) -> Any:
+    return Small(*a.shape[::-1]), lambda _, builder, x: _gather(builder, x, a.lanes.T)
+
+
+teach_transpose(Small)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _spill(_: Any, a: Any) -> Any:
+    """A copy on the stack, as an array of constant shape, so that loops over it unroll."""
+    array_type = types.float64[:, ::1]
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        slot = cgutils.alloca_once_value(builder, values[0])
+        array = context.make_array(array_type)(context, builder)
+        data = builder.bitcast(slot, DOUBLE.as_pointer())
+        rows, columns, stride, item = (
+            context.get_constant(types.intp, k) for k in (*a.shape, 8 * a.shape[1], 8)
+        )
+        populate_array(array, data, (rows, columns), (stride, item), item, meminfo=None)
+        return array._getvalue()
+
+    return array_type(a), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _reload(_: Any, array: Any, like: Any) -> Any:
+    """The way back from `_spill`, to a matrix of the shape of `like`."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        first = context.get_constant(types.intp, 0)
+        return builder.load(_address(context, builder, array, values[0], first, like), align=8)
+
+    return like(array, like), emit
+
+
+def _defines(function: Any, *pattern: Any) -> Callable[[Any], None]:
+    return lambda body: teach_by(function, pattern, body, INLINE)
+
+
+@_defines(matrix.combine, types.Array, types.Array, types.intp, types.intp, SIZE)
+def _combine(stack: Any, weights: Any, row: Any, terms: Any, size: Any) -> Any:
+    total = matrix.zeros(size, size)
+    for k in range(terms):
+        total = total + weights[row, k] * matrix.load(stack, k, size, size)
+    return total
+
+
+@_defines(matrix.cholesky, Small)
+def _cholesky(value: Any) -> Any:
+    work = _spill(value)
+    factor.cholesky(work)
+    return _reload(work, value)
+
+
+@_defines(matrix.compress, Small)
+def _compress(value: Any) -> Any:
+    like = value @ value.T
+    lower = _spill(like)
+    factor.compress(_spill(value), lower)
+    return _reload(lower, like)
+
+
+@_defines(matrix.solve, Small, Small)
+def _solve(left: Any, right: Any) -> Any:
+    work = _spill(right)
+    factor.solve(_spill(left), work)
+    return _reload(work, right)
+
+
+@_defines(matrix.balanced_norm, Small)
+def _balanced_norm(value: Any) -> Any:
+    return factor.balanced_norm(_spill(value), _spill(matrix.above(value, value)))
+
+
+@_defines(matrix.bartlett, types.Array, types.Array, types.intp, SIZE, SIZE)
+def _bartlett(normals: Any, squares: Any, index: Any, rows: Any, first: Any) -> Any:
+    like = matrix.beside(matrix.zeros(rows, first), matrix.zeros(rows, rows))
+    out = _spill(like)
+    factor.bartlett(normals, squares, index, out)
+    return _reload(out, like)

@@ -1,0 +1,1 @@
+"""The mathematics of the linear-quadratic problem, for any θ."""

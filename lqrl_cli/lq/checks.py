@@ -1,0 +1,109 @@
+"""The one place where a user's matrix is given its shape and checked."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lqrl_cli.errors import InputError
+
+Array = NDArray[np.float64]
+
+ROUNDING = 1e-7
+"""Asymmetry and negative eigenvalues up to this, relative to the diagonal, count as rounding."""
+
+
+def finite(name: str, value: ArrayLike) -> Array:
+    """A fresh, writable, C-contiguous copy, which is what the kernels take."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold real numbers, in rows of one length.") from None
+    if not np.isfinite(array).all():
+        place = tuple(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+        raise InputError(
+            f"{name} has {np.atleast_1d(array)[place]} at entry "
+            f"({', '.join(str(k + 1) for k in place)}). Every entry must be a finite number."
+        )
+    if array.size == 0:
+        raise InputError(f"{name} is empty. Give it at least one number.")
+    return array + 0.0  # −0.0 becomes 0.0, so that equal matrices have equal hashes.
+
+
+def shaped(name: str, array: Array, *expected: int) -> Array:
+    if array.shape != expected:
+        wanted, found = ("×".join(map(str, shape)) for shape in (expected, array.shape))
+        described = {0: "one number", 1: f"a list of {found}"}.get(array.ndim, found)
+        raise InputError(f"{name} must be {wanted} to fit the other matrices, but is {described}.")
+    return array
+
+
+def square(name: str, value: ArrayLike, size: int, *, diagonal: bool = True) -> Array:
+    """A number stands for that multiple of the identity, and a flat list for the diagonal."""
+    array = finite(name, value)
+    if array.ndim == 0 or (array.size == 1 == size):
+        return np.asarray(array.item() * np.eye(size) + 0.0)
+    if diagonal and array.shape == (size,):
+        return np.diag(array)
+    return shaped(name, array, size, size)
+
+
+def inputs(name: str, value: ArrayLike, n: int) -> Array:
+    """A control matrix for n states. A flat list is a column, or a row where n is 1."""
+    array = finite(name, value)
+    if array.ndim == 0:
+        return square(name, array, n)
+    if array.ndim == 1 and n in (1, len(array)):
+        return array.reshape(n, -1)
+    return shaped(name, array, n, array.shape[1] if array.ndim == 2 else 1)
+
+
+def vector(name: str, value: ArrayLike) -> Array:
+    array = finite(name, value)
+    if array.ndim > 2 or array.size not in (1, *array.shape):
+        raise InputError(f"{name} must be a vector, but is {'×'.join(map(str, array.shape))}.")
+    return array.ravel()
+
+
+def cost(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> Array:
+    """A symmetric, positive semidefinite matrix. The tests do not depend on units."""
+    array = square(name, value, size)
+    scale = np.sqrt(np.abs(np.diag(array)))
+    scale[scale == 0] = np.sqrt(np.abs(array).max() * ROUNDING) or 1.0
+    with np.errstate(over="ignore"):
+        scaled = np.clip(array / scale / scale[:, None], -1e100, 1e100)
+    skew = np.abs(scaled - scaled.T)
+    if skew.max() > ROUNDING:
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        raise InputError(
+            f"{name} must be symmetric, but entry ({i + 1}, {j + 1}) is {array[i, j]:.9g} and "
+            f"entry ({j + 1}, {i + 1}) is {array[j, i]:.9g}. Make them equal."
+        )
+    array = np.where(array == array.T, array, array / 2 + array.T / 2)
+    spectrum = np.linalg.eigvalsh(array)
+    lowest = np.linalg.eigvalsh(scaled)[0]
+    if definite and lowest <= 1e-14 * size:
+        raise InputError(
+            f"{name} must be positive definite, but has the eigenvalue {spectrum[0]:.6g}. "
+            "Give every control a positive cost."
+        )
+    if lowest < -ROUNDING * size and spectrum[0] < -1e-14 * spectrum[-1]:
+        raise InputError(
+            f"{name} must be positive semidefinite, but has the eigenvalue {spectrum[0]:.6g}. "
+            f"Check its entries, or add {-1.01 * spectrum[0]:.3g} to its diagonal."
+        )
+    return array
+
+
+def diffusion(name: str, value: ArrayLike, size: int) -> Array:
+    array = square(name, value, size)
+    rows = np.abs(array).max(axis=1, keepdims=True)
+    if rows.min() == 0 or np.linalg.svd(array / rows, compute_uv=False)[-1] < 1e-7:
+        smallest = np.abs(np.linalg.eigvals(array)).min()
+        raise InputError(
+            f"{name} must be nonsingular, but has an eigenvalue of size {smallest:.3g}. "
+            "Give every state some noise of its own, however small."
+        )
+    if rows.min() < 1e-100 or rows.max() > 1e100:
+        raise InputError(f"{name} must lie between 1e-100 and 1e100 in size. Change the units.")
+    return array

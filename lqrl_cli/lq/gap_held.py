@@ -1,0 +1,162 @@
+"""The gap's integral for gains that are constant on each step.
+
+It is ∫ tr(W(t) S(t)) dt, where S is the state's second moment and W = (K − K*)ᵀR(K − K*). Steps
+are cut at the panels of K*, so that W is a polynomial on each piece. On a short piece S is a
+polynomial too, and Gauss's rule applies. On a stiff one, S is integrated exactly against each
+Lagrange polynomial of the nodes, by doubling.
+"""
+
+import math
+
+import numpy as np
+
+from lqrl_cli.compiled import inline, kernel, outline
+from lqrl_cli.compiled.matrix import (
+    Array,
+    Matrix,
+    Size,
+    combine,
+    corner,
+    count,
+    inner,
+    load,
+    store,
+    zeros,
+)
+from lqrl_cli.lq.riccati import curve_at
+from lqrl_cli.lq.transition import (
+    INVERSE,
+    TERMS,
+    advance,
+    lifted_control,
+    lifted_drift,
+    lifted_moment,
+    series_plan,
+    short_step,
+)
+
+# Gauss's rules on [0, 1] with 8, 4 and 3 nodes, end to end.
+_FULL = 8
+_RULES = [np.polynomial.legendre.leggauss(nodes) for nodes in (_FULL, 4, 3)]
+_NODES = np.concatenate([(nodes + 1) / 2 for nodes, _ in _RULES])
+_WEIGHTS = np.concatenate([weights / 2 for _, weights in _RULES])
+_POWERS = np.vander(_NODES, TERMS + 1, increasing=True)
+
+
+def _halves() -> Array:
+    """Each Lagrange polynomial of the full rule, at that rule's nodes in both halves of [0, 1]."""
+    nodes = _NODES[:_FULL]
+    points = np.concatenate((nodes, nodes + 1)) / 2
+    others = [np.delete(nodes, j)[:, None] for j in range(_FULL)]
+    return np.array([((points - o) / (x - o)).prod(0) for x, o in zip(nodes, others, strict=True)])
+
+
+_HALVES = _halves()
+
+
+@kernel
+def held_gap(
+    n: Size,
+    d: Size,
+    p: Size,
+    A_: Array,
+    B_: Array,
+    noise_: Array,
+    start: Array,
+    breaks: Array,
+    optimal: Array,
+    Rs: Array,
+    explored: Array,
+    gains: Array,
+    control_held: bool,
+) -> float:
+    A, B, noise = load(A_, 0, n, n), load(B_, 0, n, d), corner(load(noise_, 0, n, n), p, p)
+    S = corner(load(start, 0, n, n), p, p)
+    series = np.empty((TERMS + 1, count(p), count(p)))
+    moments = np.empty((2, 2 * _FULL, count(p), count(p)))
+    gap, time, panel, tau = 0.0, 0.0, 0, breaks[-1] / len(gains)
+    for i in range(len(gains)):
+        feedback, held = load(gains, i, d, n), zeros(d, n)
+        if control_held:
+            feedback, held = held, feedback
+        M = lifted_drift(A, B, feedback, p)
+        if count(p) > count(n):
+            S = lifted_moment(corner(S, n, n), held, load(explored, 0, d, d), n, d, p)
+        end = breaks[-1] if i + 1 == len(gains) else (i + 1) * tau
+        while time < end:
+            while breaks[panel + 1] <= time:
+                panel += 1
+            stop = min(end, breaks[panel + 1])
+            h, scale = stop - time, 2 / (breaks[panel + 1] - breaks[panel])
+            halvings, terms = series_plan(M, h)
+            if halvings:
+                first, nodes = 0, _FULL
+                S = _stiff_moments(M, noise, S, h, halvings, series, moments, p)
+            else:
+                first, nodes = _rule(terms, h * scale)
+                S = _expand(M, noise, S, h, terms, series)
+            R, x, piece = load(Rs, panel, d, d), (time - breaks[panel]) * scale - 1, 0.0
+            for node in range(first, first + nodes):
+                best = curve_at(optimal, panel, x + h * scale * _NODES[node], d, n)
+                error = lifted_control(feedback - best, d, p)
+                if halvings:
+                    S_node = load(moments, node, p, p)
+                else:
+                    S_node = combine(series, _POWERS, node, terms + 1, p)
+                piece += _WEIGHTS[node] * inner(R @ error, error @ S_node)
+            gap, time = gap + h * piece, stop
+        if not gap < math.inf:
+            return math.inf
+    return gap
+
+
+@inline
+def _rule(terms: int, span: float) -> tuple[int, int]:
+    """The shortest rule that is good to about 10⁻⁹, for a piece that spans this much of x."""
+    if terms <= 7 and span <= 0.1:
+        return _FULL + 4, 3
+    if terms <= 10 and span <= 0.5:
+        return _FULL, 4
+    return 0, _FULL
+
+
+@inline
+def _expand(M: Matrix, noise: Matrix, S: Matrix, h: float, terms: int, series: Array) -> Matrix:
+    """Put the Taylor coefficients of S over a piece in `series`, and give S at its end."""
+    flow = M @ S
+    term = h * (flow + flow.T + noise)
+    store(series, 0, S)
+    store(series, 1, term)
+    change = term
+    for k in range(1, terms):
+        term = ((h * INVERSE[k]) * M) @ term
+        term = term + term.T
+        store(series, k + 1, term)
+        change = change + term
+    return S + change
+
+
+@outline
+def _stiff_moments(
+    M: Matrix, noise: Matrix, S: Matrix, h: float, halvings: int, series: Array, out: Array, p: Size
+) -> Matrix:
+    """Put in out[0, j] the mean of S over a piece, weighted by Lagrange polynomial j.
+
+    Gives S at the end. The second half of a piece is the first half moved on: S(h + s) is
+    F S(s) Fᵀ plus a covariance.
+    """
+    h, means, halves = math.ldexp(h, -halvings), out[0], out[1]
+    _expand(M, noise, S, h, TERMS, series)
+    D, covariance = short_step(M, noise, h, TERMS)
+    for j in range(_FULL):
+        store(means, j, combine(series, _POWERS, j, TERMS + 1, p))
+    for _ in range(halvings):
+        for j in range(_FULL):
+            mean = load(means, j, p, p)
+            store(halves, j, _WEIGHTS[j] * mean)
+            store(halves, _FULL + j, _WEIGHTS[j] * (advance(mean, D) + covariance))
+        for j in range(_FULL):
+            store(means, j, (0.5 / _WEIGHTS[j]) * combine(halves, _HALVES, j, 2 * _FULL, p))
+        D, covariance = D + D + D @ D, covariance + advance(covariance, D)
+    end = advance(S, D) + covariance
+    return 0.5 * (end + end.T)

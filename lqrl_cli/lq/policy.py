@@ -1,0 +1,109 @@
+"""What is played in a cycle, and what is observed of it. Data only."""
+
+from dataclasses import dataclass
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from lqrl_cli.errors import InputError
+from lqrl_cli.lq import checks
+from lqrl_cli.lq.checks import Array
+from lqrl_cli.lq.model import Task
+
+Hold: TypeAlias = Literal["gain", "control", "none"]
+"""What stays constant over a step. With "none", as in Algorithm 1, the gain moves freely."""
+
+DEGREE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A matrix function of time, which is a polynomial on each panel between two breaks.
+
+    On panel p it is Σ coefficients[p, k]·xᵏ for k ≤ DEGREE, as x runs from −1 to 1.
+    """
+
+    breaks: Array
+    coefficients: Array
+
+    def __call__(self, times: Array | float) -> Array:
+        """The matrix at each time. At a jump it is the value just after."""
+        panel = np.searchsorted(self.breaks[1:-1], times, side="right")
+        start, end = self.breaks[panel], self.breaks[panel + 1]
+        x = np.asarray((2 * times - start - end) / (end - start))[..., None, None]
+        value: Array = self.coefficients[panel, DEGREE]
+        for k in reversed(range(DEGREE)):
+            value = value * x + self.coefficients[panel, k]
+        return value
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """The feedback u = +Kx on N equal steps. `gains` is N×d×n.
+
+    `exploration` is a d×d matrix E, or a number for a multiple of the identity. Each step then
+    adds to the control a fresh Gaussian of covariance EEᵀ, and holds it over the step.
+    With the hold "none", `curve` is the gain itself, and `gains` is the integration grid.
+    """
+
+    gains: Array
+    hold: Hold = "gain"
+    exploration: Array | float | None = None
+    curve: Curve | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(self.gains)
+
+    def checked(self, task: Task) -> Self:
+        """The same policy as the kernels take it, or an error that says how it does not fit."""
+        n, d = task.n, task.d
+        gains = _plain(self.gains)
+        checks.shaped("The stack of gains", gains, max(1, len(np.atleast_1d(gains))), d, n)
+        if self.hold not in ("gain", "control", "none"):
+            raise InputError(f"The hold must be gain, control or none, not {self.hold!r}.")
+        if (self.hold == "none") != (self.curve is not None):
+            raise InputError("A policy has a curve when, and only when, its hold is none.")
+        curve = self.curve and Curve(_plain(self.curve.breaks), _plain(self.curve.coefficients))
+        if curve:
+            shape = (len(curve.breaks) - 1, DEGREE + 1, d, n)
+            checks.shaped("The curve's coefficients", curve.coefficients, *shape)
+            if curve.breaks[0] != 0 or curve.breaks[-1] != task.T:
+                raise InputError("The curve's breaks must run from 0 to T.")
+        exploration = None
+        if self.exploration is not None:
+            exploration = checks.square("The exploration", self.exploration, d)
+        return type(self)(gains, self.hold, exploration, curve)
+
+    def lifted_size(self) -> int:
+        """n, or n + d where a part of the control is held and so acts as a state over a step."""
+        _, d, n = self.gains.shape
+        return int(n if self.exploration is None and self.hold != "control" else n + d)
+
+
+def _plain(value: Array) -> Array:
+    if np.iscomplexobj(value):
+        raise InputError("Gains must be real numbers.")
+    array = np.ascontiguousarray(value, dtype=float)
+    return array if array.flags.writeable else array.copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The second moments of a cycle's episodes, step by step, in factored form.
+
+    Each step has k columns that stand in for all the episodes: with Z = (X, U) at the start of
+    step i, the sums over the episodes of ZZᵀ and ZΔXᵀ are `Z[i] @ Z[i].T` and
+    `Z[i] @ increments[i].T`. So a regression on the columns equals one on the episodes, and k
+    does not grow with their number. The sum of ΔXΔXᵀ is not kept.
+    """
+
+    episodes: int
+    durations: Array
+    """The length of each of the N steps."""
+    Z: Array
+    """N × (n+d) × k."""
+    increments: Array
+    """N × n × k."""
+    policy: Policy | None = None
+    """What was played. Recorded data has none, and its controls are held."""

@@ -1,0 +1,192 @@
+"""The Riccati differential equation P′ + AᵀP + PA − PBR⁻¹BᵀP + Q = 0, with P(T) = G.
+
+Going back by a fixed time is the map P ↦ H + EᵀP(I + WP)⁻¹E. A series of the Hamiltonian gives
+(E, W, H) for a tiny time, and doubling gives it for longer ones, stably however stiff the
+problem is. Stepping with these maps tabulates P on panels that are halved until a polynomial
+fits it to about 13 digits.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqrl_cli.compiled import inline, kernel, outline
+from lqrl_cli.compiled.matrix import (
+    Array,
+    Matrix,
+    Size,
+    combine,
+    count,
+    eye,
+    inner,
+    load,
+    sizes,
+    solve,
+    store,
+    zeros,
+)
+from lqrl_cli.lq.model import Dynamics, Task
+from lqrl_cli.lq.policy import DEGREE, Curve
+
+_DEEPEST = 44  # A panel shorter than 2⁻⁴⁴ of its phase has ends that floats can't tell apart.
+_DIFFERENCE = np.array([[(-1.0) ** k * math.comb(DEGREE, k) for k in range(DEGREE + 1)]])
+_TO_COEFFICIENTS = np.linalg.inv(np.vander(np.linspace(1, -1, DEGREE + 1), increasing=True))
+_MEAN = np.array([0 if k % 2 else 1 / (k + 1) for k in range(DEGREE + 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Riccati:
+    """P and K = −R⁻¹BᵀP as functions of time. Both are NaN if P overflows."""
+
+    task: Task
+    P: Curve
+    K: Curve
+
+    @property
+    def cost(self) -> float:
+        """The optimal expected cost of an episode, x0ᵀP(0)x0 + ∫ tr(σσᵀP) dt."""
+        x0, widths = self.task.x0, np.diff(self.P.breaks)
+        with np.errstate(all="ignore"):
+            running = np.einsum("p,k,pkij,ij", widths, _MEAN, self.P.coefficients, self.task.noise)
+            return float(x0 @ self.P(0.0) @ x0 + running)
+
+
+def solve_riccati(dynamics: Dynamics, task: Task) -> Riccati:
+    """Equations (2.4) and (2.9) of the paper, for any A and B."""
+    task.require_fit(dynamics)
+    edges, Qs, Rs = task.costs
+    P_end, breaks, Ps, Ks = task.G, [edges[-1:]], [], []
+    with np.errstate(all="ignore"):
+        for phase in reversed(range(len(Qs))):
+            to_gain = -np.linalg.solve(Rs[phase], dynamics.B.T)
+            start, end = edges[phase : phase + 2]
+            done, nodes = _tabulate(dynamics, -dynamics.B @ to_gain, Qs[phase], P_end, end - start)
+            P_end, centre = nodes[-1, -1], nodes[:, DEGREE // 2]
+            offsets = (nodes - centre[:, None]).reshape(len(nodes), DEGREE + 1, -1)
+            P = (_TO_COEFFICIENTS @ offsets).reshape(nodes.shape)
+            P[:, 0] += centre
+            breaks.append(start + (end - start) * (1 - done))
+            Ps.append(P)
+            Ks.append(to_gain @ P)
+    times, P, K = (np.concatenate(parts)[::-1].copy() for parts in (breaks, Ps, Ks))
+    return Riccati(task, Curve(times, P), Curve(times, K))
+
+
+def _tabulate(
+    dynamics: Dynamics, W: Array, Q: Array, P_end: Array, length: float
+) -> tuple[Array, Array]:
+    """For each panel going back, the share of `length` done, and P at its equally spaced nodes."""
+    n, size = len(W), sizes(*dynamics.shape)[0]
+    norm = np.linalg.norm
+    rate = norm(dynamics.A) + np.sqrt(norm(W)) * np.sqrt(norm(Q)) + norm(W @ P_end)
+    if np.isfinite(rate * length):
+        finest = max(0, math.frexp(16 * rate * length)[1])
+        flows = np.empty((min(finest, _DEEPEST) + 1, 3, n, n))
+        _flows(size, dynamics.A, W, Q, math.ldexp(length / DEGREE, -finest), finest, flows)
+        room = 256 if n < 50 else 32
+        while True:
+            done, nodes = np.empty(room), np.empty((room, DEGREE + 1, n, n))
+            panels = _march(size, flows, P_end, done, nodes)
+            if panels < 0:
+                break
+            if done[panels - 1] == 1:
+                return done[:panels], nodes[:panels]
+            room *= 4
+    return np.ones(1), np.full((1, DEGREE + 1, n, n), np.nan)
+
+
+@kernel
+def _flows(n: Size, A_: Array, W_: Array, Q_: Array, h: float, finest: int, flows: Array) -> None:
+    """Fill flows[level] with (E − I, W, H) for the time h·2^(finest − level)."""
+    A, BRB, Q = load(A_, 0, n, n), load(W_, 0, n, n), load(Q_, 0, n, n)
+    X1, Y1 = _hamiltonian_series(A, BRB, Q, eye(n), zeros(n, n), h, n)
+    X2, _ = _hamiltonian_series(A, BRB, Q, zeros(n, n), eye(n), h, n)
+    D = -_resolve(X1, X1, n)
+    W, H = X2 + D @ X2, Y1 + Y1 @ D
+    for level in range(finest, -1, -1):
+        if level < len(flows):
+            store(flows, 3 * level, D)
+            store(flows, 3 * level + 1, W)
+            store(flows, 3 * level + 2, H)
+        E, WH = eye(n) + D, W @ H
+        inner_D = _resolve(WH, D - WH, n)
+        W = W + E @ _resolve(WH, W, n) @ E.T
+        H = H + E.T @ (H + H @ inner_D)
+        D, W, H = D + inner_D + D @ inner_D, 0.5 * (W + W.T), 0.5 * (H + H.T)
+
+
+@outline
+def _hamiltonian_series(
+    A: Matrix, W: Matrix, Q: Matrix, X: Matrix, Y: Matrix, h: float, n: Size
+) -> tuple[Matrix, Matrix]:
+    """The change of (X, Y) over a time h under X′ = WY − AX, Y′ = QX + AᵀY."""
+    X_sum = Y_sum = zeros(n, n)
+    for k in range(1, 10):
+        X, Y = (h / k) * (W @ Y - A @ X), (h / k) * (Q @ X + A.T @ Y)
+        X_sum, Y_sum = X_sum + X, Y_sum + Y
+    return X_sum, Y_sum
+
+
+@outline
+def _resolve(left: Matrix, right: Matrix, n: Size) -> Matrix:
+    return solve(eye(n) + left, right)
+
+
+@kernel
+def _march(n: Size, flows: Array, P_end: Array, done: Array, nodes: Array) -> int:
+    """Fill panels until the phase or the room ends. Gives their number, or −1 on overflow."""
+    finest = len(flows) - 1
+    P_start, position, level, panel = load(P_end, 0, n, n), 0.0, finest // 2, 0
+    while position < 1 and panel < len(done):
+        E = eye(n) + load(flows, 3 * level, n, n)
+        W, H = load(flows, 3 * level + 1, n, n), load(flows, 3 * level + 2, n, n)
+        P, values = P_start, nodes[panel]
+        store(values, 0, P)
+        for node in range(1, DEGREE + 1):
+            P = H + E.T @ P @ _resolve(W @ P, E, n)
+            P = 0.5 * (P + P.T)
+            store(values, node, P)
+        # The tolerance eases after thousands of panels, so that the work is always bounded.
+        excess = _roughness(values, n) / (1e-10 * (1 + (panel / 2000) ** 4))
+        if not excess <= 1 and level < finest:
+            level += 1
+            continue
+        if not inner(P, 0.0 * P) == 0:
+            return -1
+        width = math.ldexp(1.0, -level)
+        P_start, position = P, position + width
+        done[panel] = position
+        panel += 1
+        # Rounding noise can hide that P is smooth, so a longer panel is tried now and then.
+        if level > 0 and position % ((2 if excess < 0.004 else 8) * width) == 0:
+            level -= 1
+    return panel
+
+
+@inline
+def _roughness(values: Array, n: Size) -> float:
+    """The largest eighth difference of an entry of P, relative to its row and column."""
+    difference = np.empty((count(n), count(n)))
+    store(difference, 0, combine(values, _DIFFERENCE, 0, DEGREE + 1, n))
+    scale, largest, worst = np.empty(count(n)), 0.0, 0.0
+    for i in range(count(n)):
+        scale[i] = math.sqrt(max(abs(values[0, i, i]), abs(values[DEGREE, i, i])))
+        largest = max(largest, scale[i])
+    for i in range(count(n)):
+        for j in range(count(n)):
+            if difference[i, j] != 0:
+                size = (scale[i] + 1e-5 * largest) * (scale[j] + 1e-5 * largest)
+                ratio = abs(difference[i, j]) / size
+                worst = max(worst, ratio) if ratio < math.inf else math.inf
+    return worst
+
+
+@inline
+def curve_at(coefficients: Array, panel: int, x: float, d: Size, n: Size) -> Matrix:
+    """A gain `Curve` within a kernel."""
+    first = (DEGREE + 1) * panel
+    value = load(coefficients, first + DEGREE, d, n)
+    for k in range(1, DEGREE + 1):
+        value = x * value + load(coefficients, first + DEGREE - k, d, n)
+    return value

@@ -1,0 +1,1 @@
+"""The simulation core: the true plant and its samplers."""
