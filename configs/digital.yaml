@@ -1,0 +1,15 @@
+# The oscillator under a digital controller, which holds the control over each step.
+# That costs a gap of order tau, not tau^2, so N must grow as fast as m does.
+# Try --set "N.growth=sqrt(2)": regret then grows like sqrt(M).
+A: [[0, 1], [-1, -0.2]]
+B: [[0], [1]]
+Q: 1
+R: 0.1
+T: 2
+x0: [1, 0]
+guess: {A: 0, B: [[0], [0.5]]}
+hold: control
+m: {C: 10, growth: 2}
+N: {first: 20, growth: 2}
+episodes: 1e5
+seeds: 100

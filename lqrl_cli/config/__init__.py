@@ -1,0 +1,1 @@
+"""From a YAML file, as people write it, to a checked experiment."""

@@ -1,0 +1,261 @@
+"""YAML as a tree of text, with the line of each value.
+
+Scalars are not interpreted here, so YAML 1.1 never turns `off`, `010` or `1:30` into something
+else. The key that reads a value decides what it means.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lqrl_cli.config import limits
+from lqrl_cli.errors import InputError
+from lqrl_cli.text import decode, quoted, suggestion
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "seq", "map")}
+_DEEPEST = 30
+_SPELLINGS = {
+    **{f"{m}{star}": m for m in "AB" for star in ("_star", "star", "*", "^*", "⋆")},
+    "δ": "delta", "τ": "tau", "σ": "sigma", "α": "alpha", "x_0": "x0", "x₀": "x0",
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where text came from, and the folders in which the files that it names are sought."""
+
+    label: str
+    folders: tuple[Path, ...] = (Path(),)
+    has_lines: bool = False
+
+
+@dataclass(slots=True)
+class Node:
+    """`value` is text, a list of nodes, a dict of nodes, or an object given from Python."""
+
+    value: Any
+    origin: Origin
+    line: int = 1
+    is_quoted: bool = False
+    weight: int = field(default=1, repr=False)
+    """Its length as text, with aliases expanded."""
+
+    @property
+    def place(self) -> str:
+        return (
+            f"{self.origin.label}, line {self.line}" if self.origin.has_lines else self.origin.label
+        )
+
+    @property
+    def is_null(self) -> bool:
+        plain = isinstance(self.value, str) and not self.is_quoted
+        return plain and self.value in ("", "~", "null", "Null", "NULL")
+
+    def text(self) -> str:
+        if self.is_null:
+            raise InputError("there is no value. Give one, or remove the key.")
+        if not isinstance(self.value, str):
+            raise InputError("one value belongs here, not a list or a mapping.")
+        return self.value
+
+    def find_file(self, name: str) -> Path:
+        paths = [folder / Path(name).expanduser() for folder in self.origin.folders]
+        paths += [folder / name.replace("\\", "/") for folder in self.origin.folders]
+        for path in paths:
+            try:
+                if path.is_file():
+                    return path
+            except (OSError, ValueError):
+                break
+        raise InputError(f"there is no file {quoted(name)} in {self.origin.folders[0].resolve()}.")
+
+
+class PlacedError(InputError):
+    """An error that already says where it is."""
+
+
+@contextmanager
+def at(node: Node, key: str) -> Iterator[None]:
+    """Put the file, line and key on any input error raised within."""
+    try:
+        yield
+    except PlacedError:
+        raise
+    except InputError as error:
+        message = str(error)
+        named = not key or message.startswith(f"{key} ")
+        raise PlacedError(f"{node.place}: {message if named else f'{key}: {message}'}") from None
+
+
+def entries(node: Node, key: str, valid: Sequence[str]) -> dict[str, Node]:
+    """The entries of a mapping, all of whose keys must be valid."""
+    if not isinstance(node.value, dict):
+        with at(node, key):
+            raise InputError(f"expected `key: value` entries, with keys from {', '.join(valid)}.")
+    for name, child in node.value.items():
+        if name not in valid:
+            spacing = " Put a space after the colon." if ":" in name else ""
+            with at(child, key):
+                raise InputError(f"unknown key {quoted(name)}. {suggestion(name, valid)}{spacing}")
+    return node.value
+
+
+def canonical(key: str) -> str:
+    return _SPELLINGS.get(key, key)
+
+
+def read_file(path: Path, label: str) -> Node:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{label}: cannot be read: {error.strerror}.") from None
+    if len(data) > limits.CONFIG_BYTES:
+        raise InputError(f"{label}: {_TOO_LARGE}")
+    return parse(decode(data), Origin(label, (path.parent,), has_lines=True))
+
+
+_TOO_LARGE = (
+    "the config is past the limit of 20 MB, with its aliases expanded. "
+    "Put large matrices in .npy files."
+)
+
+
+def parse(text: str, origin: Origin) -> Node:
+    text = re.sub("[\xa0\u2009\u202f]", " ", text).replace("\u200b", "")
+    try:
+        return _Builder(text, origin).document()
+    except (yaml.YAMLError, UnicodeError) as error:
+        try:
+            return _Builder(_mend(text), origin).document()
+        except (yaml.YAMLError, UnicodeError):
+            raise _syntax_error(error, origin) from None
+
+
+def _mend(text: str) -> str:
+    """Make valid YAML of pasted matrices and of tabs, keeping every line where it is."""
+    text = re.sub(r"(?<=[0-9.])( *\])(\s*\[ *[-−+.0-9])", r"\1,\2", text)
+    text = re.sub(r"(?m): *[|>][-+]? *$", ":", text)
+    return text.expandtabs(4)
+
+
+def _syntax_error(error: Exception, origin: Origin) -> InputError:
+    mark, opened = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
+    problem = getattr(error, "problem", None) or "it has characters that are not text"
+    place = Node("", origin, mark.line + 1).place if mark else origin.label
+    if mark and opened and opened.line != mark.line:
+        problem += f", in the part that starts on line {opened.line + 1}"
+    return PlacedError(
+        f"{place}: this is not valid YAML: {problem}. "
+        "Check the brackets, the indentation and the space after each colon."
+    )
+
+
+class _Builder:
+    def __init__(self, text: str, origin: Origin) -> None:
+        self.lines, self.origin = re.split("[\n\x85\u2028\u2029]", text), origin
+        self.events = yaml.parse(text, _LOADER)
+        self.anchors: dict[str, Node] = {}
+
+    def document(self) -> Node:
+        starts = (e for e in self.events if isinstance(e, yaml.DocumentStartEvent))
+        found = [node for _ in starts if not (node := self.node(next(self.events), 0)).is_null]
+        if len(found) > 1:
+            raise self.error(found[1].line, "a second YAML document starts here. Keep only one.")
+        return found[0] if found else Node("", self.origin)
+
+    def error(self, line: int, message: str) -> InputError:
+        return PlacedError(f"{Node('', self.origin, line).place}: {message}")
+
+    def node(self, event: Any, depth: int, in_list: bool = False) -> Node:
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.error(line, f"*{event.anchor} is used before it is defined.")
+            shared = self.anchors[str(event.anchor)]
+            return Node(shared.value, self.origin, line, shared.is_quoted, shared.weight)
+        if event.tag not in _TAGS:
+            raise self.error(line, f"the tag {quoted(event.tag)} is not supported. Remove it.")
+        if depth > _DEEPEST:
+            raise self.error(line, f"lists and mappings are nested over {_DEEPEST} deep.")
+        if isinstance(event, yaml.ScalarEvent):
+            value = self.scalar(event)
+            node = Node(value, self.origin, line, bool(event.style), len(value) + 1)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = self.sequence(Node([], self.origin, line), depth, in_list)
+        else:
+            node = self.mapping(Node({}, self.origin, line), depth)
+        if event.anchor:
+            self.anchors[event.anchor] = node
+        return node
+
+    def scalar(self, event: Any) -> str:
+        """YAML folds line breaks into spaces, but in a pasted matrix they end rows."""
+        first, last = event.start_mark, event.end_mark
+        if first.line == last.line or event.style not in (None, "", ">") or not event.value:
+            return str(event.value)
+        lines = self.lines[first.line : last.line + 1]
+        lines[-1] = lines[-1][: last.column]
+        lines[0] = "" if event.style else re.sub(r"^([&!]\S+\s*)*", "", lines[0][first.column :])
+        return "\n".join(line.strip() for line in lines).strip()
+
+    def add_weight(self, parent: Node, child: Node) -> None:
+        parent.weight += child.weight
+        if parent.weight > limits.CONFIG_BYTES:
+            raise self.error(child.line, _TOO_LARGE)
+
+    def sequence(self, node: Node, depth: int, in_list: bool) -> Node:
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            node.value.append(self.node(event, depth + 1, in_list=True))
+            self.add_weight(node, node.value[-1])
+            if in_list and len(node.value) > limits.DIMENSION:
+                raise self.error(node.line, f"this row is past the limit of {TOO_WIDE}")
+            if len(node.value) > limits.CYCLES:
+                raise self.error(node.line, "this list is past the limit of 100,000 entries.")
+        return node
+
+    def mapping(self, node: Node, depth: int) -> Node:
+        merged: dict[str, Node] = {}
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            key, child = self.node(event, depth + 1), self.node(next(self.events), depth + 1)
+            self.add_weight(node, child)
+            if not isinstance(key.value, str):
+                raise self.error(key.line, "a key must be a word, not a list or a mapping.")
+            name, child.line = canonical(key.value), key.line
+            if name == "<<" and isinstance(child.value, dict):
+                merged |= child.value
+            elif name in node.value:
+                first = node.value[name].line
+                raise self.error(
+                    key.line, f"{name} is given twice, first on line {first}. Keep one."
+                )
+            else:
+                node.value[name] = child
+        node.value = merged | node.value
+        return node
+
+
+TOO_WIDE = f"{limits.DIMENSION} states and {limits.DIMENSION} controls. Reduce the model."
+
+
+def from_python(value: Any, origin: Origin) -> Node:
+    """The same tree from Python's own values. Arrays, classes and systems are kept as they are."""
+    if hasattr(value, "ndim") and value.ndim == 0:
+        value = value.item()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return Node({canonical(str(k)): from_python(v, origin) for k, v in value.items()}, origin)
+    if isinstance(value, list | tuple | range):
+        return Node([from_python(item, origin) for item in value], origin)
+    if isinstance(value, str | Path):
+        return Node(str(value), origin, is_quoted=True)
+    if value is None or isinstance(value, int | float | complex):
+        return Node("null" if value is None else repr(value).lower(), origin)
+    return Node(value, origin)

@@ -1,0 +1,32 @@
+"""The stated limits, and the memory that this machine has to give."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+DIMENSION = 500
+EPISODES = 10**15
+STEPS = 10**8
+CYCLES = 10**5
+CONFIG_BYTES = 20 * 10**6
+SEEDS = 10**8
+SWEEP_POINTS = 10**4
+
+
+def usable_memory() -> int:
+    """Bytes, by the least of the machine's memory, the container's and the process's limit."""
+    bounds = [2**62]
+    with suppress(AttributeError, ValueError, OSError):
+        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            bounds.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        bounds.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(bound for bound in bounds if bound > 0)
+
+
+def describe_bytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

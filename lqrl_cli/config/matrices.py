@@ -1,0 +1,91 @@
+"""Matrices as people write them: lists, rows pasted from MATLAB or NumPy, or files."""
+
+import re
+from typing import Any
+
+from lqrl_cli.config import limits
+from lqrl_cli.config.document import TOO_WIDE, Node
+from lqrl_cli.config.matrix_files import REFERENCE, read_matrix_file
+from lqrl_cli.config.numbers import is_number, number
+from lqrl_cli.errors import InputError
+from lqrl_cli.lq.checks import Array, finite
+
+
+def matrix(node: Node, name: str) -> Array:
+    """A number, a flat list or a matrix, with 0, 1 or 2 dimensions."""
+    if isinstance(node.value, dict):
+        raise InputError("a matrix belongs here, like [[0, 1], [-1, 0]], not a mapping.")
+    if isinstance(node.value, str) and (file := REFERENCE.fullmatch(node.text().strip())):
+        values = read_matrix_file(node.find_file(file["path"]), file["variable"], name)
+    else:
+        values = _nested(node)
+    array = finite(name, _even(values))
+    if array.ndim > 2:
+        raise InputError(f"{name} has {array.ndim} dimensions, but a matrix has two.")
+    _within_limit(max(array.shape, default=1))
+    return array
+
+
+def _within_limit(length: int) -> None:
+    if length > limits.DIMENSION:
+        raise InputError(f"its size of {length:,} is past the limit of {TOO_WIDE}")
+
+
+def _even(values: Any) -> Any:
+    if isinstance(values, list):
+        lengths = [len(row) if isinstance(row, list) else 1 for row in values]
+        for index, length in enumerate(lengths):
+            if length != lengths[0]:
+                raise InputError(
+                    f"row 1 has {lengths[0]} entries but row {index + 1} has {length}. "
+                    "Rows must be of one length, and decimals take a point."
+                )
+    return values
+
+
+def _nested(node: Node) -> Any:
+    if isinstance(node.value, str):
+        return _entry(node.text())
+    if isinstance(node.value, dict):
+        raise InputError("a matrix holds numbers, not `key: value` entries.")
+    if not isinstance(node.value, list):
+        return node.value
+    _within_limit(len(node.value))
+    texts = [item.value for item in node.value]
+    if all(isinstance(text, str) for text in texts) and any(re.search("[;\n]", t) for t in texts):
+        return _pasted(",".join(texts))  # YAML has split MATLAB's [0, 1; 2, 3] at its commas.
+    values = [_nested(item) for item in node.value]
+    if len(values) == 1 and isinstance(texts[0], str) and isinstance(values[0], list):
+        return values[0]
+    return values
+
+
+def _entry(text: str) -> Any:
+    if re.search(r"[\s;\[]", text.strip()) and not is_number(text):
+        return _pasted(text)
+    return number(text)
+
+
+def _pasted(text: str) -> Any:
+    """Rows end at a semicolon, a line break or a bracket. A single row is a flat list."""
+    text = re.sub(r"^\s*\w+\s*=", "", text).strip().removesuffix(";")
+    if call := re.fullmatch(r"(?:np\.|numpy\.)?(?:array|matrix)\((.*)\)", text, re.DOTALL):
+        text = re.sub(r"\],\s*(?:dtype|shape)=[^\]]*$", "]", call[1])
+    factor = 1.0
+    if header := re.match(r"(\S+) +\* *\n", text):  # MATLAB prints a common factor first.
+        factor, text = number(header[1]), text[header.end() :]
+    if text.count("[") != text.count("]"):
+        raise InputError("its brackets do not match.")
+    is_nested = text.count("[") > 1
+    lines = re.split(r"[\];]" if is_nested else r"[;\n]", text)
+    lines = [bare for line in lines if (bare := line.strip(" \t\n,[]"))]
+    _within_limit(len(lines))
+    rows = []
+    for line in lines:
+        if re.search(r"[0-9],[0-9]", line) and re.search(r"[0-9][ \t]+[-−+0-9]", line):
+            raise InputError("a row has both commas and spaces between digits. Use decimal points.")
+        tight = re.sub(r" ?([*/^]) ?", r"\1", " ".join(line.split()))
+        cells = re.split(r" ?, ?| ", tight)
+        _within_limit(len(cells))
+        rows.append([factor * number(cell) for cell in cells])
+    return rows[0] if len(rows) == 1 and not is_nested else rows

@@ -1,0 +1,156 @@
+"""How many episodes and steps each cycle has."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate, count, islice, repeat
+from typing import Any
+
+from lqrl_cli.config import limits
+from lqrl_cli.config.document import Node, at, entries
+from lqrl_cli.config.numbers import integer, number
+from lqrl_cli.errors import InputError
+
+Rule = int | list[int] | dict[str, float]
+"""One number for all cycles, a list, or a first value and a growth."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    episodes: tuple[int, ...]
+    steps: tuple[int, ...]
+    growth: float | None = None
+    """The growth of m, where it is geometric."""
+
+    @property
+    def totals(self) -> list[int]:
+        return list(accumulate(self.episodes))
+
+
+def ceiling(value: float) -> int:
+    """The ceiling, allowing for rounding: 20·√2² is 40."""
+    nearest = round(value)
+    return nearest if abs(value - nearest) <= 1e-12 * value else math.ceil(value)
+
+
+def terms(rule: Rule, delta: float) -> Iterator[int]:
+    if not isinstance(rule, dict):
+        yield from rule if isinstance(rule, list) else repeat(rule)
+        return
+    first = rule["first"] if "first" in rule else ceiling(rule["C"] * -math.log(delta))
+    most = int(rule.get("max", 10 * limits.EPISODES))
+    for cycle in count():
+        value = ceiling(first * rule["growth"] ** cycle)
+        if value >= most:
+            yield from repeat(most)
+        yield value
+
+
+def read_schedule(
+    keys: dict[str, Node], root: Node, T: float, delta: float, grid: int | None
+) -> tuple[Schedule, dict[str, Any]]:
+    """The schedule, and its keys resolved. `grid` is the default N under Algorithm 1."""
+    for one, other in (("N", "tau"), ("episodes", "cycles")):
+        if one in keys and other in keys:
+            with at(keys[other], ""):
+                raise InputError(f"{other} and {one} ({keys[one].place}) are both given. Keep one.")
+    m = _rule(keys.get("m"), "m", {"C": 10.0, "growth": 2.0}, limits.EPISODES)
+    growth = m["growth"] if isinstance(m, dict) else None
+    resolved: dict[str, Any] = {"m": m}
+    if "tau" in keys:
+        with at(keys["tau"], "tau"):
+            N: Rule = _steps_of(number(keys["tau"].text()), T)
+        resolved["tau"] = float(f"{T / next(terms(N, delta)):.15g}")
+    else:
+        usual = {"first": grid or 20, "growth": 1.0 if grid else math.sqrt(growth or 1)}
+        N = grid if grid and "N" not in keys else _rule(keys.get("N"), "N", usual, limits.STEPS)
+        resolved["N"] = N
+
+    lengths = [len(rule) for rule in (m, N) if isinstance(rule, list)]
+    stop = "cycles" if "cycles" in keys or (lengths and "episodes" not in keys) else "episodes"
+    with at(keys.get(stop, keys.get("m", root)), stop if stop in keys else "m"):
+        limit = limits.CYCLES if stop == "cycles" else limits.EPISODES
+        resolved[stop] = max(lengths) if stop == "cycles" and lengths else 10**6
+        if stop in keys:
+            resolved[stop] = integer(keys[stop].text(), 1, limit)
+        episodes = _episodes(terms(m, delta), stop, resolved[stop])
+    steps = tuple(islice(terms(N, delta), len(episodes)))
+    with at(keys.get("N", root), "N"):
+        if len(steps) < len(episodes):
+            raise InputError(f"N lists {len(steps)} cycles, but the run has {len(episodes)}.")
+        if max(steps) > limits.STEPS:
+            cycle = next(k for k, value in enumerate(steps) if value > limits.STEPS)
+            raise InputError(
+                f"N passes the limit of {limits.STEPS:,} steps in cycle {cycle}. "
+                "Set N.max, or lower N.growth or the episodes."
+            )
+    return Schedule(episodes, steps, growth), resolved
+
+
+def _rule(node: Node | None, key: str, usual: dict[str, float], limit: int) -> Rule:
+    if node is None:
+        return usual
+    with at(node, key):
+        if isinstance(node.value, str):
+            return integer(node.text(), 1, limit)
+        if not isinstance(node.value, dict):
+            return integers(node, 1, limit)
+        given = entries(node, key, ["first", "growth", "C" if key == "m" else "max"])
+        if "C" in given and "first" in given:
+            raise InputError("C and first both set the first cycle. Keep one.")
+    rule = {name: value for name, value in usual.items() if name != "C" or "first" not in given}
+    for name, child in given.items():
+        with at(child, f"{key}.{name}"):
+            is_count = name in ("first", "max")
+            rule[name] = integer(child.text(), 1, limit) if is_count else number(child.text())
+            if not (1 if name == "growth" else 1e-15) <= rule[name] <= limits.EPISODES:
+                low = "at least 1" if name == "growth" else "positive"
+                raise InputError(f"{rule[name]:g} must be {low}, and at most 1e15.")
+    return {name: rule[name] for name in ("C", "first", "growth", "max") if name in rule}
+
+
+def integers(node: Node, low: int, high: int) -> list[int]:
+    if isinstance(node.value, list):
+        texts = [item.text() for item in node.value]
+    elif getattr(node.value, "ndim", 0) == 1:
+        texts = [str(item) for item in node.value]
+    else:
+        raise InputError("a whole number or a list of them belongs here.")
+    if not texts:
+        raise InputError("the list is empty. Give it at least one number.")
+    return [integer(text, low, high) for text in texts]
+
+
+def _steps_of(tau: float, T: float) -> int:
+    if tau <= 0:
+        raise InputError(f"tau must be positive, not {tau:g}.")
+    exact = T / tau
+    if exact > limits.STEPS * (1 + 1e-9):
+        raise InputError(f"T/tau is past the limit of {limits.STEPS:,} steps. Raise tau.")
+    if exact < 0.5 or abs(exact - round(exact)) > 1e-9 * exact:
+        fewer = max(1, math.floor(exact))
+        offers = " or ".join(f"{T / N:.12g} (N = {N})" for N in (fewer, fewer + 1))
+        raise InputError(f"tau = {tau:.12g} does not divide T = {T:.12g}. Use {offers}.")
+    return round(exact)
+
+
+def _episodes(sizes: Iterator[int], stop: str, target: int) -> tuple[int, ...]:
+    chosen: list[int] = []
+    total = 0
+    while (len(chosen) if stop == "cycles" else total) < target:
+        size = next(sizes, None)
+        if size is None:
+            raise InputError(
+                f"m lists {len(chosen)} cycles with {total:,} episodes, too few for "
+                f"{target:,} {stop}. Lengthen the list."
+            )
+        chosen.append(size if stop == "cycles" else min(size, target - total))
+        total += chosen[-1]
+        if total > limits.EPISODES:
+            raise InputError("the episodes pass the limit of 1e15 in all. Lower cycles or m.")
+        if len(chosen) > limits.CYCLES:
+            raise InputError(
+                f"the run passes the limit of {limits.CYCLES:,} cycles. "
+                "Raise m or its growth, or lower the episodes."
+            )
+    return tuple(chosen)

@@ -1,0 +1,194 @@
+"""A user's learner: where its source is, its fingerprint, and loading it in any process.
+
+The source of a file, and of the modules beside it that it imports, is read once and travels with
+the config. So every worker runs the same code, with no shared disk, and an edit made during a run
+cannot mix two versions.
+"""
+
+import ast
+import hashlib
+import importlib
+import importlib.abc
+import importlib.util
+import inspect
+import sys
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from lqrl_cli.config.document import Node
+from lqrl_cli.errors import InputError
+from lqrl_cli.text import quoted, suggestion
+
+Sources = dict[str, tuple[str, bytes]]
+"""A module's name, to its path and its source."""
+
+
+@dataclass(frozen=True, eq=False)
+class UserCode:
+    reference: str
+    """What finds this class again from a stored config."""
+    module: str
+    attribute: str
+    digest: str
+    sources: Sources = field(default_factory=dict)
+    given: type | None = None
+
+    def load(self) -> Any:
+        if self.given:
+            return self.given
+        _FINDER.serve(self.sources)
+        found: Any = importlib.import_module(self.module)
+        for name in self.attribute.split("."):
+            if not hasattr(found, name):
+                classes = [key for key, value in vars(found).items() if inspect.isclass(value)]
+                raise InputError(f"{self.reference} does not exist. {suggestion(name, classes)}")
+            found = getattr(found, name)
+        return found
+
+
+def find_user_code(node: Node) -> UserCode:
+    """For `path/to/file.py:Class`, or `module:Class` beside the config, here, or installed."""
+    where, _, attribute = node.text().rpartition(":")
+    if where.endswith(".py"):
+        path = node.find_file(where).resolve()
+        return _local(f"{path}:{attribute}", path.parent, path.stem, attribute, path)
+    if not all(part.isidentifier() for part in where.split(".")):
+        raise InputError(f"{quoted(where)} is neither a module's name nor a .py file.")
+    for folder in (*node.origin.folders, Path()):
+        if local := _module_file(folder.resolve(), where):
+            single = "." not in where and local.stem == where
+            reference = f"{local}:{attribute}" if single else node.text()
+            return _local(reference, folder.resolve(), where, attribute, local)
+    top = where.partition(".")[0]
+    spec = sys.modules[top].__spec__ if top in sys.modules else importlib.util.find_spec(top)
+    if top not in sys.modules and spec is None:
+        raise InputError(
+            f"the module {top} of {node.text()} is not beside the config, here, or installed."
+        )
+    sources: Sources = {}
+    for place in (spec.submodule_search_locations or [spec.origin]) if spec else []:
+        root = Path(place or "").parent
+        _gather(root, where, _module_file(root, where), sources, within=top)
+    return UserCode(node.text(), where, attribute, _digest(attribute, sources))
+
+
+def user_class(given: type) -> UserCode:
+    """For a class given from Python, which may have no file, as in a notebook."""
+    digest = hashlib.sha256()
+    for base in given.__mro__[:-1]:
+        if not base.__module__.startswith(("lqrl_cli.", "typing")):
+            digest.update(repr([(k, _fingerprint(v)) for k, v in vars(base).items()]).encode())
+            with suppress(OSError, TypeError):
+                digest.update(Path(inspect.getfile(base)).read_bytes())
+    module, name = given.__module__, given.__qualname__
+    return UserCode(f"{module}:{name}", module, name, digest.hexdigest(), given=given)
+
+
+def _fingerprint(value: Any, depth: int = 0) -> Any:
+    """What a method does, with the constants and functions that it names."""
+    value = getattr(value, "fget", getattr(value, "__func__", value))
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, [_fingerprint(c, depth) for c in value.co_consts]
+    if inspect.isfunction(value) and depth < 3 and not value.__module__.startswith("lqrl_cli."):
+        named = [value.__globals__.get(name) for name in value.__code__.co_names]
+        named += [cell.cell_contents for cell in value.__closure__ or ()]
+        parts = (value.__code__, *(value.__defaults__ or ()), *named)
+        return [_fingerprint(part, depth + 1) for part in parts]
+    if hasattr(value, "tobytes") and not inspect.isclass(value):
+        return value.tobytes()
+    return value if isinstance(value, int | float | str) else None
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the last place outside this package that it came through."""
+    package = str(Path(__file__).parents[1])
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((package, "<"))
+    ]
+    own = [
+        frame for frame in frames if not frame.filename.startswith((sys.prefix, sys.base_prefix))
+    ]
+    place = "".join(f" ({Path(f.filename).name}, line {f.lineno})" for f in own[-1:])
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _local(reference: str, root: Path, module: str, attribute: str, path: Path) -> UserCode:
+    loaded = getattr(sys.modules.get(module), "__file__", None)
+    taken = module in sys.stdlib_module_names or (
+        loaded and Path(loaded).resolve() != path and module not in _FINDER.sources
+    )
+    if taken or (path.stem == module and not module.isidentifier()):
+        module = "lqrl_learner"
+    sources: Sources = {}
+    _gather(root, module, path, sources)
+    return UserCode(reference, module, attribute, _digest(attribute, sources), sources)
+
+
+def _module_file(root: Path, module: str) -> Path | None:
+    stem = root.joinpath(*module.split("."))
+    paths = (stem / "__init__.py", stem.parent / f"{stem.name}.py")
+    return next((path for path in paths if path.is_file()), None)
+
+
+def _gather(root: Path, module: str, path: Path | None, sources: Sources, within: str = "") -> None:
+    """Add a module, its packages, and whatever it imports from under `root`."""
+    if path is None or module in sources:
+        return
+    sources[module] = (str(path), path.read_bytes())
+    package = module if path.stem == "__init__" else module.rpartition(".")[0]
+    names = [module.rpartition(".")[0]]
+    with suppress(SyntaxError, ValueError, ImportError):  # Loading it will report these.
+        for statement in ast.walk(ast.parse(sources[module][1])):
+            if isinstance(statement, ast.Import):
+                names += [alias.name for alias in statement.names]
+            elif isinstance(statement, ast.ImportFrom):
+                relative = "." * statement.level + (statement.module or "")
+                base = importlib.util.resolve_name(relative, package)
+                names += [base, *(f"{base}.{alias.name}" for alias in statement.names)]
+    for name in names:
+        top = name.partition(".")[0]
+        if top == (within or top) and top not in ("", "lqrl_cli", *sys.stdlib_module_names):
+            _gather(root, name, _module_file(root, name), sources, within)
+
+
+def _digest(attribute: str, sources: Sources) -> str:
+    texts = sorted(source for _, source in sources.values())
+    return hashlib.sha256(repr((attribute, texts)).encode()).hexdigest()
+
+
+class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports modules from the sources that travelled with the config."""
+
+    def __init__(self) -> None:
+        self.sources: Sources = {}
+
+    def serve(self, sources: Sources) -> None:
+        if sources and sources != self.sources:
+            for name in (*self.sources, *sources):
+                sys.modules.pop(name, None)
+            self.sources = sources
+            if self not in sys.meta_path:
+                sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        is_package = any(other.startswith(f"{name}.") for other in self.sources)
+        return (
+            ModuleSpec(name, self, is_package=is_package)
+            if is_package or name in self.sources
+            else None
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        if module.__name__ in self.sources:
+            module.__file__, source = self.sources[module.__name__]
+            exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+
+
+_FINDER = _Finder()
