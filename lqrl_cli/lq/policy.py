@@ -1,5 +1,6 @@
 """What is played in a cycle, and what is observed of it. Data only."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias
 
@@ -107,3 +108,8 @@ class Observations:
     """N × n × k."""
     policy: Policy | None = None
     """What was played. Recorded data has none, and its controls are held."""
+
+    @property
+    def overflowed(self) -> bool:
+        """Whether the state left the range of floats. It cannot return, so the last step tells."""
+        return not math.isfinite(self.Z[-1].sum() + self.increments[-1].sum())

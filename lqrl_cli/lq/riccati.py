@@ -152,7 +152,7 @@ def _march(n: Size, flows: Array, P_end: Array, done: Array, nodes: Array) -> in
         if not excess <= 1 and level < finest:
             level += 1
             continue
-        if not inner(P, 0.0 * P) == 0:
+        if math.isnan(inner(P, 0.0 * P)):
             return -1
         width = math.ldexp(1.0, -level)
         P_start, position = P, position + width
