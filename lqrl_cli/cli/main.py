@@ -1,0 +1,167 @@
+"""The commands."""
+
+import gc
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lqrl_cli.cli.process import command, exit_at_once_on_interrupt
+from lqrl_cli.version import __version__
+
+app = typer.Typer(
+    help="Learn to control a linear system over repeated episodes, and measure the regret. "
+    "Start with: lqrl run oscillator",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ConfigName = Annotated[
+    str, typer.Argument(metavar="CONFIG", help="A YAML file, or the name of a bundled config.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable."),
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for results.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="J", help="Worker processes. By default, one per core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+RESULTS = Path("results")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lqrl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    config: ConfigName,
+    overrides: Set = None,
+    out: Out = RESULTS,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run one experiment over its seeds. Repeating the command resumes it."""
+    with command(quiet) as reporter:
+        from lqrl_cli.config.config import resolve
+        from lqrl_cli.config.source import Source
+
+        checked = resolve(Source.open(config).set_text(overrides or []))
+        checked.require_memory()
+
+        from lqrl_cli.cli.show import show_run
+        from lqrl_cli.experiments.runner import run_configs
+
+        show_run(run_configs([checked], out, jobs, scheduler, reporter)[0], reporter)
+
+
+@app.command()
+def sweep(
+    config: ConfigName = "oscillator",
+    tau: Annotated[
+        list[str] | None, typer.Option(metavar="a,b", help="Fixed steps to compare.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=a,b", help="Values of any dotted key. Repeat it for a grid."),
+    ] = None,
+    overrides: Set = None,
+    out: Out = RESULTS,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a grid of experiments on the same seeds."""
+    with command(quiet) as reporter:
+        from lqrl_cli.config.grid import make_points, read_axes
+        from lqrl_cli.config.source import Source
+
+        source = Source.open(config).set_text(overrides or [])
+        axes = read_axes([*([f"tau={','.join(tau)}"] if tau else []), *(vary or [])])
+        points = make_points(source, axes, as_text=True)
+
+        from lqrl_cli.cli.show import show_sweep
+        from lqrl_cli.experiments.sweep import run_sweep
+
+        show_sweep(run_sweep(points, out, jobs, scheduler, reporter), reporter)
+
+
+@app.command()
+def check(
+    config: ConfigName,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    target_gap: Annotated[
+        str | None, typer.Option(metavar="G", help="Find the step and episodes for this gap.")
+    ] = None,
+    overrides: Set = None,
+    quiet: Quiet = False,
+) -> None:
+    """Validate, diagnose and predict, without sampling."""
+    with command(quiet) as reporter:
+        from lqrl_cli.config.config import resolve
+        from lqrl_cli.config.numbers import number
+        from lqrl_cli.config.source import Source
+
+        checked = resolve(Source.open(config).set_text(overrides or []))
+        target = None if target_gap is None else number(target_gap)
+
+        from lqrl_cli.cli.show_check import show_check
+        from lqrl_cli.experiments.check import check_config
+        from lqrl_cli.files import to_json
+
+        report = check_config(checked, target, reporter)
+        if as_json:
+            print(to_json(report), end="")
+        else:
+            show_check(report, reporter)
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(help="A bundled config.")] = "oscillator",
+    to: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write. By default, NAME.yaml.")
+    ] = None,
+) -> None:
+    """Write a commented copy of a bundled config to start from."""
+    with command():
+        from lqrl_cli.cli.terminal import say
+        from lqrl_cli.config.source import copy_bundled
+
+        path = copy_bundled(name, to)
+        say(f"Wrote {path}. Edit it, then: lqrl check {path} && lqrl run {path}")
+
+
+def main() -> None:
+    exit_at_once_on_interrupt()
+    # Importing Numba and pandas makes a million lasting objects, over which the collector would
+    # spend a quarter of a short command's time.
+    gc.set_threshold(200_000)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="lqrl")
+    finally:
+        gc.freeze()

@@ -1,0 +1,71 @@
+"""How the command ends: its exit status, and Ctrl-C."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+import typer
+
+from lqrl_cli.errors import InputError, LqrlError
+
+if TYPE_CHECKING:
+    from lqrl_cli.cli.terminal import Reporter
+
+
+@contextmanager
+def command(quiet: bool = False) -> Iterator["Reporter"]:
+    """Turn every expected failure into one message and its exit status."""
+    from lqrl_cli.cli import terminal
+
+    reporter = terminal.Reporter(quiet)
+    try:
+        try:
+            yield reporter
+        finally:
+            reporter.close()
+    except BrokenPipeError:
+        raise
+    except (LqrlError, OSError) as error:
+        terminal.error(str(error))
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except MemoryError:
+        terminal.error("Memory ran out. Lower N, the seeds or --jobs. Finished seeds are saved.")
+        raise typer.Exit(1) from None
+
+
+def exit_at_once_on_interrupt() -> None:
+    """Python acts on a signal only between bytecodes, and compiled code can run for minutes.
+
+    So a thread waits for it instead. Every file is written whole or not at all, which makes it
+    safe to stop anywhere.
+    """
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.detach())
+    # The main thread only stands still, so that it does not report its dying workers.
+    signal.signal(signal.SIGINT, lambda *_: time.sleep(5))
+
+    def watch() -> None:
+        while receiver.recv(1) != bytes([signal.SIGINT]):
+            pass
+        _stop()
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _stop() -> None:
+    with suppress(OSError):
+        restore_cursor = "\x1b[?25h\n" if os.isatty(2) else ""
+        os.write(2, f"{restore_cursor}Interrupted. Repeat the command to resume.\n".encode())
+    if multiprocessing := sys.modules.get("multiprocessing"):
+        with suppress(AttributeError):  # It may be only half imported.
+            for worker in multiprocessing.active_children():
+                worker.kill()
+                worker.join(0.5)
+    os._exit(130)

@@ -1,0 +1,33 @@
+"""The closing output of `run` and `sweep`."""
+
+from typing import TYPE_CHECKING
+
+from lqrl_cli.cli.terminal import Reporter, say, table
+from lqrl_cli.experiments.diagnosis import count_outcomes
+from lqrl_cli.experiments.results import Run
+from lqrl_cli.reporting import tables
+
+if TYPE_CHECKING:
+    from lqrl_cli.experiments.sweep import Sweep
+
+
+def show_run(run: Run, reporter: Reporter) -> None:
+    for warning in count_outcomes(run)[1]:
+        reporter.warn(warning)
+    if run.stored_seeds > len(run.gaps):
+        reporter.note(
+            f"The folder holds {run.stored_seeds:,} seeds. This table has those asked for."
+        )
+    algorithm = "Algorithm 1" if run.config.hold == "none" else f"{run.config.hold} held"
+    say(f"{run.config.name}: learner {run.config.learner.label}, {algorithm}")
+    table(*tables.run_table(run))
+    say("\n".join(["", *tables.run_findings(run), str(run.folder)]))
+
+
+def show_sweep(sweep: "Sweep", reporter: Reporter) -> None:
+    for label, run in zip(sweep.labels, sweep.runs, strict=True):
+        for warning in count_outcomes(run)[1]:
+            reporter.warn(f"{label}: {warning}")
+    say(f"{sweep.name}: a sweep over {', '.join(sweep.values[0])}")
+    table(*tables.sweep_table(sweep))
+    say("\n".join(["", *tables.sweep_findings(sweep), str(sweep.folder)]))

@@ -1,0 +1,75 @@
+"""The output of `check`, for a reader."""
+
+from typing import Any
+
+from lqrl_cli.cli.terminal import Reporter, say, table
+from lqrl_cli.config.limits import describe_bytes
+from lqrl_cli.reporting.tables import figure, some_of
+
+_CONDITIONS = {1: "B'QB > 0, for any T", 2: "a steady gain of full rank, for T large enough"}
+
+
+def show_check(report: dict[str, Any], reporter: Reporter) -> None:
+    say("{name}: n = {states}, d = {controls}, learner {learner}\n".format_map(report))
+    for name, text in _findings(report).items():
+        say(f"{name:<22}{text}")
+    say()
+    rows = [report["schedule"][k] for k in some_of(len(report["schedule"]), 10)]
+    table(
+        ["cycle", "episodes", "in all", "steps", "τ", "time per seed", "memory"],
+        [
+            [figure(row[key]) for key in ("cycle", "episodes", "total_episodes", "steps", "tau")]
+            + [_duration(row["seconds"]), describe_bytes(row["memory_bytes"])]
+            for row in rows
+        ],
+    )
+    say(
+        f"\n{report['seeds']:,} seeds take roughly {_duration(report['core_seconds'])} on one "
+        f"core, and up to {describe_bytes(report['memory_bytes'])}."
+    )
+    for warning in report["warnings"]:
+        reporter.warn(warning)
+    if not report["warnings"]:
+        say("No warnings.")
+
+
+def _findings(report: dict[str, Any]) -> dict[str, str]:
+    conditions = "; ".join(_CONDITIONS[k] for k in report["sufficient_conditions"])
+    found = {
+        "Optimal cost J*": f"{report['optimal_cost']:.7g}",
+        "First cycle's gap": f"{report['first_cycle_gap']:.6g}",
+        "H.1(2), the truth": _assumption(report, ""),
+        "H.1(2), the guess": _assumption(report, "guess_"),
+        "Sufficient condition": conditions or "neither of the paper's two applies",
+        "Regret constant c": "none"
+        if not report["identifiable"]
+        else "too large a plant to derive",
+    }
+    if report["regret_constant"] is not None:
+        found["Regret constant c"] = figure(report["regret_constant"])
+    if report["regret_per_doubling"] is not None:
+        found["Regret per doubling"] = f"{figure(report['regret_per_doubling'])}, from estimation"
+    if report["fixed_tau_floor"] is not None:
+        found["With τ fixed"] = (
+            f"at {report['fixed_tau']:.4g}, the gap settles at {figure(report['fixed_tau_floor'])}"
+        )
+    if report["linear_from_episodes"] is not None:
+        found[""] = f"and regret turns linear near M = {report['linear_from_episodes']:.2g}"
+    if target := report["target"]:
+        step = f"--set tau={target['tau']:.12g} " if target["tau"] else ""
+        found[f"For a gap of {target['gap']:.3g} "] = f"{step}--set episodes={target['episodes']}"
+    return found
+
+
+def _assumption(report: dict[str, Any], prefix: str) -> str:
+    if report[f"{prefix}identifiable"] is None:
+        return "unknown: the state overflows under its own optimal policy"
+    if report[f"{prefix}identifiable"]:
+        return f"holds; the smallest eigenvalue of V is {report[f'{prefix}gram_min_eig']:.4g}"
+    return f"fails; never excited, since {report[f'{prefix}unexcited_relation']}"
+
+
+def _duration(seconds: float) -> str:
+    units = ((86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"))
+    size, unit = next((pair for pair in units if seconds >= pair[0]), units[-1])
+    return f"{figure(float(f'{seconds / size:.2g}'))} {unit}"

@@ -1,0 +1,61 @@
+"""Workers on a Dask cluster. Tasks and results travel by network, so no disk is shared."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from lqrl_cli.errors import InputError, LqrlError
+
+
+class Cluster(Executor):
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._executor = client.get_executor(pure=False)
+
+    def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        with self._reachable():
+            future: Future[Any] = self._executor.submit(function, *arguments, **keywords)
+        return future
+
+    def threads(self) -> int:
+        """How many tasks the workers that are there now can run at once."""
+        with self._reachable():
+            return int(sum(self._client.nthreads().values()))
+
+    @contextmanager
+    def _reachable(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise LqrlError(
+                f"The Dask scheduler at {self._address} has gone. Finished seeds are saved: "
+                "start it again and repeat the command."
+            ) from error
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise LqrlError(
+            "--scheduler needs Dask. In the project's folder, run: pip install '.[cluster]'"
+        ) from None
+    # Dask logs a traceback for each failure that is reported here in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=3, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}. Write it as tcp://HOST:8786.") from None
+    except Exception as error:
+        raise LqrlError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, add "
+            f"workers with `dask worker {address}`, or drop --scheduler to run here."
+        ) from error
+    try:
+        yield Cluster(client, address)
+    finally:
+        with suppress(Exception):
+            client.close(timeout=3)

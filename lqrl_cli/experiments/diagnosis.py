@@ -1,0 +1,209 @@
+"""Warnings, each with its remedy: before a run from theory, and after it from the seeds."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lqrl_cli.config import limits
+from lqrl_cli.experiments.prediction import Theory
+from lqrl_cli.lq.checks import Array
+
+if TYPE_CHECKING:
+    from lqrl_cli.experiments.results import Run
+
+BLOW_UP = 100
+"""A policy has blown up if its gap is over this many times the optimal cost."""
+COLLAPSE = 0.05
+"""An estimate has collapsed if its B is under this share of the true B, in norm."""
+
+
+def diagnose(theory: Theory) -> list[str]:
+    checks = (_identifiability, _guess, _units, _tails, _coarse_steps, _slow_schedule, _slow_paths)
+    with np.errstate(all="ignore"):
+        return [warning for check in checks if (warning := check(theory))]
+
+
+def _is_greedy(theory: Theory) -> bool:
+    return theory.learner not in ("explore", "fixed")
+
+
+def combination(weights: Array, letter: str) -> str:
+    """Such as `u1 - 0.5 u2`."""
+    largest = np.argsort(-np.abs(weights), kind="stable")[:6]
+    parts = [f"{weights[k]:+.3g} {letter}{k + 1}" for k in sorted(largest) if weights[k]]
+    text = " ".join(parts).replace("+1 ", "+").replace("-1 ", "-").replace(" +", " + ")
+    more = " + ..." if np.count_nonzero(weights) > 6 else ""
+    return text.replace(" -", " - ").removeprefix("+") + more or "0"
+
+
+def relation(direction: Array, n: int) -> str:
+    """The equation that wᵀx + vᵀu = 0 states."""
+    return f"{combination(direction[n:], 'u')} = {combination(-direction[:n], 'x')}"
+
+
+def _identifiability(theory: Theory) -> str | None:
+    gram = theory.gram
+    if gram is None or gram.unexcited is None or not _is_greedy(theory):
+        return None
+    return (
+        f"Not identifiable: H.1(2) fails, since the optimal policy keeps "
+        f"{relation(gram.unexcited, theory.config.task.n)} throughout. That direction is never "
+        "excited, so greedy regret can be linear, though it can also be harmless. "
+        "Use learner: explore."
+    )
+
+
+def _guess(theory: Theory) -> str | None:
+    config, gram = theory.config, theory.guess_gram
+    if theory.first_gap > BLOW_UP * theory.experiment.optimum.cost:
+        size = "overflows" if theory.first_gap == math.inf else f"is {theory.first_gap:.3g}"
+        remedy = "a finer step or a better guess" if _is_coarse(theory) else "a better guess"
+        return (
+            f"Blow-up: the first cycle's gap {size}, against an optimal cost of "
+            f"{theory.experiment.optimum.cost:.3g}. Give {remedy}, or shorten T."
+        )
+    if not _is_greedy(theory) or gram is None or gram.unexcited is None:
+        return None
+    if not config.guess.B.any():
+        return (
+            "Collapse: the guess has B = 0, so no control is applied and B is never learnt. "
+            "Give guess.B a nonzero value, or use learner: explore."
+        )
+    if theory.gram and theory.gram.identifiable:
+        return (
+            f"The guess fails H.1(2): its policy keeps {relation(gram.unexcited, config.task.n)}, "
+            "so part of B may never be learnt. Give guess.B full rank, or use learner: explore."
+        )
+    return None
+
+
+def _units(theory: Theory) -> str | None:
+    """Follow the paper's learner through its first cycles with the noise taken out."""
+    config, n = theory.config, theory.config.task.n
+    size = np.linalg.norm(config.truth.B)
+    if theory.learner != "paper" or not config.guess.B.any() or not size:
+        return None
+    steps = min(config.schedule.steps[0], theory.affordable_steps)
+    exact = config.learner.options["alpha"] == 1
+    early = islice(theory.experiment.cycles(0), 5)
+    cycles = [replace(cycle, steps=steps) if exact else cycle for cycle in early]
+    history = theory.without_noise(theory.experiment.learner(), cycles)
+    share = min((np.linalg.norm(theta[n:]) / size for _, theta in history), default=1.0)
+    if not share < 0.1:
+        return None
+    cause = "is not scaled to the units" if exact else "grows as tau shrinks, since alpha is not 1,"
+    return (
+        f"Collapse: the ridge {cause} and outweighs the early data. It shrinks the estimate of B "
+        f"to {share:.1%} of its size, and a small B gives too little control to learn from. "
+        "Raise m.C or m.first, use units in which states and controls are near 1, or use "
+        "learner: efficient."
+    )
+
+
+def _tails(theory: Theory) -> str | None:
+    """An unstable plant punishes a first estimate that may get the sign of B wrong."""
+    config, n, m = theory.config, theory.config.task.n, theory.config.schedule.episodes[0]
+    growth = np.linalg.eigvals(config.truth.A).real.max() * config.task.T
+    if theory.learner != "paper" or len(config.schedule.steps) < 2 or growth < 1.5:
+        return None
+    if not (theory.gram and theory.gram.identifiable):
+        return None
+    variance = np.trace(config.task.noise) * np.trace(np.linalg.inv(theory.gram.V)[n:, n:])
+    needed = 16 * variance / np.linalg.norm(config.truth.B) ** 2
+    if not m < needed < math.inf:
+        return None
+    return (
+        f"{'Blow-up' if growth > 4 else 'Heavy tails'}: left alone the state grows by "
+        f"e^{growth:.3g} in an episode, and a first cycle of {m:,} gives too rough an estimate to "
+        "be sure of holding it. Some seeds will be very costly, so read medians, not means. "
+        f"Raise m.first to {math.ceil(needed):,}, or use learner: efficient."
+    )
+
+
+def _is_coarse(theory: Theory) -> bool:
+    return theory.rate * theory.config.task.T > theory.config.schedule.steps[0]
+
+
+def _coarse_steps(theory: Theory) -> str | None:
+    config, cost = theory.config, theory.experiment.optimum.cost
+    first, T, held = config.schedule.steps[0], config.task.T, config.hold != "none"
+    affordable = 30 * theory.affordable_steps
+
+    def unstable(steps: int) -> bool:
+        return held and steps <= affordable and theory.gap_of_truth(steps) > cost > 0
+
+    if _is_coarse(theory):
+        cause = f"is longer than the plant's fastest time scale, {1 / theory.rate:.3g}"
+    elif not config.learner.code and unstable(first):
+        cause = "more than doubles the cost even if A and B are known"
+    else:
+        return None
+    wanted = min(1e300, max(2.0 * first, 2 * theory.rate * T))
+    digit = 10 ** math.floor(math.log10(wanted))
+    steps = math.ceil(wanted / digit) * digit
+    while unstable(steps):
+        steps *= 2
+    remedy = f"Use N: {steps} or more."
+    if steps > limits.STEPS:
+        remedy = "No N within the limit is enough: remove the fastest modes from the model."
+    return f"Coarse steps: tau = {T / first:.3g} {cause}. {remedy}"
+
+
+def _slow_schedule(theory: Theory) -> str | None:
+    """Cycle ℓ pays m_ℓ·N_ℓ^(−order) for holding, and that must not keep growing."""
+    config, (m, N) = theory.config, (theory.config.schedule.episodes, theory.config.schedule.steps)
+    if config.hold == "none" or theory.learner == "fixed" or len(m) < 4:
+        return None
+    middle, totals = (len(m) - 1) // 2, config.schedule.totals
+    span = math.log(m[-2] / m[middle]) if m[-2] > 1.5 * m[middle] else 0.0
+    exponent = 1 - theory.order * math.log(N[-2] / N[middle]) / (
+        span or math.log(totals[-2] / totals[middle])
+    )
+    if exponent < 0.2:
+        return None
+    law = "linearly" if exponent > 0.95 else f"like M^{exponent:.2g}"
+    growth = config.schedule.growth or 1
+    remedy = f"use N: {{first: {N[0]}, growth: {'' if theory.order == 1 else 'sqrt('}{growth:g}"
+    remedy += "}" if theory.order == 1 else ")}"
+    if growth == 1:
+        remedy = f"let N grow like {'M' if theory.order == 1 else 'sqrt(M)'}"
+    return (
+        f"N grows too slowly: with the {config.hold} held, regret will in the end grow {law}. "
+        f"For logarithmic regret, {remedy}."
+    )
+
+
+def _slow_paths(theory: Theory) -> str | None:
+    config = theory.config
+    work = sum(m * N for m, N in zip(config.schedule.episodes, config.schedule.steps, strict=True))
+    if config.sampler != "paths" or work * len(config.seeds) < 1e10:
+        return None
+    return (
+        f"Slow: sampler: paths will simulate {work * len(config.seeds):.2g} steps one by one. "
+        "Use sampler: auto, which has the same law and a cost that does not depend on m."
+    )
+
+
+def count_outcomes(run: "Run") -> tuple[dict[str, int], list[str]]:
+    """How many seeds diverged, blew up after cycle 0, or collapsed, with a warning for each."""
+    n, seeds, size = run.config.task.n, len(run.gaps), np.linalg.norm(run.config.truth.B)
+    with np.errstate(over="ignore"):
+        shrunk = np.linalg.norm(run.final_thetas[:, n:], axis=(1, 2)) < COLLAPSE * size
+    counts = {
+        "diverged": int(np.isinf(run.regrets[:, -1]).sum()),
+        "blew_up": int((run.gaps[:, 1:] > BLOW_UP * run.optimal_cost).any(axis=1).sum()),
+        "collapsed": int(shrunk.sum()),
+    }
+    other = ", or use learner: efficient" if run.config.learner.name == "paper" else ""
+    texts = {
+        "diverged": "diverged: their numbers overflowed, and their regret is inf. "
+        "Give a better guess or a finer step, or shorten T.",
+        "blew_up": f"blew up: after cycle 0 they played a gap over {BLOW_UP} times the optimal "
+        f"cost. Raise m.first or N{other}.",
+        "collapsed": f"collapsed: their last estimate of B is under {COLLAPSE:.0%} of its true "
+        f"size. Raise m.first or N, or give a better guess{other}.",
+    }
+    return counts, [f"{k:,} of {seeds:,} seeds {texts[kind]}" for kind, k in counts.items() if k]

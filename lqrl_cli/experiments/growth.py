@@ -1,0 +1,53 @@
+"""A verdict on how regret grows. If late gaps fall like M^(p − 1), regret grows like M^p."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqrl_cli.experiments.statistics import Slope, power_law, quantile
+from lqrl_cli.lq.checks import Array
+
+TOO_SHORT = "too short to tell"
+
+
+@dataclass(frozen=True)
+class Growth:
+    verdict: str
+    """logarithmic, power, linear or too short to tell; or diverged or zero, if most gaps are."""
+    exponent: float | None = None
+    interval: list[float] | None = None
+    reason: str | None = None
+
+    def __str__(self) -> str:
+        if self.exponent is None or self.interval is None:
+            return f"{self.verdict} ({self.reason})"
+        verdict = f"a power, M^{self.exponent:.2f}" if self.verdict == "power" else self.verdict
+        return f"{verdict}; the fitted exponent is {Slope(self.exponent, *self.interval)}"
+
+
+def judge_growth(totals: Array, gaps: Array) -> Growth:
+    """`gaps` is seeds × cycles. The fit covers the cycles that start in the last two decades."""
+    final = quantile(gaps[:, -1], 0.5)
+    if final == np.inf:
+        return Growth("diverged", reason="half of the seeds or more overflowed")
+    if final == 0:
+        return Growth("zero", reason="the policy is optimal")
+    seen = np.append(0, totals[:-1])
+    late = np.flatnonzero(seen >= max(100, seen[-1] / 130))
+    if len(late) < 4 or seen[-1] < 10 * seen[late[0]]:
+        return Growth(TOO_SHORT, reason="it needs four cycles over a decade, after episode 100")
+    if len(gaps) < 5:
+        return Growth(TOO_SHORT, reason="it needs five seeds")
+    evenly = np.searchsorted(seen, np.geomspace(seen[late[0]], seen[-1], 16) * (1 - 1e-9))
+    chosen = np.unique(evenly) if len(late) > 16 else late
+    slope = power_law(seen[chosen], gaps[:, chosen])
+    if slope is None:
+        return Growth(TOO_SHORT, reason="some late gaps are zero")
+    exponent, low, high = (1 + value for value in slope)
+    if high - low > 0.7:
+        verdict = TOO_SHORT
+    elif exponent < 0.15 or low < 0.05:
+        verdict = "logarithmic"
+    else:
+        verdict = "linear" if exponent > 0.85 else "power"
+    return Growth(verdict, exponent, [low, high])

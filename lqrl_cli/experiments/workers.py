@@ -1,0 +1,84 @@
+"""Where seeds run: in this process, in local worker processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import scipy.linalg  # noqa: F401  Its BLAS must be loaded before its threads can be limited.
+from threadpoolctl import ThreadpoolController
+
+from lqrl_cli.config.config import Config
+from lqrl_cli.errors import LqrlError
+from lqrl_cli.experiments.loop import Experiment
+from lqrl_cli.experiments.tables import Rows, seed_rows
+from lqrl_cli.version import NUMERICS
+
+_BLAS = ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """A context in which sums are taken in one order, so a seed's numbers never vary."""
+    return _BLAS.limit(limits=1, user_api="blas")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+_experiment = lru_cache(maxsize=1)(Experiment)
+
+
+def run_batch(config: Config, seeds: Sequence[int], numerics: int) -> tuple[Rows, float]:
+    """The rows of these seeds, and the seconds that they took. This is the task of a worker."""
+    if numerics != NUMERICS:
+        raise LqrlError("A worker has another version of lqrl. Install the same one everywhere.")
+    experiment, start = _experiment(config), time.perf_counter()
+    rows = {seed: seed_rows(config, seed, experiment.run_seed(seed)) for seed in seeds}
+    return rows, time.perf_counter() - start
+
+
+def run_remote_batch(*arguments: Any) -> tuple[Rows, float]:
+    one_blas_thread()
+    return run_batch(*arguments)
+
+
+class InProcess(Executor):
+    def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
+@contextmanager
+def local_workers(jobs: int) -> Iterator[Executor]:
+    """Processes start with the first task, so forked ones inherit what has been compiled."""
+    before = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, initializer=_start_worker)
+    try:
+        yield pool
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - before:
+            worker.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """The parent handles Ctrl-C, and a worker ends when its parent does, however that ends."""
+    signal.set_wakeup_fd(-1)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _follow_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
