@@ -4,7 +4,7 @@
 A: [[0, 1], [0, 0]]
 B: [0, 1]
 Q: [1, 0]
-R: 0.1
+R: 1
 T: 2
 x0: [1, 0]
 guess: {scale: 0.7}         # 0.7 times the true A and B

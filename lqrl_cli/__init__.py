@@ -1,0 +1,55 @@
+"""Learn to control a continuous-time linear system over repeated episodes.
+
+Each name is imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lqrl_cli.errors import InputError, LearnerError, LqrlError
+from lqrl_cli.version import __version__
+
+if TYPE_CHECKING:
+    from lqrl_cli.api import check, fit, load_config, run, sweep
+    from lqrl_cli.config.config import Config
+    from lqrl_cli.experiments.results import Run, open_run
+    from lqrl_cli.learning.learner import Cycle, Learner
+    from lqrl_cli.learning.least_squares import least_squares
+    from lqrl_cli.lq.gap import Optimum
+    from lqrl_cli.lq.model import Dynamics, Phase, Task
+    from lqrl_cli.lq.planning import plan_exact, plan_paper
+    from lqrl_cli.lq.policy import Observations, Policy
+    from lqrl_cli.lq.riccati import solve_riccati
+    from lqrl_cli.simulation.plant import Plant
+
+_HOMES = {
+    "api": ("check", "fit", "load_config", "run", "sweep"),
+    "config.config": ("Config",),
+    "experiments.results": ("Run", "open_run"),
+    "learning.learner": ("Cycle", "Learner"),
+    "learning.least_squares": ("least_squares",),
+    "lq.gap": ("Optimum",),
+    "lq.model": ("Dynamics", "Phase", "Task"),
+    "lq.planning": ("plan_exact", "plan_paper"),
+    "lq.policy": ("Observations", "Policy"),
+    "lq.riccati": ("solve_riccati",),
+    "simulation.plant": ("Plant",),
+}
+
+__all__ = [
+    "Config", "Cycle", "Dynamics", "InputError", "Learner", "LearnerError", "LqrlError",
+    "Observations", "Optimum", "Phase", "Plant", "Policy", "Run", "Task", "__version__", "check",
+    "fit", "least_squares", "load_config", "open_run", "plan_exact", "plan_paper", "run",
+    "solve_riccati", "sweep",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,12 +3,15 @@
 import gc
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lqrl_cli.cli.process import command, exit_at_once_on_interrupt
 from lqrl_cli.version import __version__
+
+if TYPE_CHECKING:
+    from lqrl_cli.config.source import Source
 
 app = typer.Typer(
     help="Learn to control a linear system over repeated episodes, and measure the regret. "
@@ -65,9 +68,8 @@ def run(
     """Run one experiment over its seeds. Repeating the command resumes it."""
     with command(quiet) as reporter:
         from lqrl_cli.config.config import resolve
-        from lqrl_cli.config.source import Source
 
-        checked = resolve(Source.open(config).set_text(overrides or []))
+        checked = resolve(_source(config, overrides))
         checked.require_memory()
 
         from lqrl_cli.cli.show import show_run
@@ -95,9 +97,8 @@ def sweep(
     """Run a grid of experiments on the same seeds."""
     with command(quiet) as reporter:
         from lqrl_cli.config.grid import make_points, read_axes
-        from lqrl_cli.config.source import Source
 
-        source = Source.open(config).set_text(overrides or [])
+        source = _source(config, overrides)
         axes = read_axes([*([f"tau={','.join(tau)}"] if tau else []), *(vary or [])])
         points = make_points(source, axes, as_text=True)
 
@@ -105,6 +106,28 @@ def sweep(
         from lqrl_cli.experiments.sweep import run_sweep
 
         show_sweep(run_sweep(points, out, jobs, scheduler, reporter), reporter)
+
+
+@app.command()
+def plot(
+    folders: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FOLDER...", help="One folder to draw, or several runs to overlay."),
+    ] = None,
+    file_format: Annotated[
+        str, typer.Option("--format", metavar="png|pdf|svg", help="The figures' format.")
+    ] = "png",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write everything here, not beside the runs.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Draw every run, sweep and fit under a folder, and write report.html."""
+    with command(quiet, "parts") as reporter:
+        from lqrl_cli.cli.terminal import say
+        from lqrl_cli.reporting.plot import plot_folders
+
+        say(str(plot_folders(folders or [RESULTS], file_format.lower(), out, reporter)))
 
 
 @app.command()
@@ -121,9 +144,8 @@ def check(
     with command(quiet) as reporter:
         from lqrl_cli.config.config import resolve
         from lqrl_cli.config.numbers import number
-        from lqrl_cli.config.source import Source
 
-        checked = resolve(Source.open(config).set_text(overrides or []))
+        checked = resolve(_source(config, overrides))
         target = None if target_gap is None else number(target_gap)
 
         from lqrl_cli.cli.show_check import show_check
@@ -151,6 +173,63 @@ def init(
 
         path = copy_bundled(name, to)
         say(f"Wrote {path}. Edit it, then: lqrl check {path} && lqrl run {path}")
+
+
+@app.command()
+def simulate(
+    config: ConfigName,
+    episodes: Annotated[str, typer.Option(metavar="M", help="How many episodes to write.")],
+    csv: Annotated[Path, typer.Option(metavar="FILE", help="The log to write, or - for stdout.")],
+    seed: Annotated[int, typer.Option(min=0, metavar="SEED", help="Picks the noise.")] = 0,
+    gains: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Play this gains.csv, not the guess.")
+    ] = None,
+    dither: Annotated[
+        str, typer.Option(metavar="S", help="Add noise of this standard deviation to the control.")
+    ] = "0",
+    overrides: Set = None,
+    quiet: Quiet = False,
+) -> None:
+    """Write trajectories of the true plant, in the format that fit reads."""
+    with command(quiet, "episodes") as reporter:
+        from lqrl_cli.cli.recorded import write_log
+
+        write_log(_source(config, overrides), episodes, csv, seed, gains, dither, reporter)
+
+
+@app.command()
+def fit(
+    logs: Annotated[list[Path], typer.Argument(metavar="DATA.csv...", help="Recorded trials.")],
+    config: Annotated[
+        str | None,
+        typer.Option("--config", metavar="CONFIG", help="Q, R and T, to plan the next controller."),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="exact, paper, or instruments for noisy sensors.")
+    ] = "exact",
+    time: Annotated[str | None, typer.Option(metavar="NAME", help="The time's column.")] = None,
+    episode: Annotated[str | None, typer.Option(metavar="NAME", help="The episode's.")] = None,
+    states: Annotated[str, typer.Option(metavar="a,b", help="The states' columns.")] = "",
+    controls: Annotated[str, typer.Option(metavar="a,b", help="The controls' columns.")] = "",
+    overrides: Set = None,
+    out: Out = RESULTS,
+    quiet: Quiet = False,
+) -> None:
+    """Estimate A and B from recorded trials, and plan the next controller."""
+    with command(quiet) as reporter:
+        from lqrl_cli.cli.recorded import fit_and_show
+        from lqrl_cli.config.grid import split_values
+        from lqrl_cli.recorded.header import Columns
+
+        source = _source(config, overrides) if config or overrides else None
+        named = [tuple(split_values(text)) if text else () for text in (states, controls)]
+        fit_and_show(logs, Columns(time, episode, *named), method, source, out, reporter)
+
+
+def _source(config: str | None, overrides: list[str] | None) -> "Source":
+    from lqrl_cli.config.source import Source
+
+    return Source.open({} if config is None else config).set_text(overrides or [])
 
 
 def main() -> None:

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def command(quiet: bool = False) -> Iterator["Reporter"]:
+def command(quiet: bool = False, unit: str = "seeds") -> Iterator["Reporter"]:
     """Turn every expected failure into one message and its exit status."""
     from lqrl_cli.cli import terminal
 
-    reporter = terminal.Reporter(quiet)
+    reporter = terminal.Reporter(quiet, unit)
     try:
         try:
             yield reporter

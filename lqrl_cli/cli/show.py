@@ -18,8 +18,7 @@ def show_run(run: Run, reporter: Reporter) -> None:
         reporter.note(
             f"The folder holds {run.stored_seeds:,} seeds. This table has those asked for."
         )
-    algorithm = "Algorithm 1" if run.config.hold == "none" else f"{run.config.hold} held"
-    say(f"{run.config.name}: learner {run.config.learner.label}, {algorithm}")
+    say(f"{run.config.name}: {tables.run_setting(run)}")
     table(*tables.run_table(run))
     say("\n".join(["", *tables.run_findings(run), str(run.folder)]))
 

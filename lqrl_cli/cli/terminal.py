@@ -11,7 +11,9 @@ from rich.text import Text
 from lqrl_cli.experiments.listener import Listener
 from lqrl_cli.text import printable
 
-_ASCII = str.maketrans({"×": "x", "θ": "theta", "τ": "tau", "δ": "delta", "−": "-", "·": "*"})
+_ASCII = str.maketrans(
+    {"×": "x", "θ": "theta", "τ": "tau", "δ": "delta", "−": "-", "·": "*", "±": "+/-"}
+)
 
 
 def _console(stderr: bool = False) -> Console:
@@ -61,8 +63,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) 
 class Reporter(Listener):
     """Progress on standard error: a bar on a terminal, and a line now and then elsewhere."""
 
-    def __init__(self, quiet: bool) -> None:
-        self._quiet, self._console = quiet, _console(stderr=True)
+    def __init__(self, quiet: bool, unit: str) -> None:
+        self._quiet, self._unit, self._console = quiet, unit, _console(stderr=True)
         self._bar: progress.Progress | None = None
         self._start: tuple[float, int] | None = None
         self._last_line = 0.0
@@ -85,12 +87,12 @@ class Reporter(Listener):
         seconds, made = now - self._start[0], done - self._start[1]
         if done == total:
             self._start = None
-            self.note(f"{label}: {done:,}/{total:,} seeds, in {seconds:.1f} s")
+            self.note(f"{label}: {done:,}/{total:,} {self._unit}, in {seconds:.1f} s")
         elif self._console.is_interactive:
             self._draw(label, done, total)
-        elif now - self._last_line > 5:
+        elif now - self._last_line > 5 + seconds / 5:
             left = f", about {seconds * (total - done) / made:.0f} s left" if made else ""
-            self.note(f"{label}: {done:,}/{total:,} seeds{left}")
+            self.note(f"{label}: {done:,}/{total:,} {self._unit}{left}")
             self._last_line = now
 
     def close(self) -> None:
@@ -104,7 +106,7 @@ class Reporter(Listener):
                 progress.TextColumn("{task.description}", markup=False),
                 progress.BarColumn(),
                 progress.MofNCompleteColumn(),
-                "seeds,",
+                f"{self._unit},",
                 progress.TimeRemainingColumn(),
                 "left",
                 console=Console(stderr=True),

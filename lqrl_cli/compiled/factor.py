@@ -2,8 +2,8 @@
 
 import math
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled.jit import inline
-from lqrl_cli.compiled.matrix import Array
 
 
 @inline

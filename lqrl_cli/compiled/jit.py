@@ -27,6 +27,7 @@ from numba.extending import lower_builtin, lower_getattr
 from lqrl_cli.compiled import matrix
 
 F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R")
 
 # Overflow must give inf or NaN, which is how divergence is seen, so fused multiply-add is the
 # only liberty taken with floating point.
@@ -110,12 +111,12 @@ def outline(function: F) -> F:
     return function
 
 
-def kernel(function: F) -> F:
+def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile a function on first use, and keep the result on disk where that is possible."""
     dispatcher = numba.njit(**OPTIONS, nogil=True)(function)
     folder = _cache_folder()
     if folder is None or dispatcher is function:
-        return cast(F, dispatcher)
+        return cast(Callable[..., R], dispatcher)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher.enable_caching()
@@ -134,7 +135,7 @@ def kernel(function: F) -> F:
             return compile_unguarded(signature)
 
     dispatcher.compile = compile_in_turn
-    return cast(F, dispatcher)
+    return cast(Callable[..., R], dispatcher)
 
 
 @contextmanager

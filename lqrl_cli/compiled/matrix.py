@@ -3,9 +3,9 @@
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+from lqrl_cli.arrays import Array
+
 Matrix: TypeAlias = Array
 """Inside a kernel, an immutable value. It cannot be indexed, or returned to Python."""
 
@@ -79,7 +79,7 @@ def cholesky(value: Matrix) -> Matrix:
 
 def compress(value: Matrix) -> Matrix:
     """The lower triangular L with LLᵀ = value·valueᵀ, found without forming that product."""
-    upper = np.linalg.qr(value.T, mode="r")
+    upper = np.asarray(np.linalg.qr(value.T, mode="r"))
     return np.asarray(upper.T * np.where(np.diag(upper) < 0, -1.0, 1.0))
 
 

@@ -153,16 +153,46 @@ def resolve(source: Source) -> Config:
         with at(learner_node, "learner.alpha"):
             raise InputError("Algorithm 1 has no step to raise to a power. Remove alpha.")
     resolved = {
-        "name": name, "A": truth.A, "B": truth.B, **task_keys,
-        "guess": {"A": guess.A, "B": guess.B}, "algorithm": algorithm, "hold": hold,
-        "learner": {"name": learner.name, **learner.options}, "delta": delta,
-        **schedule_keys, "sampler": sampler,
+        "name": name,
+        "A": truth.A,
+        "B": truth.B,
+        **task_keys,
+        "guess": {"A": guess.A, "B": guess.B},
+        "algorithm": algorithm,
+        "hold": hold,
+        "learner": {"name": learner.name, **learner.options},
+        "delta": delta,
+        **schedule_keys,
+        "sampler": sampler,
     }
     held = cast(Hold, "none" if continuous else hold)
     by_paths: Literal["auto", "paths"] = "paths" if sampler == "paths" else "auto"
     return Config(
         name, truth, task, guess, held, learner, delta, schedule, seeds, by_paths, resolved
     )
+
+
+def logged_hold(source: Source) -> Hold:
+    """A log's controls are held, so that is the hold unless the config names another."""
+    return cast(Hold, _choice(source.root.value, "hold", ("control", "gain")))
+
+
+def read_goal(source: Source, n: int, d: int, step: float) -> tuple[Task, int, Hold]:
+    """The task, steps and hold of the controller for a rig. A and B are never looked at.
+
+    The controller runs at the log's step, unless the config fixes `tau` or one `N`.
+    """
+    keys = {key: node for key, node in source.root.value.items() if key not in ("x0", "sigma")}
+    task, _ = problem.read_task(keys, n, d)
+    fixed = {
+        key: keys[key] for key in ("N", "tau") if key in keys and isinstance(keys[key].value, str)
+    }
+    steps = max(1, round(task.T / step))
+    if fixed:
+        steps = read_schedule(fixed, source.root, task.T, 0.05, None)[0].steps[0]
+    if steps > limits.STEPS or 200 * steps * n * d > limits.usable_memory():
+        raise InputError(f"A controller of {steps:,} steps is too large. Set tau, or shorten T.")
+    return task, steps, logged_hold(source)
 
 
 def _choice(keys: dict[str, Node], key: str, choices: tuple[str, ...]) -> str:

@@ -22,7 +22,12 @@ _TAGS = {None, "!"} | {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float",
 _DEEPEST = 30
 _SPELLINGS = {
     **{f"{m}{star}": m for m in "AB" for star in ("_star", "star", "*", "^*", "⋆")},
-    "δ": "delta", "τ": "tau", "σ": "sigma", "α": "alpha", "x_0": "x0", "x₀": "x0",
+    "δ": "delta",
+    "τ": "tau",
+    "σ": "sigma",
+    "α": "alpha",
+    "x_0": "x0",
+    "x₀": "x0",
 }
 
 

@@ -25,11 +25,12 @@ class Point:
         return describe_values(self.values)
 
 
+def describe_value(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
 def describe_values(values: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{key}={value:.6g}" if isinstance(value, float) else f"{key}={value}"
-        for key, value in values.items()
-    )
+    return ", ".join(f"{key}={describe_value(value)}" for key, value in values.items())
 
 
 def split_values(text: str) -> list[str]:

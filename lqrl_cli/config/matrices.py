@@ -3,12 +3,13 @@
 import re
 from typing import Any
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.config import limits
 from lqrl_cli.config.document import TOO_WIDE, Node
 from lqrl_cli.config.matrix_files import REFERENCE, read_matrix_file
 from lqrl_cli.config.numbers import is_number, number
 from lqrl_cli.errors import InputError
-from lqrl_cli.lq.checks import Array, finite
+from lqrl_cli.lq.checks import finite
 
 
 def matrix(node: Node, name: str) -> Array:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.config.document import Node, at, entries
 from lqrl_cli.config.matrices import matrix
 from lqrl_cli.config.numbers import number
 from lqrl_cli.errors import InputError
 from lqrl_cli.lq import checks
-from lqrl_cli.lq.checks import Array
 from lqrl_cli.lq.model import Dynamics, Phase, Task, phased_cost
 
 

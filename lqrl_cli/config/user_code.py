@@ -71,8 +71,8 @@ def find_user_code(node: Node) -> UserCode:
             f"the module {top} of {node.text()} is not beside the config, here, or installed."
         )
     sources: Sources = {}
-    for place in (spec.submodule_search_locations or [spec.origin]) if spec else []:
-        root = Path(place or "").parent
+    for place in (spec.submodule_search_locations or [spec.origin or ""]) if spec else []:
+        root = Path(place).parent
         _gather(root, where, _module_file(root, where), sources, within=top)
     return UserCode(node.text(), where, attribute, _digest(attribute, sources))
 

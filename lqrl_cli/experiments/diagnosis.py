@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.config import limits
 from lqrl_cli.experiments.prediction import Theory
-from lqrl_cli.lq.checks import Array
 
 if TYPE_CHECKING:
     from lqrl_cli.experiments.results import Run
@@ -112,7 +112,7 @@ def _tails(theory: Theory) -> str | None:
     if not (theory.gram and theory.gram.identifiable):
         return None
     variance = np.trace(config.task.noise) * np.trace(np.linalg.inv(theory.gram.V)[n:, n:])
-    needed = 16 * variance / np.linalg.norm(config.truth.B) ** 2
+    needed = max(16 * variance / np.linalg.norm(config.truth.B) ** 2, 2.0 * len(theory.gram.V))
     if not m < needed < math.inf:
         return None
     return (

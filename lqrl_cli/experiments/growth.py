@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.experiments.statistics import Slope, power_law, quantile
-from lqrl_cli.lq.checks import Array
 
 TOO_SHORT = "too short to tell"
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.config.config import Config
 from lqrl_cli.config.user_code import describe
 from lqrl_cli.errors import InputError, LearnerError
 from lqrl_cli.learning.learner import Cycle, Learner
 from lqrl_cli.lq import checks
-from lqrl_cli.lq.checks import Array
 from lqrl_cli.lq.gap import Optimum
 from lqrl_cli.lq.model import Dynamics
 from lqrl_cli.lq.policy import Observations, Policy

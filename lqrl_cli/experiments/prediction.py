@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.config import limits
 from lqrl_cli.config.learner_spec import LearnerSpec
 from lqrl_cli.config.problem import fastest_rate
@@ -16,7 +17,6 @@ from lqrl_cli.config.schedule import terms
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.loop import PLANT, Experiment, Guarded, stream
 from lqrl_cli.learning.learner import Cycle
-from lqrl_cli.lq.checks import Array
 from lqrl_cli.lq.information import Gram, optimal_gram, regret_constant
 from lqrl_cli.lq.planning import plan_exact, plan_paper
 from lqrl_cli.lq.policy import Policy

@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.config.config import Config, resolve
 from lqrl_cli.config.source import Source
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.growth import Growth, judge_growth
 from lqrl_cli.experiments.statistics import quantile
 from lqrl_cli.experiments.tables import TABLES, Rows, headers
-from lqrl_cli.lq.checks import Array
 from lqrl_cli.version import FORMAT
 
 BAND = (0.1, 0.9)

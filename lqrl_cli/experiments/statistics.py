@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.lq.checks import Array
+from lqrl_cli.arrays import Array
 
 
 def quantile(values: Array, level: float) -> Array:
@@ -14,7 +14,7 @@ def quantile(values: Array, level: float) -> Array:
     ordered = np.partition(values, (low, high), axis=0)
     with np.errstate(invalid="ignore"):
         between = ordered[low] + (place - low) * (ordered[high] - ordered[low])
-    return np.where(np.isfinite(ordered[high]), between, ordered[high])
+    return np.asarray(np.where(np.isfinite(ordered[high]), between, ordered[high]))
 
 
 class Slope(NamedTuple):

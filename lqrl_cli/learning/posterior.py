@@ -6,11 +6,13 @@ average at the truth whatever τ is. Z̄ is Z half a step on, and r is taken hal
 makes Σ Z̄Z̄ᵀτ their derivative up to O(τ²). Newton's method solves them in about two passes.
 """
 
+import math
+
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import (
-    Array,
     Size,
     above,
     corner,
@@ -62,17 +64,21 @@ class Posterior:
 
     def absorb(self, observations: Observations) -> None:
         """Move to the root of the pooled equations. Steps that lead away from it are halved."""
-        best, change, length, gained = self.theta, np.zeros_like(self.theta), np.inf, None
+        best, change, gained = self.theta, np.zeros_like(self.theta), None
+        length = least_misfit = math.inf
         for _ in range(_PASSES):
             theta = best + change
-            V, score = self._equations(observations, theta)
+            V, score, misfit = self._equations(observations, theta)
             score -= self.information @ (theta - self.theta)
-            total = self.information + V
-            usable = np.isfinite(total).all() and np.isfinite(score).all()
-            newton = np.linalg.solve(_damped(total), score) if usable else score
-            size = float(np.vdot(newton, score @ self._precision)) if usable else np.inf
+            size, newton = math.inf, score
+            # An overshoot to a very unstable model shortens Newton's step, but shows in the misfit.
+            fits = misfit < 1.02 * least_misfit + 10 * theta.size
+            if fits and math.isfinite(V.sum() + score.sum()):
+                newton = np.asarray(np.linalg.solve(_damped(self.information + V), score))
+                size = float(np.vdot(newton, score @ self._precision))
             if size < length:
-                best, change, length, gained = theta, newton, size, total
+                best, change, length, gained = theta, newton, size, V
+                least_misfit = min(least_misfit, misfit)
                 if length < _SETTLED:
                     best = best + change
                     break
@@ -81,31 +87,29 @@ class Posterior:
             else:
                 change = change / 2
         if gained is not None:
-            self.theta, self.information = best, gained
+            # Equations left unsolved must not make the posterior sure of where it stopped.
+            self.theta, self.information = best, self.information + gained / max(1.0, length)
 
-    def _equations(self, observations: Observations, theta: Array) -> tuple[Array, Array]:
+    def _equations(self, observations: Observations, theta: Array) -> tuple[Array, Array, float]:
         policy, (width, n), k = observations.policy, theta.shape, observations.Z.shape[2]
-        model, d, Z, increments = (
-            Dynamics.from_theta(theta),
-            width - n,
-            observations.Z,
-            observations.increments,
-        )
+        model, d = Dynamics.from_theta(theta), width - n
+        Z, increments = observations.Z, observations.increments
         if k not in (n, width):  # Padding the few episodes of an early cycle saves a compilation.
             padding = [(0, 0), (0, 0), (0, (n if k < n else width) - k)]
             Z, increments = np.pad(Z, padding), np.pad(increments, padding)
         hold = "control" if policy is None else policy.hold
         feedback = policy.gains if policy and hold == "gain" else np.empty((0, d, n))
         V, score = np.empty((width, width)), np.empty((width, n))
-        _accumulate(
+        misfit = _accumulate(
             *sizes(n, d, width, policy.lifted_size() if policy else width, Z.shape[2]),
             *(model.A, model.B, feedback, hold == "none"),
             *(observations.durations, Z, increments),
             self._to_natural / (_RUNAWAY * observations.episodes),
+            self._precision,
             V,
             score,
         )
-        return V, score
+        return V, score, misfit
 
 
 def _damped(information: Array) -> Array:
@@ -128,19 +132,22 @@ def _accumulate(
     Zs: Array,
     increments: Array,
     runaway_: Array,
+    precision: Array,
     V_out: Array,
     score_out: Array,
-) -> None:
-    """Σ Z̄Z̄ᵀτ and Σ Z̄rᵀ. `feedback` is empty where the whole control is held."""
+) -> float:
+    """Fill in Σ Z̄Z̄ᵀτ and Σ Z̄rᵀ, and give the residuals' sum of squares in units of the noise.
+
+    `feedback` is empty where the whole control is held.
+    """
     A, B, runaway = load(A_, 0, n, n), load(B_, 0, n, d), load(runaway_, 0, width, width)
     controls = corner(above(zeros(n, d), eye(d)), width, d).T
     V, score, K = zeros(width, width), zeros(width, n), zeros(d, n)
-    D, back = zeros(n, p), eye(n)
+    D, back, scatter = zeros(n, p), eye(n), zeros(n, n)
     for i in range(len(tau)):
         Z = load(Zs, i, width, k)
         X, U = corner(Z, n, k), controls @ Z
-        squares = Z @ Z.T
-        weight = 1 / max(1.0, inner(runaway, squares))
+        weight = 1 / max(1.0, inner(runaway @ Z, Z))
         if continuous:
             predicted = tau[i] * (A @ X + B @ U)
         else:
@@ -151,7 +158,9 @@ def _accumulate(
                 back = solve(eye(n) + 0.5 * corner(D, n, n), eye(n))
             predicted = D @ corner(above(X, U - K @ X), p, k)
             Z = Z + corner(0.5 * above(predicted, K @ predicted), width, k)
-        residual = back @ (load(increments, i, n, k) - predicted)
+        miss = load(increments, i, n, k) - predicted
+        residual, scatter = back @ miss, scatter + ((weight / tau[i]) * miss) @ miss.T
         V, score = V + ((weight * tau[i]) * Z) @ Z.T, score + (weight * Z) @ residual.T
     store(V_out, 0, V)
     store(score_out, 0, score)
+    return inner(load(precision, 0, n, n), scatter)

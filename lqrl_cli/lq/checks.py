@@ -1,11 +1,10 @@
 """The one place where a user's matrix is given its shape and checked."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.errors import InputError
-
-Array = NDArray[np.float64]
 
 ROUNDING = 1e-7
 """Asymmetry and negative eigenvalues up to this, relative to the diagonal, count as rounding."""
@@ -27,7 +26,7 @@ def finite(name: str, value: ArrayLike) -> Array:
         )
     if array.size == 0:
         raise InputError(f"{name} is empty. Give it at least one number.")
-    return array + 0.0  # −0.0 becomes 0.0, so that equal matrices have equal hashes.
+    return np.asarray(array + 0.0)  # −0.0 becomes 0.0, so that equal matrices have equal hashes.
 
 
 def shaped(name: str, array: Array, *expected: int) -> Array:

@@ -7,8 +7,9 @@ closed loop stays stable. Step doubling controls the error and extrapolates.
 
 import math
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel, outline
-from lqrl_cli.compiled.matrix import Array, Matrix, Size, corner, inner, load, zeros
+from lqrl_cli.compiled.matrix import Matrix, Size, corner, inner, load, zeros
 from lqrl_cli.lq.riccati import curve_at
 from lqrl_cli.lq.transition import lifted_control, lifted_drift, lifted_moment, second_moment
 

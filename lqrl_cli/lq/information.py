@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
-from lqrl_cli.compiled.matrix import Array, Size, load, sizes, store
+from lqrl_cli.compiled.matrix import Size, load, sizes, store
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.riccati import Riccati
 from lqrl_cli.lq.transition import second_moment

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.errors import InputError
 from lqrl_cli.lq import checks
-from lqrl_cli.lq.checks import Array
 
 
 @dataclass(eq=False, init=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import inline, kernel
 from lqrl_cli.compiled.matrix import (
-    Array,
     Matrix,
     Size,
     above,

@@ -6,9 +6,9 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.errors import InputError
 from lqrl_cli.lq import checks
-from lqrl_cli.lq.checks import Array
 from lqrl_cli.lq.model import Task
 
 Hold: TypeAlias = Literal["gain", "control", "none"]

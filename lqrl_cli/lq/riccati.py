@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import inline, kernel, outline
 from lqrl_cli.compiled.matrix import (
-    Array,
     Matrix,
     Size,
     combine,

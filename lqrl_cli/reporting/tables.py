@@ -1,6 +1,9 @@
 """Short tables of text, for the terminal and the report alike."""
 
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lqrl_cli.config.grid import describe_value
 
 if TYPE_CHECKING:
     from lqrl_cli.experiments.results import Run
@@ -38,6 +41,15 @@ def run_table(run: "Run", most: int = 8) -> Table:
     return Table(list(columns.values()), [list(map(figure, row)) for row in chosen.to_numpy()])
 
 
+def run_setting(run: "Run") -> str:
+    config, learner = run.config, f"learner {run.info['learner']}"
+    if config.hold == "none":
+        return f"{learner}, in continuous time"
+    first, last = (config.task.T / config.schedule.steps[k] for k in (0, -1))
+    step = f"τ = {first:.4g}" if first == last else f"τ from {first:.4g} to {last:.2g}"
+    return f"{learner}, {config.hold} held, {step}"
+
+
 def run_findings(run: "Run") -> list[str]:
     counts = ", ".join(
         f"{k:,} {kind.replace('_', ' ')}" for kind, k in run.info["outcomes"].items()
@@ -50,7 +62,7 @@ def run_findings(run: "Run") -> list[str]:
 
 
 def sweep_table(sweep: "Sweep") -> Table:
-    keys = list(sweep.values[0])
+    keys = list(dict.fromkeys(key for values in sweep.values for key in values))
     numbers = {
         "regret_median": "median\nregret",
         "final_gap_median": "median\nfinal gap",
@@ -58,7 +70,7 @@ def sweep_table(sweep: "Sweep") -> Table:
         "diverged": "seeds\ndiverged",
     }
     rows = [
-        [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values.values()]
+        [describe_value(values.get(key, "")) for key in keys]
         + [figure(value) for value in row]
         + [f"M^{run.growth.exponent:.2f}" if run.growth.verdict == "power" else run.growth.verdict]
         for values, run, row in zip(
@@ -74,3 +86,37 @@ def sweep_findings(sweep: "Sweep") -> list[str]:
         for t in sweep.trends
         if t.gap
     ]
+
+
+def fit_findings(record: dict[str, Any]) -> list[str]:
+    found = [
+        "{transitions:,} transitions in {episodes:,} episodes, at a median step of "
+        "{median_step:.4g}, with {dropped:,} dropped. Method: {method}.".format_map(record)
+    ]
+    if record["A"] is None:
+        return [*found, "No estimate: this log cannot separate A from B."]
+    if "sensor_noise" in record:
+        sizes = ", ".join(f"{size:.2g}" for size in record["sensor_noise"])
+        found.append(f"The sensors' noise has standard deviations of about {sizes}.")
+    return [*found, "Each entry is followed by its standard error."]
+
+
+def fit_tables(record: dict[str, Any]) -> list[Table]:
+    if record["A"] is None:
+        return []
+    states, found = record["states"], []
+    for key, names in (("A", states), ("B", record["controls"])):
+        rows = zip(states, record[key], record[f"{key}_se"], strict=True)
+        cells = [[name, *map(_with_error, values, errors)] for name, values, errors in rows]
+        found.append(Table([key, *names], cells, 1))
+    rows_of_sigma = zip(states, record["sigma"], strict=True)
+    cells = [[name, *(f"{value:.3g}" for value in row)] for name, row in rows_of_sigma]
+    return [*found, Table(["sigma", *[""] * len(states)], cells, 1)]
+
+
+def _with_error(value: float, error: float) -> str:
+    """To the second digit of the error."""
+    if not 1e-6 < error < 1e5:
+        return f"{value:.6g} ± {error:.1e}"
+    places = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{places}f} ± {error:.{places}f}"

@@ -9,9 +9,9 @@ the result is compressed to n columns again, without ever squaring a condition n
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import (
-    Array,
     Size,
     above,
     bartlett,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.lq.checks import Array
+from lqrl_cli.arrays import Array
 from lqrl_cli.simulation.steps import Steps
 
 CHUNK = 2**19
@@ -48,7 +48,7 @@ def moments(chunks: Iterator[Paths]) -> tuple[Array, Array, Array]:
         n, p = X.shape[1], X.shape[1] + U.shape[1]
         columns = np.concatenate([*kept, np.concatenate((X[:-1], U, increments, shocks), 1)], 2)
         if columns.shape[2] > p:
-            columns = np.linalg.qr(columns.mT, mode="r")[:, :p].mT
+            columns = np.asarray(np.linalg.qr(columns.mT, mode="r"))[:, :p].mT
         kept = [columns]
     Z, increments, shocks = map(np.ascontiguousarray, np.split(kept[0], [p, p + n], axis=1))
     return Z, increments, shocks

@@ -6,7 +6,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lqrl_cli.compiled.matrix import Array, sizes
+from lqrl_cli.arrays import Array
+from lqrl_cli.compiled.matrix import sizes
 from lqrl_cli.errors import InputError
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.policy import Observations, Policy

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import (
-    Array,
     Size,
     above,
     cholesky,

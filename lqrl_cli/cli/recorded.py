@@ -1,0 +1,85 @@
+"""The work of `simulate` and `fit` at the terminal."""
+
+import sys
+from pathlib import Path
+
+from lqrl_cli.cli.terminal import Reporter, say, table
+from lqrl_cli.config import limits
+from lqrl_cli.config.config import logged_hold, resolve
+from lqrl_cli.config.numbers import integer, number
+from lqrl_cli.config.source import Source
+from lqrl_cli.errors import InputError
+from lqrl_cli.files import make_folder, whole_file
+from lqrl_cli.recorded.header import Columns
+
+
+def write_log(
+    source: Source,
+    episodes: str,
+    csv: Path,
+    seed: int,
+    gains: Path | None,
+    dither: str,
+    reporter: Reporter,
+) -> None:
+    config, hold = resolve(source), logged_hold(source)
+    try:
+        count, spread = integer(episodes, 1, limits.EPISODES), number(dither)
+    except InputError as error:
+        raise InputError(f"--episodes and --dither take numbers: {error}") from None
+    if csv.is_dir():
+        raise InputError(f"--csv {csv} is a folder. Name a file.")
+    if hold == "gain":
+        reporter.warn(
+            "With hold: gain the control moves between rows, but fit takes it as held, so its "
+            "estimate will be biased. Use --set hold=control."
+        )
+
+    from lqrl_cli.experiments.runner import computing
+    from lqrl_cli.recorded.simulating import simulated_log
+
+    with computing(reporter):
+        chunks = simulated_log(config, hold, count, seed, gains, spread, reporter)
+        header = next(chunks)
+        if str(csv) in ("-", "/dev/stdout"):
+            sys.stdout.write(header)
+            sys.stdout.writelines(chunks)
+            return
+        make_folder(csv.parent)
+        with whole_file(csv) as file:
+            file.write(header.encode())
+            file.writelines(chunk.encode() for chunk in chunks)
+    say(f"Wrote {count:,} episodes, with the {hold} held, to {csv}")
+
+
+def fit_and_show(
+    logs: list[Path],
+    columns: Columns,
+    method: str,
+    config: Source | None,
+    out: Path,
+    reporter: Reporter,
+) -> None:
+    from lqrl_cli.experiments.runner import computing
+    from lqrl_cli.recorded.fitting import fit_logs
+    from lqrl_cli.reporting import tables
+    from lqrl_cli.reporting.fit_figures import fit_figures
+    from lqrl_cli.reporting.style import save_figures
+
+    with computing(reporter):
+        fit = fit_logs(logs, columns, method, config, out)
+    assert fit.folder
+    save_figures(lambda: fit_figures(fit.record), fit.folder / "figures", "png")
+    for note in fit.details["notes"]:
+        reporter.note(note)
+    for warning in fit.warnings:
+        reporter.warn(warning)
+    say("\n".join(tables.fit_findings(fit.record)))
+    for matrix in tables.fit_tables(fit.record):
+        say()
+        table(*matrix)
+    say()
+    if fit.gains is not None:
+        steps, hold = (fit.details["controller"][key] for key in ("steps", "hold"))
+        say(f"The next controller, in gains.csv, has {steps:,} steps with the {hold} held.")
+    say(str(fit.folder))

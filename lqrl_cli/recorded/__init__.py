@@ -1,0 +1,1 @@
+"""Recorded trials: writing them, reading them, and running one cycle of learning on them."""

@@ -1,0 +1,196 @@
+"""A log's cells as numbers. pandas reads the plain ones, and this file the rest."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.config.numbers import SIGNS
+from lqrl_cli.errors import InputError
+from lqrl_cli.recorded.header import Layout
+from lqrl_cli.recorded.timestamps import Clock
+from lqrl_cli.text import quoted
+
+_MISSING = ("", "-", "--", "—", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nat")
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+class Samples(NamedTuple):
+    """A row for each sample. NaN marks an empty cell."""
+
+    lines: NDArray[np.int64]
+    episodes: Array
+    times: Array
+    values: Array
+    """The states, then the controls."""
+
+    def take(self, rows: NDArray[np.intp] | NDArray[np.bool_] | slice) -> "Samples":
+        return Samples(self.lines[rows], self.episodes[rows], self.times[rows], self.values[rows])
+
+
+def read_samples(layout: Layout) -> Samples:
+    reader = _Reader(layout)
+    columns = [list(column) for column in zip(*map(reader.convert, _chunks(layout)), strict=True)]
+    if not sum(map(len, columns[0] if columns else [])):
+        raise InputError(f"{layout.path} has no rows of numbers below its header.")
+    # One column at a time, so that only one is ever in memory twice.
+    return Samples(*(np.concatenate(columns.pop(0)) for _ in Samples._fields))
+
+
+def _chunks(layout: Layout) -> Iterator[pd.DataFrame]:
+    """One spare column catches a row that has a cell too many."""
+    try:
+        with (
+            layout.path.open(encoding=layout.encoding, errors="replace") as file,
+            warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
+        ):
+            for _ in range(layout.offset):
+                file.readline()
+            yield from pd.read_csv(
+                file,
+                sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+                decimal=layout.decimal if layout.delimiter != "," else ".",
+                header=None,
+                names=range(layout.width + 1),
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+                chunksize=max(1000, 10**6 // layout.width),
+            )
+    except pd.errors.EmptyDataError:
+        return
+    except (pd.errors.ParserError, pd.errors.ParserWarning, UnicodeError) as error:
+        place = re.search(r"(line|row) (\d+)", str(error))
+        line = f", line {int(place[2]) + layout.offset + (place[1] == 'row')}" if place else ""
+        raise InputError(
+            f"{layout.path}{line}: a row has more cells than the header, or a quote is not closed."
+        ) from None
+
+
+class _Reader:
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.clock = layout, Clock()
+        self.labels: dict[str, float] = {}
+
+    def error(self, row: int, message: str) -> InputError:
+        line = row + self.layout.offset + 1
+        return InputError(f"{self.layout.path}, line {line}: {message}")
+
+    def convert(self, chunk: pd.DataFrame) -> Samples:
+        layout = self.layout
+        chunk = chunk[~self.is_no_sample(chunk)]
+        for spare in range(len(layout.names), layout.width + 1):
+            extra = _text(chunk[spare].dropna())
+            if (extra := extra[(extra != "") & ~extra.str.startswith("#")]).size:
+                raise self.error(
+                    extra.index[0],
+                    f"the row has more cells than the header's {len(layout.names)}. "
+                    "If decimals have commas, separate the cells with semicolons.",
+                )
+        values = np.column_stack([self.numbers(chunk[k]) for k in layout.states + layout.controls])
+        episodes: Array = np.zeros(len(chunk))
+        if layout.episode is not None:
+            episodes = self.episodes(chunk[layout.episode])
+        times, lines = self.times(chunk[layout.time]), chunk.index.to_numpy() + layout.offset + 1
+        if np.isnan(times).any():
+            raise self.error(chunk.index[np.isnan(times)][0], "the time is empty. Fill it in.")
+        return Samples(lines, episodes, times, values)
+
+    def is_no_sample(self, chunk: pd.DataFrame) -> NDArray[np.bool_]:
+        """Empty rows, comments, totals, a row of units, and repeats of the header."""
+        layout, wordy = self.layout, np.ones(len(chunk), bool)
+        for k in (layout.time, *layout.states, *layout.controls):
+            if _is_numeric(chunk[k]):
+                wordy &= chunk[k].isna().to_numpy()
+            else:
+                text = _text(chunk[k])
+                numeric = text.str.match(r"[-+−–']?[.,]?[0-9]")
+                if k == layout.time and self.clock.is_in_use(text):
+                    numeric |= text.str.contains("[0-9]:[0-9]")
+                wordy &= ~numeric.to_numpy(bool)
+        if _is_numeric(chunk[0]):
+            return wordy
+        remarks = _text(chunk[0]).str.match(r"(?i)(#(?!n/a)|%|//|(grand )?totals?\b|sum\b|mean\b)")
+        if layout.episode == 0:  # `#12` may be an episode's label.
+            remarks &= ~_text(chunk[0]).str.fullmatch(r"#[0-9]+")
+        return wordy | remarks.to_numpy(bool)
+
+    def numbers(self, column: "pd.Series[float]") -> Array:
+        name = quoted(self.layout.names[int(str(column.name))])
+        if _is_numeric(column):
+            values = column.to_numpy(float)
+        else:
+            raw = _text(column)
+            text = self.with_points(raw.str.translate(SIGNS).str.lstrip("'"), name)
+            missing = text.str.lower().isin(_MISSING)
+            if (bad := ~missing & ~text.str.fullmatch(_NUMBER)).any():
+                row = bad.index[bad][0]
+                raise self.error(
+                    row, f"{quoted(raw[row])} in {name} is not a number. Mend or empty it."
+                )
+            values = text.mask(missing, "nan").to_numpy(object).astype(float)
+        if (huge := np.abs(values) > 1e100).any():
+            raise self.error(
+                column.index[huge][0], f"{name} is {values[huge][0]:g}. Empty that cell."
+            )
+        return np.asarray(values, float)
+
+    def with_points(self, text: "pd.Series[str]", name: str) -> "pd.Series[str]":
+        """Remove marks between thousands, and make decimal commas points."""
+        other = re.escape("," if self.layout.decimal == "." else ".")
+        if (unclear := text.str.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}{other}[0-9]{{3}}")).any():
+            row = unclear.index[unclear][0]
+            raise self.error(
+                row,
+                f"{quoted(text[row])} in {name} may be a decimal or thousands. Ungroup it.",
+            )
+        marks = f"(?:{other}|[ '\xa0\u202f])"
+        grouped = text.str.fullmatch(
+            rf"[-+]?[1-9][0-9]{{0,2}}(?:{marks}[0-9]{{3}})+(?:[.,][0-9]*)?"
+        )
+        text = text.mask(grouped, text[grouped].str.replace(marks, "", regex=True))
+        return text.str.replace(",", ".")
+
+    def times(self, column: "pd.Series[float]") -> Array:
+        if _is_numeric(column) or not self.clock.is_in_use(text := _text(column)):
+            return np.asarray(self.numbers(column) * self.layout.seconds, float)
+        try:
+            seconds = self.clock.seconds(text)
+        except InputError as error:
+            raise self.error(column.index[0], str(error)) from None
+        if np.isnan(seconds).any():
+            row = column.index[np.isnan(seconds)][0]
+            raise self.error(
+                row, f"{quoted(text[row])} is not a time. Write it like 2024-05-31 14:03:07.25."
+            )
+        return seconds
+
+    def episodes(self, column: "pd.Series[float]") -> Array:
+        """Labels may be text. Each gets a number far from any that a log would use."""
+        if _is_numeric(column):
+            return column.to_numpy(float)
+        codes, labels = pd.factorize(_text(column))
+        numbers = [
+            float(label.replace(",", "."))
+            if re.fullmatch(r"[0-9]{1,15}([.,]0*)?", label)
+            else self.labels.setdefault(label, -(2.0**50) + len(self.labels))
+            if label
+            else np.nan
+            for label in labels
+        ]
+        return np.asarray(np.take(numbers, codes), np.float64)
+
+
+def _is_numeric(column: "pd.Series[float]") -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def _text(column: "pd.Series[float]") -> "pd.Series[str]":
+    text: pd.Series[str] = column.astype(object).where(column.notna(), "").map(str).astype(object)
+    return text.str.strip(" \t\xa0\u200b\ufeff\x1a")

@@ -1,0 +1,43 @@
+"""gains.csv: a row for each step, with its start time and the entries of K, for u = +Kx."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.errors import InputError
+from lqrl_cli.experiments.tables import entry_names
+from lqrl_cli.lq.model import Task
+from lqrl_cli.recorded.cells import read_samples
+from lqrl_cli.recorded.header import Columns, read_layout
+
+
+def gains_table(gains: Array, T: float) -> pd.DataFrame:
+    N, d, n = gains.shape
+    table = pd.DataFrame(gains.reshape(N, -1), columns=entry_names("K", d, n))
+    table.insert(0, "t", np.arange(N) * T / N)
+    return table
+
+
+def read_gains(path: Path, task: Task, steps: int) -> Array:
+    """The file's own steps are played. A single row is a constant gain, on `steps` steps."""
+    names = entry_names("K", task.d, task.n)
+    layout = read_layout(path, Columns(states=tuple(names)), needs_controls=False)
+    if sum(bool(re.fullmatch(r"(?i)K_?\d+_\d+", name)) for name in layout.names) > len(names):
+        raise InputError(
+            f"{path} has gains for a larger plant. This one takes {names[0]} to {names[-1]}."
+        )
+    samples = read_samples(layout)
+    samples, N = samples.take(np.argsort(samples.times)), len(samples.times)
+    wanted = np.arange(N) * task.T / N
+    if (off := np.abs(samples.times - wanted) > 0.05 * task.T / N).any():
+        row = off.argmax()
+        raise InputError(
+            f"{path}, line {samples.lines[row]}: t is {samples.times[row]:g}, but {N} equal steps "
+            f"over T = {task.T:g} need {wanted[row]:g}. Give each step's start, for this T."
+        )
+    if (empty := np.isnan(samples.values).any(axis=1)).any():
+        raise InputError(f"{path}, line {samples.lines[empty][0]}: a gain is empty. Fill it in.")
+    return np.repeat(samples.values.reshape(N, task.d, task.n), steps if N == 1 else 1, axis=0)

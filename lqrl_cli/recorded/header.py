@@ -1,0 +1,198 @@
+"""Finding a log's header, delimiter and decimal mark, and which column is which."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from lqrl_cli.config import limits
+from lqrl_cli.errors import InputError
+from lqrl_cli.text import encoding_of, quoted, suggestion
+
+_TIMES = ("t", "time", "timestamp", "datetime")
+_EPISODES = ("episode", "trial", "run", "ep", "episodeid", "trialid")
+_UNIT = re.compile(r"\s*(?:[(\[{](.*)[)\]}]|/\s*(\S+))\s*$")
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "μs": 1e-6, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "h": 3600.0}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The user's names for the columns, where they are not the usual ones."""
+
+    time: str | None = None
+    episode: str | None = None
+    states: tuple[str, ...] = ()
+    controls: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    path: Path
+    encoding: str
+    offset: int
+    """The lines up to and including the header."""
+    delimiter: str
+    decimal: str
+    names: list[str]
+    width: int
+    """The most cells that an early row has, which trailing delimiters can raise."""
+    time: int
+    seconds: float
+    """What one unit of the time column is worth."""
+    episode: int | None
+    states: list[int]
+    controls: list[int]
+
+
+def bare(name: str) -> str:
+    """Without its unit, case, spaces or underscores."""
+    return re.sub(r"[\s_\"'#%\ufeff]", "", _UNIT.sub("", name)).casefold()
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return re.findall(r'(?:"[^"]*"|\S+)(?: +[(\[][^)\]]*[)\]])?', line.lstrip("#% "))
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    ]
+
+
+def read_layout(path: Path, columns: Columns, needs_controls: bool = True) -> Layout:
+    try:
+        with path.open("rb") as file:
+            start = file.read(2**18)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"{path} is a workbook or an archive. Save it as plain CSV.")
+    encoding = encoding_of(start)
+    lines = [
+        line[:100_000] for line in re.split("\r\n|\r|\n", start.decode(encoding, "replace"))[:2000]
+    ]
+    offset, delimiter = _find_header(path, lines, columns)
+    names = _cells(lines[offset - 1], delimiter)
+    while not names[-1]:
+        names.pop()
+    rows = [_cells(line, delimiter) for line in lines[offset:]]
+    try:
+        time, episode, states, controls = _assign(names, columns, needs_controls)
+    except InputError as error:
+        raise InputError(f"{path}, line {offset}: {error}") from None
+    numbers = "\n".join(row[k] for row in rows for k in (*states, *controls) if k < len(row))
+    commas, points = (
+        len(re.findall(rf"(?m)^[^.,\n]*[0-9]{m}[0-9]+[^.,\n]*$", numbers)) for m in (",", r"\.")
+    )
+    below = (
+        rows[0][time] if rows and time < len(rows[0]) else ""
+    )  # Units may have a row of their own.
+    unit = _UNIT.search(names[time]) or re.search(r"_(\w+)()$", names[time])
+    named = (unit[1] or unit[2] or "") if unit else below.strip("()[]")
+    return Layout(
+        *(path, encoding, offset, delimiter, "," if commas > points else ".", names),
+        *(max(map(len, [names, *rows])), time, _SECONDS.get(named.strip().casefold(), 1.0)),
+        *(episode, states, controls),
+    )
+
+
+def _find_header(path: Path, lines: list[str], columns: Columns) -> tuple[int, str]:
+    """The first line that names the most columns of those sought."""
+    given = {
+        bare(name)
+        for name in (columns.time, columns.episode, *columns.states, *columns.controls)
+        if name
+    }
+    best, found = 0, None
+    for place, line in enumerate(lines[:500], 1):
+        for delimiter in ",;\t| " if re.search(r"[^\W\deE]", line) else "":
+            names = {bare(cell[:200]) for cell in _cells(line, delimiter)}
+            known = sum(
+                name in given
+                or name in _TIMES + _EPISODES
+                or bool(re.fullmatch(r"[xu][0-9]*", name))
+                for name in names
+            )
+            following = next(
+                (later for later in lines[place : place + 20] if re.match(r"[^#%]*[0-9]", later)),
+                "",
+            )
+            # A comment may list the columns too, so a line that is none wins a tie.
+            score = 4 * known + 2 * (delimiter in following) + (line[:1] not in "#%")
+            if (
+                len(names) > 1
+                and (known or (delimiter in following and delimiter != " "))
+                and score > best
+            ):
+                best, found = score, (place, delimiter)
+    if found is None:
+        raise InputError(
+            f"{path} has no header. Its first row must name the columns, "
+            "like episode,t,x1,x2,u1, with a row for each sample below."
+        )
+    return found
+
+
+def _assign(
+    names: list[str], columns: Columns, needs_controls: bool
+) -> tuple[int, int | None, list[int], list[int]]:
+    time = _single(names, columns.time, _TIMES, "--time")
+    if time is None:
+        raise InputError(f"no column is named t or time. Name it with --time. {_listing(names)}")
+    episode = _single(names, columns.episode, _EPISODES, "--episode")
+    states = [_named(names, name) for name in columns.states] or _numbered(names, "x", "--states")
+    controls = [_named(names, name) for name in columns.controls]
+    if needs_controls and not controls:
+        controls = _numbered(names, "u", "--controls")
+    used = [time, *states, *controls, *([] if episode is None else [episode])]
+    if twice := [k for k in used if used.count(k) > 1]:
+        raise InputError(f"the column {quoted(names[twice[0]])} is given two roles. Keep one.")
+    if max(len(states), len(controls)) > limits.DIMENSION:
+        raise InputError(f"there are over {limits.DIMENSION} states or controls. Choose fewer.")
+    return time, episode, states, controls
+
+
+def _listing(names: list[str]) -> str:
+    return f"The columns are: {', '.join(map(quoted, names[:20]))}."
+
+
+def _named(names: list[str], wanted: str) -> int:
+    matches = [k for k, name in enumerate(names) if name == wanted.strip()]
+    matches = matches or [k for k, name in enumerate(names) if bare(name) == bare(wanted)]
+    if not matches:
+        raise InputError(f"no column is named {quoted(wanted)}. {suggestion(wanted, names[:50])}")
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} columns are named {quoted(wanted)}. Rename one.")
+    return matches[0]
+
+
+def _single(names: list[str], given: str | None, usual: tuple[str, ...], flag: str) -> int | None:
+    if given:
+        return _named(names, given)
+    units = [unit for unit in ("", "s", "sec", *_SECONDS) if flag == "--time" or not unit]
+    matches = [
+        k
+        for k, name in enumerate(names)
+        if bare(name) in usual
+        or any(name.casefold() == f"{u}_{unit}" for u in usual for unit in units)
+    ]
+    if len(matches) > 1:  # `T` may be a temperature, so only the format's own name settles it.
+        exact = [k for k in matches if names[k] == usual[0] or bare(names[k]) == "episode"]
+        if len(exact) != 1:
+            both = " and ".join(quoted(names[k]) for k in matches)
+            raise InputError(f"{both} could each be the {flag[2:]}. Choose with {flag}.")
+        matches = exact
+    return matches[0] if matches else None
+
+
+def _numbered(names: list[str], letter: str, flag: str) -> list[int]:
+    found = sorted(
+        (int(match[1] or 1), k)
+        for k, name in enumerate(names)
+        if (match := re.fullmatch(rf"{letter}([0-9]{{0,4}})", bare(name)))
+    )
+    if not found:
+        raise InputError(f"no column is named {letter}1. Name them with {flag}. {_listing(names)}")
+    if [number for number, _ in found] != list(range(1, len(found) + 1)):
+        present = ", ".join(quoted(names[k]) for _, k in found[:20])
+        raise InputError(f"the columns {present} are not numbered 1, 2, ... List them with {flag}.")
+    return [k for _, k in found]

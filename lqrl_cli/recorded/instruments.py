@@ -1,0 +1,105 @@
+"""Instrumental variables, for states that were logged with sensor noise.
+
+The noise of a reading is in both the regressor and the residual, which biases least squares. The
+previous sample is free of it, so it can stand in. What stands in for the control depends on the
+rig. If the controller never saw the noisy readings, the control itself will do. If it did, only the
+part of the control that the readings don't explain is valid. Sargan's test chooses between them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.errors import InputError
+from lqrl_cli.recorded.estimation import Estimate, Regression, collinearity
+
+_BLOCKS = 200
+
+
+def by_instruments(regression: Regression) -> tuple[Estimate | None, Array]:
+    """The estimate and the sensor noise's covariance, or None and a direction never excited."""
+    groups, n, p = regression.groups, regression.n, regression.p
+    Z = groups.recording.Z
+    counts = np.zeros(len(groups.steps))
+    for rows in groups.recording.starts(2):
+        counts += np.bincount(groups.of(rows), minlength=len(counts))
+    if counts.sum() < 10 * p:
+        raise InputError(f"--method instruments needs {10 * p} runs of three samples in a row.")
+    factors = groups.factors(lambda r: [Z[r - 1], Z[r], groups.increments(r)], run=2)
+    units = np.concatenate((regression.units, regression.units, regression.units[:n]))
+    pooled = (factors @ factors.mT).sum(0) / units / units[:, None]
+    first_stage = _first_stage(pooled, n, p, counts.sum()) / units[: 2 * p] * units[:p, None]
+    H = first_stage @ factors[:, : 2 * p]
+    if (direction := collinearity((H @ H.mT).sum(0))) is not None:
+        return None, direction
+    data = regression.observations(factors[:, p : 2 * p], factors[:, 2 * p :])
+    estimate, solution = regression.solved(data, counts, H)
+
+    # The residuals are correlated, so the errors come from the scatter of long blocks.
+    total, seen = int(counts.sum()), 0
+    blocks, lagged = np.zeros((min(_BLOCKS, total // 10), n, p)), np.zeros((n, n))
+    for rows in groups.recording.starts(2):
+        now, before = (
+            regression.residuals(estimate, r) * np.sqrt(groups.steps[groups.of(r)])[:, None]
+            for r in (rows, rows - 1)
+        )
+        lagged += now.T @ before
+        stand_ins = np.hstack((Z[rows - 1], Z[rows])) @ first_stage.T
+        block = (seen + np.arange(len(rows))) * len(blocks) // total
+        for k in np.unique(block):
+            blocks[k] += now[block == k].T @ stand_ins[block == k]
+        seen += len(rows)
+    law, usual = solution.transitions, np.abs(groups.steps - groups.typical).argmin()
+    precision = np.linalg.inv(law.covariance(solution.noise)[usual])
+    blocks /= np.outer(regression.units[:n], regression.units)
+    scores = np.einsum(
+        "q,qba,kbi,qji->kaj",
+        *(law.weights[usual], precision @ law.after[usual], blocks, law.before[usual]),
+        optimize=True,
+    )
+    moves = np.linalg.solve(solution.jacobian, scores.reshape(len(blocks), -1).T)
+    errors = np.sqrt(len(blocks) * moves.var(axis=1, ddof=1)).reshape(n, p).T
+
+    # Sensor noise of covariance E adds E + F·E·Fᵀ to a residual's, and −F·E to that with the last.
+    F = np.eye(n) + estimate.D[usual, :, :n]
+    sensor = _nonnegative(-np.linalg.pinv(F) @ lagged / total)
+    added = (sensor + F @ sensor @ F.T) * (counts @ (1 / groups.steps) / total)
+    state = np.outer(regression.units[:n], regression.units[:n])
+    shares = counts / total * groups.typical / groups.steps
+    excess = law.noise_for(added / state, shares) * state
+    noise = _nonnegative(estimate.noise - excess)
+    return replace(estimate, errors=errors * regression.theta_units, noise=noise), sensor
+
+
+def _nonnegative(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return np.asarray(vectors * np.maximum(values, 0) @ vectors.T)
+
+
+def _first_stage(moments: Array, n: int, p: int, count: float) -> Array:
+    """The map from (the previous Z, this Z) to the best valid stand-in for this Z."""
+    pick = np.eye(len(moments))
+    past, Z, X, U, Y = (
+        pick[:p],
+        pick[p : 2 * p],
+        pick[p : p + n],
+        pick[p + n : 2 * p],
+        pick[2 * p :],
+    )
+
+    def explained(target: Array, by: Array) -> Array:
+        return np.asarray(target @ moments @ by.T @ np.linalg.pinv(by @ moments @ by.T, 1e-11) @ by)
+
+    def doubt(valid: Array) -> float:
+        """Sargan's statistic, over its 99.9% point."""
+        H = explained(Z, valid)
+        residual = Y - Y @ moments @ H.T @ np.linalg.pinv(H @ moments @ H.T, 1e-11) @ Z
+        leak, spread = explained(residual, valid), residual @ moments @ residual.T
+        statistic = count * np.trace(np.linalg.pinv(spread) @ leak @ moments @ leak.T)
+        return float(statistic / special.chdtri(n * (p - n), 0.001))
+
+    surprise = U - explained(U, np.vstack((X, past)))
+    chosen = min((np.vstack((past, U)), np.vstack((past, surprise))), key=doubt)
+    return explained(Z, chosen if doubt(chosen) < 1 else past)[:, : 2 * p]

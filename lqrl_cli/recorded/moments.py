@@ -1,0 +1,72 @@
+"""A recording's second moments, for each length of step."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.compiled.matrix import compress
+from lqrl_cli.recorded.logs import Recording
+
+Rows: TypeAlias = NDArray[np.intp]
+
+WIDTH = 0.002
+"""Steps within this share of each other form a group."""
+
+
+class Groups:
+    """Transitions grouped by step. Each increment is rescaled to its group's mean step.
+
+    That leaves an error of second order in WIDTH, and none where a group's steps are equal.
+    """
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording, self.n = recording, len(recording.states)
+        self._shortest = float(np.nanmin(recording.steps))
+        span = np.log(np.nanmax(recording.steps) / self._shortest)
+        self._width = max(WIDTH, span / max(20, min(2000, 2e6 // recording.Z.shape[1] ** 3)))
+        counts, sums = np.zeros((2, int(span / self._width + 0.5) + 2))
+        for rows in recording.starts():
+            slots = self._slots(rows)
+            counts += np.bincount(slots, minlength=len(counts))
+            sums += np.bincount(slots, recording.steps[rows], len(counts))
+        self._index = (np.cumsum(counts > 0) - 1).astype(np.uint16)
+        self.counts: Array = counts[counts > 0]
+        self.steps: Array = sums[counts > 0] / self.counts
+        self.typical = float(
+            self.steps[np.searchsorted(self.counts.cumsum(), self.counts.sum() / 2)]
+        )
+        """The median step."""
+
+    def _slots(self, rows: Rows) -> Rows:
+        ratios = self.recording.steps[rows] / self._shortest
+        return np.asarray(np.log(ratios) / self._width + 0.5).astype(np.intp)
+
+    def of(self, rows: Rows) -> NDArray[np.uint16]:
+        return (
+            self._index[self._slots(rows)]
+            if len(self.steps) > 1
+            else np.zeros(len(rows), np.uint16)
+        )
+
+    def increments(self, rows: Rows) -> Array:
+        X = self.recording.Z[:, : self.n]
+        scale = self.steps[self.of(rows)] / self.recording.steps[rows]
+        return np.asarray((X[rows + 1] - X[rows]) * scale[:, None])
+
+    def factors(self, columns: Callable[[Rows], list[Array]], run: int = 1) -> Array:
+        """For each group, the triangular L with LLᵀ = Σ wwᵀ, where w is a row of `columns`."""
+        factors: Array | None = None
+        for rows in self.recording.starts(run):
+            groups = self.of(rows)
+            order = np.argsort(groups, kind="stable")
+            table = np.hstack(columns(rows[order]))
+            if factors is None:
+                factors = np.zeros((len(self.steps), table.shape[1], table.shape[1]))
+            present, firsts = np.unique(groups[order], return_index=True)
+            for group, part in zip(present, np.split(table, firsts[1:]), strict=True):
+                factors[group] = compress(np.vstack((factors[group].T, part)).T)
+        assert factors is not None
+        return factors

@@ -1,0 +1,65 @@
+"""Trajectories of the true plant, as a log."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lqrl_cli.config import limits
+from lqrl_cli.config.config import Config
+from lqrl_cli.errors import InputError, LqrlError
+from lqrl_cli.experiments.listener import Listener
+from lqrl_cli.experiments.loop import LEARNER, PLANT, Guarded, stream
+from lqrl_cli.learning.learner import Cycle
+from lqrl_cli.lq.policy import Hold, Policy
+from lqrl_cli.recorded.gains import read_gains
+from lqrl_cli.simulation.plant import Plant
+
+
+def simulated_log(
+    config: Config,
+    hold: Hold,
+    episodes: int,
+    seed: int,
+    gains: Path | None,
+    dither: float,
+    listener: Listener,
+) -> Iterator[str]:
+    """The header, then the rows chunk by chunk. Without `gains`, it plays the guess's policy."""
+    task, steps = config.task, config.schedule.steps[0]
+    if not 0 <= dither < 1e100:
+        raise InputError(f"--dither must be zero or positive, not {dither:g}.")
+    if 1000 * steps * (task.n + task.d) ** 2 > limits.usable_memory():
+        raise InputError(f"Episodes of {steps:,} steps do not fit in memory as text. Lower N.")
+    if gains:
+        policy = Policy(read_gains(gains, task, steps), hold)
+    else:
+        cycle = Cycle(0, episodes, 0, steps, hold, lambda: stream(seed, LEARNER, 0))
+        policy = Guarded(config).plan(cycle)
+    if dither:
+        policy = replace(policy, exploration=dither)
+    names = [
+        f"{letter}{k + 1}" for letter, size in (("x", task.n), ("u", task.d)) for k in range(size)
+    ]
+    yield ",".join(["episode", "t", *names]) + "\n"
+
+    times = [f"{task.T * i / policy.steps:.15g}" for i in range(policy.steps + 1)]
+    cells = [",%r" * (task.n + task.d)] * policy.steps + [",%r" * task.n + "," * task.d]
+    template = "".join(f"@,{time}{row}\n" for time, row in zip(times, cells, strict=True))
+    done = 0
+    with np.errstate(all="ignore"):
+        for X, U, _, _ in Plant(config.truth, task).paths(policy, episodes, stream(seed, PLANT, 0)):
+            listener.progress(config.name, done, episodes)
+            m = X.shape[2]
+            values = np.vstack((np.concatenate((X[:-1], U), axis=1).reshape(-1, m), X[-1])).T
+            if not np.isfinite(values).all():
+                raise LqrlError(
+                    "The state overflows under this controller. Give a better one, or shorten T."
+                )
+            yield "".join(
+                (template % tuple(row)).replace("@", str(done + k))
+                for k, row in enumerate(values.tolist())
+            )
+            done += m
+    listener.progress(config.name, episodes, episodes)

@@ -1,0 +1,60 @@
+"""Timestamps, as seconds from the first one."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.errors import InputError
+
+_DAY_OR_MONTH = r"^([0-9]{1,2})[./-]([0-9]{1,2})[./-]([0-9]{4}),? +"
+
+
+class Clock:
+    """Reads one file's timestamps, chunk by chunk, against one origin."""
+
+    def __init__(self) -> None:
+        self._origin: pd.Timestamp | None = None
+        self._date_order: str | None = None
+        self._only_date: str | None = None
+
+    def is_in_use(self, text: "pd.Series[str]") -> bool:
+        return self._origin is not None or bool(text.head(50).str.contains("[0-9]:[0-9]").any())
+
+    def seconds(self, text: "pd.Series[str]") -> Array:
+        """NaN for what is no time."""
+        if text.empty:
+            return np.empty(0)
+        first = str(text.iloc[0])
+        if "," in first:
+            text = text.str.replace(r"(:[0-9]{2}),", r"\1.", regex=True)
+        if re.fullmatch(r"[0-9]{1,2}:[0-9]{2}[.,][0-9]*", first):  # Minutes and seconds.
+            text = "1970-01-01 00:" + text
+        elif re.match(r"[0-9]{1,2}:", first):
+            text = "1970-01-01 " + text
+        elif re.match(_DAY_OR_MONTH, first):
+            text = text.str.replace(_DAY_OR_MONTH, self._order(text), regex=True)
+        stamps = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+        if re.search(r"(?i)[a-z]{2}", first):  # The name of a month or zone, or AM and PM.
+            stamps = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
+        if self._origin is None:
+            self._origin = stamps.iloc[0]
+        return np.asarray((stamps - self._origin) / pd.Timedelta(seconds=1), float)
+
+    def _order(self, text: "pd.Series[str]") -> str:
+        """Whether the day or the month comes first matters only if the date changes."""
+        dates = text.str.extract(_DAY_OR_MONTH).dropna().drop_duplicates().astype(int)
+        day_first, month_first = r"\3-\2-\1 ", r"\3-\1-\2 "
+        if self._date_order is None:
+            if dates[0].max() > 12 or "." in text.iloc[0][:3]:
+                self._date_order = day_first
+            elif dates[1].max() > 12:
+                self._date_order = month_first
+        only = self._only_date or str(dates.iloc[0].tolist())
+        changes = len(dates) > 1 or only != str(dates.iloc[0].tolist())
+        if changes and (self._date_order is None or self._only_date):
+            raise InputError("the dates may be day/month or month/day. Write them like 2024-05-31.")
+        if self._date_order is None:
+            self._only_date = only
+        return self._date_order or day_first

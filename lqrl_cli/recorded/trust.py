@@ -1,0 +1,136 @@
+"""Reasons not to trust a fit, from its residuals."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.experiments.diagnosis import relation
+from lqrl_cli.lq.information import spectral_radius
+from lqrl_cli.recorded.estimation import Estimate, Regression
+
+FALSE_ALARM = 0.002
+"""The chance that each test warns of data that has no such fault."""
+
+
+def inseparable(direction: Array, n: int) -> str:
+    controls = direction[n:]
+    if not controls.any():
+        equation = relation(np.append(np.zeros(n), direction[:n]) / np.abs(direction).max(), n)
+        return (
+            f"Not identifiable: the states keep {equation.replace('u', 'x')} throughout the log. "
+            "Leave one out with --states, or log them as deviations from the operating point."
+        )
+    equation = relation(direction / controls[np.abs(controls).argmax()], n)
+    return (
+        f"Not identifiable: the log keeps {equation} "
+        "throughout, so A cannot be separated from B, and no estimate is given. Record again with "
+        "noise added to the control (dither), or with a gain that changes."
+    )
+
+
+def doubts(regression: Regression, estimate: Estimate, method: str) -> list[str]:
+    n, tau, found = regression.n, regression.groups.typical, []
+    judged = estimate if method == "instruments" else regression.exact
+    if (reach := tau * spectral_radius(judged.theta[:n])) > 1 or not judged.converged:
+        cause = (
+            f"is {reach:.2g} times the fastest fitted time scale"
+            if reach > 1
+            else "fits no exact transition"
+        )
+        found.append(
+            f"Sampling is too slow: the step {tau:.3g} {cause}, so fast modes are poorly known "
+            f"and may be aliased. Record with a step under {0.3 * tau / max(1, reach):.2g}."
+        )
+    if not _is_noise_free(regression):
+        found += _offset(regression) + _memory(regression, method)
+    B, B_errors = (part[n:] / regression.units[:n] for part in (estimate.theta, estimate.errors))
+    for k in np.flatnonzero(np.linalg.norm(B, axis=1) < 2 * np.linalg.norm(B_errors, axis=1)):
+        found.append(
+            f"Too uncertain: the effect of {regression.groups.recording.controls[k]} is within "
+            "two standard errors of none. Record more trials, or vary that control more."
+        )
+    return found
+
+
+def _is_noise_free(regression: Regression) -> bool:
+    """Then the residuals are rounding, whose patterns mean nothing."""
+    increments = regression.data.increments
+    left = increments - regression.exact.D @ regression.data.Z
+    return bool(((left**2).sum((0, 2)) <= 1e-8 * (increments**2).sum((0, 2))).all())
+
+
+def _offset(regression: Regression) -> list[str]:
+    """Regress the residuals on a constant as well as on Z."""
+    p, root = regression.p, np.sqrt(regression.groups.steps)[:, None, None]
+    left = (regression.data.increments - regression.exact.D @ regression.data.Z) / root
+    columns = regression.factors[:, : p + 1] * root / np.append(regression.units, 1)[:, None]
+    inverse = np.linalg.pinv((columns @ columns.mT).sum(0), 1e-12)
+    offset = (inverse @ (columns @ left.mT).sum(0))[p]
+    errors = np.sqrt(inverse[p, p] * (left**2).sum((0, 2)) / regression.groups.counts.sum())
+    worst = int(np.argmax(np.abs(offset) / (errors + 1e-300)))
+    if abs(offset[worst]) <= -special.ndtri(FALSE_ALARM / 2 / regression.n) * errors[worst]:
+        return []
+    return [
+        f"Constant offset: {regression.groups.recording.states[worst]} drifts by "
+        f"{offset[worst]:.3g} per unit of time, which the model cannot express, so A and B are "
+        "biased. Subtract the operating point from the states and controls."
+    ]
+
+
+def _memory(regression: Regression, method: str) -> list[str]:
+    """Sensor noise makes each residual undo a part of the one before."""
+    products, squares, spread = np.zeros((3, regression.n))
+    for rows in regression.groups.recording.starts(2):
+        now, before = (regression.residuals(regression.exact, r) for r in (rows, rows - 1))
+        products, squares = products + (now * before).sum(0), squares + (now**2).sum(0)
+        spread += ((now * before) ** 2).sum(0)
+    scores, limit = products / np.sqrt(spread + 1e-300), -special.ndtri(FALSE_ALARM / regression.n)
+    found, names = [], regression.groups.recording.states
+    if scores.min() < -limit and method != "instruments":
+        k = int(scores.argmin())
+        found.append(
+            f"Sensor noise: successive residuals of {names[k]} have a correlation of "
+            f"{products[k] / squares[k]:.2f}. That biases this estimate far beyond its standard "
+            "errors. Use --method instruments."
+        )
+    if scores.max() > limit and (products / (squares + 1e-300))[scores.argmax()] > 0.05:
+        k = int(scores.argmax())
+        found.append(
+            f"Unmodelled dynamics: successive residuals of {names[k]} have a correlation of "
+            f"+{products[k] / squares[k]:.2f}. A state may be missing, or the log filtered. "
+            "Log the missing state, or the raw signals."
+        )
+    return found
+
+
+def evidence(regression: Regression, estimate: Estimate) -> dict[str, Any]:
+    """What the figures of a fit show, from about its first 100,000 transitions."""
+    recording, n = regression.groups.recording, regression.n
+    rows = next(recording.starts())[:100_000]
+    tau = regression.groups.steps[regression.groups.of(rows)][:, None]
+    residuals, observed = (
+        regression.residuals(estimate, rows),
+        regression.groups.increments(rows) / tau,
+    )
+    predicted = observed - residuals / np.sqrt(tau)
+    scaled = residuals / (residuals.std(axis=0) + 1e-300)
+    states = []
+    for k in range(min(n, 6)):
+        bins = np.array_split(np.argsort(predicted[:, k]), max(1, min(15, len(rows) // 5)))
+        pairs = [np.flatnonzero(rows[lag:] - rows[:-lag] == lag) for lag in range(1, 9)]
+        states.append(
+            {
+                "name": recording.states[k],
+                "predicted": [predicted[b, k].mean() for b in bins],
+                "observed": [observed[b, k].mean() for b in bins],
+                "error": [(observed - predicted)[b, k].std() / np.sqrt(len(b)) for b in bins],
+                "correlation": [
+                    scaled[i, k] @ scaled[i + lag, k] / max(1, len(i))
+                    for lag, i in enumerate(pairs, 1)
+                ],
+                "density": np.histogram(scaled[:, k], 24, (-4, 4))[0] * 3 / len(rows),
+            }
+        )
+    return {"transitions": len(rows), "states": states}

@@ -1,0 +1,93 @@
+"""Figures that compare runs: a sweep's points, or any runs at all."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lqrl_cli.experiments.statistics import quantile
+from lqrl_cli.experiments.sweep import Sweep, Trend
+from lqrl_cli.reporting.run_figures import regret_scale, totals
+from lqrl_cli.reporting.style import (
+    THEORY,
+    Drawing,
+    canvas,
+    finished,
+    literal,
+    point_ranges,
+    spread,
+)
+from lqrl_cli.text import slug
+
+MOST_CURVES = 12
+"""More curves than this go on further figures."""
+
+
+def overlay_figures(sweep: Sweep) -> Iterator[Drawing]:
+    pairs = list(zip(sweep.labels, sweep.runs, strict=True))
+    for first in range(0, len(pairs), MOST_CURVES):
+        page, suffix = (
+            pairs[first : first + MOST_CURVES],
+            f"_{first // MOST_CURVES + 1}" * bool(first),
+        )
+        scale = regret_scale([run for _, run in page])
+        regret = canvas(sweep.name, "episodes $M$", "regret $R(M)$", ("log", scale))
+        error = canvas(sweep.name, "episodes seen", r"$\theta$-error")
+        gap = canvas(sweep.name, "episodes $M$", "gap of one episode")
+        for index, (label, run) in enumerate(page):
+            for axes, samples in (
+                (regret, run.regrets),
+                (error, run.errors[:, 1:]),
+                (gap, run.gaps),
+            ):
+                spread(axes, totals(run), samples, literal(label), index)
+        floors = [floor for _, run in page if (floor := run.info["theory"]["floor"])]
+        for index, floor in enumerate(floors):
+            gap.axhline(
+                floor,
+                linestyle="-.",
+                **THEORY,
+                label="" if index else "fixed-τ floor",
+            )
+        yield finished(regret, f"regret{suffix}", "Regret against episodes.")
+        yield finished(error, f"theta_error{suffix}", "The error of each estimate of (A, B).")
+        yield finished(gap, f"gap{suffix}", "The gap of each cycle, at the cycle's end.")
+
+
+def sweep_figures(sweep: Sweep) -> Iterator[Drawing]:
+    yield from overlay_figures(sweep)
+    for key in sweep.values[0]:
+        trends = [trend for trend in sweep.trends if trend.key == key][:MOST_CURVES]
+        yield _against(sweep.name, trends, "final_gap", "final gap")
+        yield _against(sweep.name, trends, "theta_error", "final θ-error")
+
+
+def _against(title: str, trends: list[Trend], name: str, quantity: str) -> Drawing:
+    key, is_gap = trends[0].key, name == "final_gap"
+    values = list(dict.fromkeys(x for trend in trends for x in trend.x))
+    numeric = not any(isinstance(x, str) for x in values)
+    scale = "log" if numeric and min(values) > 0 else "linear"
+    axes = canvas(title, "step τ" if key == "tau" else literal(key), quantity, (scale, "log"))
+    for index, trend in enumerate(trends):
+        x = np.array(
+            trend.x if numeric else [values.index(v) + 0.06 * index for v in trend.x], float
+        )
+        finals = [(run.gaps if is_gap else run.errors)[:, -1] for run in trend.runs]
+        slope, label = trend.gap if is_gap else trend.theta_error, literal(trend.others) or "median"
+        if slope:
+            label += f", slope {slope.value:.2f} [{slope.low:.2f}, {slope.high:.2f}]"
+            medians = np.array([quantile(final, 0.5) for final in finals])
+            line = np.exp(np.log(medians).mean() + slope.value * (np.log(x) - np.log(x).mean()))
+            axes.plot(
+                x,
+                line,
+                "--",
+                **THEORY,
+                label="" if index else "fitted power law",
+            )
+        point_ranges(axes, x, finals, label, index)
+    if len(values) <= 8 or not numeric:
+        names = [f"{x:.4g}" if numeric else literal(str(x), 60 // len(values) + 2) for x in values]
+        axes.set_xticks(values if numeric else range(len(values)), names)
+        axes.set_xticks([], minor=True)
+        axes.margins(x=0.12)
+    return finished(axes, f"{name}_vs_{slug(key)}", f"The {quantity} against {key}.")
