@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from lqrl_cli.arrays import Array
 from lqrl_cli.compiled.jit import inline
 
@@ -91,11 +93,12 @@ def balanced_norm(a: Array, work: Array) -> float:
 
 
 @inline
-def bartlett(normals: Array, squares: Array, index: int, out: Array) -> None:
+def bartlett(rng: np.random.Generator, sampled: bool, m: float, out: Array) -> None:
     rows, width = out.shape
-    used = 0
     for i in range(rows):
-        for j in range(width - rows + i):
-            out[i, j] = normals[index, used]
-            used += 1
-        out[i, width - rows + i] = math.sqrt(squares[index, i])
+        place, square = width - rows + i, m
+        if sampled:
+            for j in range(place):
+                out[i, j] = rng.standard_normal()
+            square = rng.chisquare(m - place)
+        out[i, place] = math.sqrt(square)

@@ -100,6 +100,9 @@ def _transpose(a: Any) -> Any:
 teach_transpose(Dense)
 
 
+_defines(matrix.lyapunov, Dense, Dense)(matrix.lyapunov)
+
+
 @_defines(matrix.inner, Dense, Dense)
 def _inner(a: Any, b: Any) -> Any:
     x, y = _open(a), _open(b)
@@ -213,8 +216,8 @@ def _balanced_norm(value: Any) -> Any:
     return factor.balanced_norm(x, np.empty((2, x.shape[0])))
 
 
-@_defines(matrix.bartlett, types.Array, types.Array, INT, INT, INT)
-def _bartlett(normals: Any, squares: Any, index: Any, rows: Any, first: Any) -> Any:
+@_defines(matrix.bartlett, types.NumPyRandomGeneratorType, types.boolean, types.float64, INT, INT)
+def _bartlett(rng: Any, sampled: Any, m: Any, rows: Any, first: Any) -> Any:
     out = np.zeros((rows, first + rows))
-    factor.bartlett(normals, squares, index, out)
+    factor.bartlett(rng, sampled, m, out)
     return _wrap(out)

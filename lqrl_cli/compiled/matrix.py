@@ -1,5 +1,6 @@
 """The functions that kernels may use, each defined by what it does in NumPy."""
 
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ Size: TypeAlias = int | tuple[int, ...]
 """A dimension. As the length of a tuple it is part of the type, so the compiler knows it."""
 
 
+@cache
 def sizes(n: int, d: int, *more: int) -> tuple[Size, ...]:
     """Dimensions to pass to a kernel for n states and d controls."""
     if n <= 4 and d <= 2:
@@ -67,6 +69,12 @@ def corner(value: Matrix, rows: Size, columns: Size) -> Matrix:
     return result
 
 
+def lyapunov(drift: Matrix, symmetric: Matrix) -> Matrix:
+    """MS + SMᵀ."""
+    flow = drift @ symmetric
+    return flow + flow.T
+
+
 def inner(left: Matrix, right: Matrix) -> float:
     """tr(leftᵀ right)."""
     return float(np.vdot(left, right))
@@ -99,12 +107,13 @@ def balanced_norm(value: Matrix) -> float:
     return float(bound)
 
 
-def bartlett(normals: Array, squares: Array, index: int, rows: Size, first: Size) -> Matrix:
-    """The last `rows` rows of a Bartlett factor of order first + rows.
+def bartlett(rng: np.random.Generator, sampled: bool, m: float, rows: Size, first: Size) -> Matrix:
+    """The last `rows` rows of the triangular factor of a Wishart(m, I) of order first + rows.
 
-    Row r holds first + r values of `normals[index]`, then the root of `squares[index, r]`.
+    If not `sampled`, they are those of its expectation, m·I.
     """
     result = np.zeros((count(rows), count(first) + count(rows)))
-    result[np.tri(*result.shape, count(first) - 1, dtype=bool)] = normals[index]
-    np.fill_diagonal(result[:, count(first) :], np.sqrt(squares[index]))
+    for row, place in enumerate(range(count(first), result.shape[1])):
+        result[row, :place] = rng.standard_normal(place) if sampled else 0
+        result[row, place] = np.sqrt(rng.chisquare(m - place) if sampled else m)
     return result

@@ -240,6 +240,12 @@ def _combine(stack: Any, weights: Any, row: Any, terms: Any, size: Any) -> Any:
     return total
 
 
+@_defines(matrix.lyapunov, Small, Small)
+def _lyapunov(drift: Any, symmetric: Any) -> Any:
+    # The two products run side by side, which is sooner than transposing one when it is done.
+    return drift @ symmetric + symmetric @ drift.T
+
+
 @_defines(matrix.cholesky, Small)
 def _cholesky(value: Any) -> Any:
     work = _spill(value)
@@ -267,9 +273,9 @@ def _balanced_norm(value: Any) -> Any:
     return factor.balanced_norm(_spill(value), _spill(matrix.above(value, value)))
 
 
-@_defines(matrix.bartlett, types.Array, types.Array, types.intp, SIZE, SIZE)
-def _bartlett(normals: Any, squares: Any, index: Any, rows: Any, first: Any) -> Any:
+@_defines(matrix.bartlett, types.NumPyRandomGeneratorType, types.boolean, types.float64, SIZE, SIZE)
+def _bartlett(rng: Any, sampled: Any, m: Any, rows: Any, first: Any) -> Any:
     like = matrix.beside(matrix.zeros(rows, first), matrix.zeros(rows, rows))
     out = _spill(like)
-    factor.bartlett(normals, squares, index, out)
+    factor.bartlett(rng, sampled, m, out)
     return _reload(out, like)

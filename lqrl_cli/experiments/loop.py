@@ -8,24 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.arrays import Array, is_finite
 from lqrl_cli.config.config import Config
 from lqrl_cli.config.user_code import describe
 from lqrl_cli.errors import InputError, LearnerError
+from lqrl_cli.experiments.streams import LEARNER, PLANT, Streams
 from lqrl_cli.learning.learner import Cycle, Learner
 from lqrl_cli.lq import checks
 from lqrl_cli.lq.gap import Optimum
 from lqrl_cli.lq.model import Dynamics
 from lqrl_cli.lq.policy import Observations, Policy
 from lqrl_cli.simulation.plant import Plant
-
-PLANT, LEARNER = 0, 1
-
-
-def stream(seed: int, role: int, cycle: int) -> np.random.Generator:
-    """Independent random numbers for each seed, role and cycle."""
-    key = np.random.SeedSequence(seed, spawn_key=(role, cycle))
-    return np.random.Generator(np.random.PCG64(key))
 
 
 class History(NamedTuple):
@@ -54,7 +47,7 @@ class Experiment:
         config = self.config
         gaps = np.full(len(config.schedule.steps), np.inf)
         thetas = np.full((len(gaps) + 1, *config.guess.theta.shape), np.inf)
-        learner = self.learner()
+        learner, noise = self.learner(), Streams(seed, PLANT, len(gaps))
         thetas[0] = learner.theta()
         with np.errstate(all="ignore"):
             for cycle in self.cycles(seed):
@@ -62,20 +55,21 @@ class Experiment:
                 gap = self.optimum.gap(policy)
                 if gap == math.inf:
                     break
-                data = self.plant.play(policy, cycle.episodes, stream(seed, PLANT, cycle.index))
+                data = self.plant.play(policy, cycle.episodes, noise(cycle.index))
                 if data.overflowed:
                     break
                 learner.update(data)
                 theta = learner.theta()
-                if not math.isfinite(cycle.episodes * gap + theta.sum()):
+                if cycle.episodes * gap == math.inf or not is_finite(theta):
                     break
                 gaps[cycle.index], thetas[cycle.index + 1] = gap, theta
         return History(gaps, thetas)
 
     def cycles(self, seed: int) -> Iterator[Cycle]:
         schedule, seen = self.config.schedule, 0
+        streams = Streams(seed, LEARNER, len(schedule.steps))
         for index, (m, N) in enumerate(zip(schedule.episodes, schedule.steps, strict=True)):
-            yield Cycle(index, m, seen, N, self.config.hold, partial(stream, seed, LEARNER, index))
+            yield Cycle(index, m, seen, N, self.config.hold, partial(streams, index))
             seen += m
 
     def learner(self) -> "Guarded":

@@ -15,7 +15,8 @@ from lqrl_cli.config.learner_spec import LearnerSpec
 from lqrl_cli.config.problem import fastest_rate
 from lqrl_cli.config.schedule import terms
 from lqrl_cli.errors import InputError
-from lqrl_cli.experiments.loop import PLANT, Experiment, Guarded, stream
+from lqrl_cli.experiments.loop import Experiment, Guarded
+from lqrl_cli.experiments.streams import PLANT, Streams
 from lqrl_cli.learning.learner import Cycle
 from lqrl_cli.lq.information import Gram, optimal_gram, regret_constant
 from lqrl_cli.lq.planning import plan_exact, plan_paper
@@ -69,7 +70,7 @@ class Theory:
         policy = learner.plan(cycle if self.config.learner.code else replace(cycle, steps=1))
         with np.errstate(all="ignore"):
             data = self.experiment.plant.play(
-                policy, min(cycle.episodes, 2000), stream(0, PLANT, 0)
+                policy, min(cycle.episodes, 2000), Streams(0, PLANT)()
             )
             if not data.overflowed:
                 learner.update(data)

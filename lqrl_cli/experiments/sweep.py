@@ -48,14 +48,14 @@ class Sweep:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The rows of sweep.csv."""
+        """The rows of sweep.csv. The θ-error is that of the estimate behind the final gap."""
         return pd.DataFrame(
             values
             | {
                 "run": run.folder.name if run.folder else run.config.folder_name,
                 "regret_median": float(quantile(run.regrets[:, -1], 0.5)),
                 "final_gap_median": float(quantile(run.gaps[:, -1], 0.5)),
-                "theta_error_median": float(quantile(run.errors[:, -1], 0.5)),
+                "theta_error_median": float(quantile(run.errors[:, -2], 0.5)),
                 "diverged": int(np.isinf(run.regrets[:, -1]).sum()),
                 "growth": run.growth.verdict,
             }
@@ -79,7 +79,7 @@ def _trend(key: str, others: str, group: list[tuple[Any, Run]]) -> Trend:
     positive = all(not isinstance(value, str) and value > 0 for value in x)
     if not positive or len(set(x)) < 2 or len({len(run.gaps) for run in runs}) > 1:
         return Trend(key, others, x, runs, None, None)
-    finals = ([run.gaps[:, -1] for run in runs], [run.errors[:, -1] for run in runs])
+    finals = ([run.gaps[:, -1] for run in runs], [run.errors[:, -2] for run in runs])
     gap, error = (power_law(np.array(x, float), np.transpose(final)) for final in finals)
     return Trend(key, others, x, runs, gap, error)
 

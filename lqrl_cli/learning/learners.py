@@ -26,7 +26,7 @@ class Paper:
         return plan_paper(self.estimate, self.task, cycle.steps, cycle.hold)
 
     def update(self, observations: Observations) -> None:
-        tau = observations.durations[0]
+        tau = observations.durations.item(0)
         self.estimate = least_squares(observations, ridge=tau ** (self.alpha - 1))
 
 

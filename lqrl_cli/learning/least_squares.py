@@ -22,10 +22,9 @@ from lqrl_cli.lq.policy import Observations
 
 def least_squares(observations: Observations, ridge: float = 1.0) -> Dynamics:
     """The regularised least-squares estimate. It is not finite if the data has overflowed."""
-    Z, increments, tau = (
-        np.ascontiguousarray(array, dtype=float)
-        for array in (observations.Z, observations.increments, observations.durations)
-    )
+    Z = np.ascontiguousarray(observations.Z, float)
+    increments = np.ascontiguousarray(observations.increments, float)
+    tau = np.ascontiguousarray(observations.durations, float)
     (N, p, k), n = Z.shape, increments.shape[1]
     checks.shaped("The stack of increments", increments, N, n, k)
     checks.shaped("The list of durations", tau, N)

@@ -33,7 +33,7 @@ class Optimum:
         policy = policy.checked(self.task)
         n, d = self.truth.shape
         shape = sizes(n, d, policy.lifted_size())
-        explored = np.zeros((d, d)) if policy.exploration is None else policy.exploration
+        explored = policy.explored()
         if policy.curve is None:
             held = policy.hold == "control"
             gap = held_gap(*shape, *self._problem, explored, policy.gains, held)

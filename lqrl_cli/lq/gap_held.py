@@ -20,14 +20,16 @@ from lqrl_cli.compiled.matrix import (
     count,
     inner,
     load,
+    lyapunov,
     store,
     zeros,
 )
 from lqrl_cli.lq.riccati import curve_at
 from lqrl_cli.lq.transition import (
-    INVERSE,
+    TAYLOR,
     TERMS,
     advance,
+    enough_terms,
     lifted_control,
     lifted_drift,
     lifted_moment,
@@ -40,7 +42,7 @@ _FULL = 8
 _RULES = [np.polynomial.legendre.leggauss(nodes) for nodes in (_FULL, 4, 3)]
 _NODES = np.concatenate([(nodes + 1) / 2 for nodes, _ in _RULES])
 _WEIGHTS = np.concatenate([weights / 2 for _, weights in _RULES])
-_POWERS = np.vander(_NODES, TERMS + 1, increasing=True)
+_POWERS = np.vander(_NODES, TERMS + 1, increasing=True) * TAYLOR[: TERMS + 1]
 
 
 def _halves() -> Array:
@@ -52,6 +54,7 @@ def _halves() -> Array:
 
 
 _HALVES = _halves()
+_ENOUGH = enough_terms(1e-12)  # Three digits past the quadrature.
 
 
 @kernel
@@ -88,7 +91,7 @@ def held_gap(
                 panel += 1
             stop = min(end, breaks[panel + 1])
             h, scale = stop - time, 2 / (breaks[panel + 1] - breaks[panel])
-            halvings, terms = series_plan(M, h)
+            halvings, terms = series_plan(M, h, _ENOUGH)
             if halvings:
                 first, nodes = 0, _FULL
                 S = _stiff_moments(M, noise, S, h, halvings, series, moments, p)
@@ -113,26 +116,24 @@ def held_gap(
 @inline
 def _rule(terms: int, span: float) -> tuple[int, int]:
     """The shortest rule that is good to about 10⁻⁹, for a piece that spans this much of x."""
-    if terms <= 7 and span <= 0.1:
+    if terms <= 5 and span <= 0.1:
         return _FULL + 4, 3
-    if terms <= 10 and span <= 0.5:
+    if terms <= 8 and span <= 0.5:
         return _FULL, 4
     return 0, _FULL
 
 
 @inline
 def _expand(M: Matrix, noise: Matrix, S: Matrix, h: float, terms: int, series: Array) -> Matrix:
-    """Put the Taylor coefficients of S over a piece in `series`, and give S at its end."""
-    flow = M @ S
-    term = h * (flow + flow.T + noise)
+    """Put hᵏ times the kth derivative of S in series[k], and give S at the piece's end."""
+    hM = h * M
+    change = term = lyapunov(hM, S) + h * noise
     store(series, 0, S)
     store(series, 1, term)
-    change = term
-    for k in range(1, terms):
-        term = ((h * INVERSE[k]) * M) @ term
-        term = term + term.T
-        store(series, k + 1, term)
-        change = change + term
+    for k in range(2, terms + 1):
+        term = lyapunov(hM, term)
+        store(series, k, term)
+        change = change + TAYLOR[k] * term
     return S + change
 
 

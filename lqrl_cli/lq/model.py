@@ -44,7 +44,7 @@ class Dynamics:
     @property
     def theta(self) -> Array:
         """θ = (A, B)ᵀ, which is (n+d)×n."""
-        return np.ascontiguousarray(np.concatenate((self.A.T, self.B.T)))
+        return np.concatenate((self.A, self.B), axis=1).T.copy()
 
     @property
     def shape(self) -> tuple[int, int]:

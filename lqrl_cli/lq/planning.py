@@ -62,12 +62,11 @@ def _bellman(
 
     P is updated as the cost of playing K, which keeps it positive semidefinite.
     """
-    BP = B.T @ P
-    K = -solve(R + BP @ B, BP + BP @ D + cross)
+    PB = P @ B
+    K = solve(R + B.T @ PB, -(B.T @ (P + P @ D) + cross))
     closed = D + B @ K
     moved = P + P @ closed
-    P = (Q + K.T @ (R @ K + cross + cross) + moved) + closed.T @ moved
-    return K, 0.5 * (P + P.T)
+    return K, (Q + K.T @ (R @ K + cross) + cross.T @ K + moved) + closed.T @ moved
 
 
 @inline

@@ -1,12 +1,11 @@
 """What is played in a cycle, and what is observed of it. Data only."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.arrays import Array, is_finite
 from lqrl_cli.errors import InputError
 from lqrl_cli.lq import checks
 from lqrl_cli.lq.model import Task
@@ -38,7 +37,7 @@ class Curve:
         return value
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Policy:
     """The feedback u = +Kx on N equal steps. `gains` is N×d×n.
 
@@ -58,8 +57,10 @@ class Policy:
 
     def checked(self, task: Task) -> Self:
         """The same policy as the kernels take it, or an error that says how it does not fit."""
-        n, d = task.n, task.d
-        gains = _plain(self.gains)
+        n, d, gains = task.n, task.d, _plain(self.gains)
+        is_usual = self.hold in ("gain", "control") and self.exploration is None and not self.curve
+        if is_usual and gains is self.gains and gains.shape[1:] == (d, n) and len(gains):
+            return self
         checks.shaped("The stack of gains", gains, max(1, len(np.atleast_1d(gains))), d, n)
         if self.hold not in ("gain", "control", "none"):
             raise InputError(f"The hold must be gain, control or none, not {self.hold!r}.")
@@ -76,6 +77,11 @@ class Policy:
             exploration = checks.square("The exploration", self.exploration, d)
         return type(self)(gains, self.hold, exploration, curve)
 
+    def explored(self) -> Array:
+        """The matrix E of a checked policy, which is zero where there is no exploration."""
+        d = self.gains.shape[1]
+        return np.zeros((d, d)) if self.exploration is None else np.asarray(self.exploration)
+
     def lifted_size(self) -> int:
         """n, or n + d where a part of the control is held and so acts as a state over a step."""
         _, d, n = self.gains.shape
@@ -83,13 +89,14 @@ class Policy:
 
 
 def _plain(value: Array) -> Array:
+    if type(value) is np.ndarray and value.dtype == float and value.flags.carray:
+        return value
     if np.iscomplexobj(value):
         raise InputError("Gains must be real numbers.")
-    array = np.ascontiguousarray(value, dtype=float)
-    return array if array.flags.writeable else array.copy()
+    return np.array(value, dtype=float, order="C")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Observations:
     """The second moments of a cycle's episodes, step by step, in factored form.
 
@@ -111,5 +118,5 @@ class Observations:
 
     @property
     def overflowed(self) -> bool:
-        """Whether the state left the range of floats. It cannot return, so the last step tells."""
-        return not math.isfinite(self.Z[-1].sum() + self.increments[-1].sum())
+        """Whether the moments left the range of floats. The last step tells, since NaN stays."""
+        return not (is_finite(self.Z[-1]) and is_finite(self.increments[-1]))

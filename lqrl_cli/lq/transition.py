@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import inline, outline
 from lqrl_cli.compiled.matrix import (
     Matrix,
@@ -14,24 +15,33 @@ from lqrl_cli.compiled.matrix import (
     corner,
     eye,
     inner,
+    lyapunov,
     zeros,
 )
 
 REACH = 0.25
 """The largest h‖M‖ at which a series is summed. Longer steps are halved first."""
 TERMS = 15
-INVERSE = 1 / np.arange(1.0, TERMS + 2)
-# k terms suffice while h‖M‖ ≤ _ENOUGH[k]: the next, (2h‖M‖)ᵏ/(k+1)!, is lost in rounding.
-_ENOUGH = np.array([0] + [(2e-16 * math.factorial(k + 1)) ** (1 / k) / 2 for k in range(1, 15)])
+TAYLOR = 1 / np.cumprod(np.append(1.0, np.arange(1, TERMS + 2)))
+"""1/k!"""
+
+
+def enough_terms(tolerance: float) -> Array:
+    """Entry k is the largest (h‖M‖)² at which the term after k, (2h‖M‖)ᵏ/(k+1)!, is negligible."""
+    reach = [(tolerance * math.factorial(k + 1)) ** (1 / k) / 2 for k in range(1, TERMS)]
+    return np.square([0, *reach])
+
+
+_TO_ROUNDING = enough_terms(2e-16)
 
 
 @inline
-def series_plan(M: Matrix, h: float) -> tuple[int, int]:
+def series_plan(M: Matrix, h: float, enough: Array) -> tuple[int, int]:
     """How often to halve the step h, and how many terms to sum after that."""
-    reach = h * math.sqrt(inner(M, M))
-    if reach <= REACH:
+    square = h * h * inner(M, M)
+    if square <= REACH**2:
         terms = 3
-        while reach > _ENOUGH[terms]:
+        while square > enough[terms]:
             terms += 1
         return 0, terms
     return _halvings(M, h), TERMS
@@ -49,13 +59,11 @@ def _halvings(M: Matrix, h: float) -> int:
 @inline
 def short_step(M: Matrix, noise: Matrix, h: float, terms: int) -> tuple[Matrix, Matrix]:
     """`step`, where h‖M‖ is within reach of the series."""
-    D = power = h * M
+    D = power = hM = h * M
     covariance = term = h * noise
-    for k in range(1, terms):
-        scaled = (h * INVERSE[k]) * M
-        power, term = scaled @ power, scaled @ term
-        term = term + term.T
-        D, covariance = D + power, covariance + term
+    for k in range(2, terms + 1):
+        power, term = power @ hM, lyapunov(hM, term)
+        D, covariance = D + TAYLOR[k] * power, covariance + TAYLOR[k] * term
     return D, covariance
 
 
@@ -72,7 +80,7 @@ def step(M: Matrix, noise: Matrix, h: float) -> tuple[Matrix, Matrix]:
 
     D is carried in place of e^{Mh} so that a tiny step keeps its digits.
     """
-    halvings, terms = series_plan(M, h)
+    halvings, terms = series_plan(M, h, _TO_ROUNDING)
     D, covariance = short_step(M, noise, math.ldexp(h, -halvings) if halvings else h, terms)
     for _ in range(halvings):
         D, covariance = D + D + D @ D, covariance + advance(covariance, D)
@@ -82,15 +90,13 @@ def step(M: Matrix, noise: Matrix, h: float) -> tuple[Matrix, Matrix]:
 @outline
 def second_moment(M: Matrix, noise: Matrix, S: Matrix, h: float) -> tuple[Matrix, Matrix]:
     """E[XXᵀ] after a time h, from S at the start, and its integral over that time."""
-    halvings, terms = series_plan(M, h)
+    halvings, terms = series_plan(M, h, _TO_ROUNDING)
     h = math.ldexp(h, -halvings)
-    flow = M @ S
-    term = h * (flow + flow.T + noise)
+    term = h * (lyapunov(M, S) + noise)
     end, integral = S + term, h * (S + 0.5 * term)
-    for k in range(1, terms):
-        term = (h * INVERSE[k]) * (M @ term)
-        term = term + term.T
-        end, integral = end + term, integral + (h * INVERSE[k + 1]) * term
+    for k in range(2, terms + 1):
+        term = lyapunov(h * M, term)
+        end, integral = end + TAYLOR[k] * term, integral + (h * TAYLOR[k + 1]) * term
     if halvings:
         D, covariance = short_step(M, noise, h, terms)
         for _ in range(halvings):

@@ -174,7 +174,7 @@ class _Reader:
     def episodes(self, column: "pd.Series[float]") -> Array:
         """Labels may be text. Each gets a number far from any that a log would use."""
         if _is_numeric(column):
-            return column.to_numpy(float)
+            return np.asarray(column, float)
         codes, labels = pd.factorize(_text(column))
         numbers = [
             float(label.replace(",", "."))
@@ -184,7 +184,7 @@ class _Reader:
             else np.nan
             for label in labels
         ]
-        return np.asarray(np.take(numbers, codes), np.float64)
+        return np.asarray(np.take(numbers, codes), float)
 
 
 def _is_numeric(column: "pd.Series[float]") -> bool:

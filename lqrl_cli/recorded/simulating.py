@@ -10,7 +10,8 @@ from lqrl_cli.config import limits
 from lqrl_cli.config.config import Config
 from lqrl_cli.errors import InputError, LqrlError
 from lqrl_cli.experiments.listener import Listener
-from lqrl_cli.experiments.loop import LEARNER, PLANT, Guarded, stream
+from lqrl_cli.experiments.loop import Guarded
+from lqrl_cli.experiments.streams import LEARNER, PLANT, Streams
 from lqrl_cli.learning.learner import Cycle
 from lqrl_cli.lq.policy import Hold, Policy
 from lqrl_cli.recorded.gains import read_gains
@@ -35,7 +36,7 @@ def simulated_log(
     if gains:
         policy = Policy(read_gains(gains, task, steps), hold)
     else:
-        cycle = Cycle(0, episodes, 0, steps, hold, lambda: stream(seed, LEARNER, 0))
+        cycle = Cycle(0, episodes, 0, steps, hold, Streams(seed, LEARNER))
         policy = Guarded(config).plan(cycle)
     if dither:
         policy = replace(policy, exploration=dither)
@@ -49,7 +50,7 @@ def simulated_log(
     template = "".join(f"@,{time}{row}\n" for time, row in zip(times, cells, strict=True))
     done = 0
     with np.errstate(all="ignore"):
-        for X, U, _, _ in Plant(config.truth, task).paths(policy, episodes, stream(seed, PLANT, 0)):
+        for X, U, _, _ in Plant(config.truth, task).paths(policy, episodes, Streams(seed, PLANT)()):
             listener.progress(config.name, done, episodes)
             m = X.shape[2]
             values = np.vstack((np.concatenate((X[:-1], U), axis=1).reshape(-1, m), X[-1])).T

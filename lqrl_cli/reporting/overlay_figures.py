@@ -6,7 +6,7 @@ import numpy as np
 
 from lqrl_cli.experiments.statistics import quantile
 from lqrl_cli.experiments.sweep import Sweep, Trend
-from lqrl_cli.reporting.run_figures import regret_scale, totals
+from lqrl_cli.reporting.run_figures import regret_scale, theta_errors, totals
 from lqrl_cli.reporting.style import (
     THEORY,
     Drawing,
@@ -34,12 +34,9 @@ def overlay_figures(sweep: Sweep) -> Iterator[Drawing]:
         error = canvas(sweep.name, "episodes seen", r"$\theta$-error")
         gap = canvas(sweep.name, "episodes $M$", "gap of one episode")
         for index, (label, run) in enumerate(page):
-            for axes, samples in (
-                (regret, run.regrets),
-                (error, run.errors[:, 1:]),
-                (gap, run.gaps),
-            ):
-                spread(axes, totals(run), samples, literal(label), index)
+            spread(regret, totals(run), run.regrets, literal(label), index)
+            spread(error, *theta_errors(run), literal(label), index)
+            spread(gap, totals(run), run.gaps, literal(label), index)
         floors = [floor for _, run in page if (floor := run.info["theory"]["floor"])]
         for index, floor in enumerate(floors):
             gap.axhline(
@@ -71,7 +68,7 @@ def _against(title: str, trends: list[Trend], name: str, quantity: str) -> Drawi
         x = np.array(
             trend.x if numeric else [values.index(v) + 0.06 * index for v in trend.x], float
         )
-        finals = [(run.gaps if is_gap else run.errors)[:, -1] for run in trend.runs]
+        finals = [run.gaps[:, -1] if is_gap else run.errors[:, -2] for run in trend.runs]
         slope, label = trend.gap if is_gap else trend.theta_error, literal(trend.others) or "median"
         if slope:
             label += f", slope {slope.value:.2f} [{slope.low:.2f}, {slope.high:.2f}]"

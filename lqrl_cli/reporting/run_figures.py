@@ -26,6 +26,16 @@ def totals(run: Run) -> Array:
     return np.array(run.config.schedule.totals, float)
 
 
+def learnt(run: Run) -> slice:
+    """The estimates to draw. `paper` forgets, so that from a last cycle cut short is left out."""
+    m = run.config.schedule.episodes
+    return slice(-1 if run.info["learner"] == "paper" and len(m) > 2 and m[-1] < m[-2] else None)
+
+
+def theta_errors(run: Run) -> tuple[Array, Array]:
+    return totals(run)[learnt(run)], run.errors[:, 1:][:, learnt(run)]
+
+
 def regret_scale(runs: list[Run]) -> str:
     """Logarithmic regret is a straight line on a linear axis. Anything faster needs a log axis."""
     ends = [float(quantile(run.regrets[:, -1], 0.5)) for run in runs]
@@ -77,11 +87,11 @@ def _regret(run: Run) -> Drawing:
 
 
 def _theta_error(run: Run) -> Drawing:
-    M, variance = totals(run), run.info["theory"]["theta_variance"]
+    (M, errors), variance = theta_errors(run), run.info["theory"]["theta_variance"]
     axes = canvas(run.config.name, "episodes seen", r"$\theta$-error")
-    spread(axes, M, run.errors[:, 1:], "median", band=BAND_NAME)
+    spread(axes, M, errors, "median", band=BAND_NAME)
     if variance:
-        axes.plot(M, np.sqrt(variance / M), ":", **THEORY, label="Cramér–Rao, slope −½")
+        axes.plot(M, np.sqrt(variance / M), ":", **THEORY, label="Cramér–Rao rms, slope −½")
     elif 0 < (anchor := quantile(run.errors[:, 1], 0.5)) < style.CEILING:
         axes.plot(M, anchor * np.sqrt(M[0] / M), ":", **THEORY, label="slope −½")
     return finished(axes, "theta_error", "The Frobenius error of each estimate of (A, B).")
@@ -122,12 +132,12 @@ def _gain(run: Run) -> Drawing:
     shown = _largest(np.abs(optimal).max(axis=0))
     thetas = run.final_thetas[np.isfinite(run.final_thetas).all(axis=(1, 2))][:25]
     plans = (plan(Dynamics.from_theta(theta), config.task, steps, hold) for theta in thetas)
-    learnt = np.array([policy.gains.reshape(steps, -1)[:, shown] for policy in plans])
+    gains = np.array([policy.gains.reshape(steps, -1)[:, shown] for policy in plans])
     axes = canvas(config.name, "time $t$", "gain", ("linear", "linear"))
     for index, entry in enumerate(shown):
         row, column = divmod(int(entry), config.task.n)
-        if len(learnt):
-            samples = np.append(learnt[..., index], learnt[:, -1:, index], axis=1)
+        if len(gains):
+            samples = np.append(gains[..., index], gains[:, -1:, index], axis=1)
             _entry(
                 axes,
                 np.linspace(0, T, steps + 1),
@@ -150,7 +160,7 @@ def _gain(run: Run) -> Drawing:
 
 
 def _estimates(run: Run) -> Drawing:
-    truth, seen = run.config.truth, totals(run)
+    truth, seen = run.config.truth, totals(run)[learnt(run)]
     first = canvas(run.config.name, "", "entries of $A$", ("log", "linear"))
     figure = first.get_figure(root=True)
     assert figure is not None
@@ -166,7 +176,9 @@ def _estimates(run: Run) -> Drawing:
             samples = (
                 run.estimates[f"{letter}_{row}_{column}"].to_numpy().reshape(len(run.gaps), -1)
             )
-            _entry(axes, seen, samples[:, 1:], f"${letter}_{{{row},{column}}}$", index)
+            _entry(
+                axes, seen, samples[:, 1:][:, learnt(run)], f"${letter}_{{{row},{column}}}$", index
+            )
             axes.axhline(matrix.flat[entry], linestyle="--", **THEORY)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1, borderaxespad=0.2)
     second.plot([], "--", **THEORY, label="true value")

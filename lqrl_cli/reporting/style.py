@@ -25,9 +25,9 @@ FORMATS = ("png", "pdf", "svg")
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<"
 THEORY: dict[str, Any] = {"color": "0.15", "linewidth": 0.8, "zorder": 4}
-BAND_NAME = f"{BAND[0]:.0%}–{BAND[1]:.0%} of seeds"
+BAND_NAME = f"{100 * BAND[0]:.0f}–{BAND[1]:.0%} of seeds"
 CEILING = 1e100
-"""Larger values are drawn as if they had overflowed, since an axis cannot reach them."""
+"""Larger values are off the chart, since an axis cannot reach them."""
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
@@ -86,7 +86,9 @@ def finished(axes: Axes, name: str, caption: str) -> Drawing:
             if axis.get_scale() == "log" and not axis.get_minpos() < np.inf:
                 each.set(**{f"{axis.axis_name}scale": "linear"})
             elif axis.get_scale() == "log" and _is_narrow(axis):
-                axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+                low, high = axis.get_view_interval()
+                rounds = ticker.LogLocator(subs=(1, 2, 5))
+                axis.set_major_locator(rounds if high > 6 * low else ticker.MaxNLocator(5))
                 axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
                 axis.set_minor_formatter(ticker.NullFormatter())
     handles, labels = axes.get_legend_handles_labels()
@@ -123,7 +125,7 @@ def spread(
         axes.fill_between(
             x, drawable(low), reach, color=colour, alpha=0.18, linewidth=0, label=band
         )
-    lost = ~(np.abs(samples) < CEILING)
+    lost = np.isinf(samples)
     _mark_diverged(axes, x[lost.any(axis=0)], int(lost.any(axis=1).sum()), len(samples), index)
 
 
@@ -136,7 +138,7 @@ def point_ranges(axes: Axes, x: Array, samples: list[Array], label: str, index: 
     colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
     axes.vlines(x, low, np.fmax(high, median), color=colour, linewidth=1)
     axes.plot(x, median, marker, color=colour, markersize=4, label=label)
-    lost = np.array([(~(each < CEILING)).sum() for each in samples])
+    lost = np.array([np.isinf(each).sum() for each in samples])
     _mark_diverged(axes, x[lost > 0], int(lost.sum()), sum(map(len, samples)), index)
 
 

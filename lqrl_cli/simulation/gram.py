@@ -7,6 +7,8 @@ factor, which has 2n (or 2n + d) columns whatever m is. One step is simulated on
 the result is compressed to n columns again, without ever squaring a condition number.
 """
 
+import math
+
 import numpy as np
 
 from lqrl_cli.arrays import Array
@@ -19,58 +21,86 @@ from lqrl_cli.compiled.matrix import (
     corner,
     count,
     load,
+    sizes,
     store,
+    zeros,
 )
+from lqrl_cli.compiled.random import generator, handle
+from lqrl_cli.lq.model import Dynamics, Task
+from lqrl_cli.lq.policy import Policy
+from lqrl_cli.simulation.steps import exact_step
+
+_UNUSED = np.random.default_rng(0)
+
+
+def columns(policy: Policy) -> int:
+    """How many columns stand in for the episodes. There must be n more episodes than that."""
+    _, d, n = policy.gains.shape
+    return int(n if policy.exploration is None else n + d)
+
+
+def moments(
+    truth: Dynamics, task: Task, policy: Policy, m: int, rng: np.random.Generator | None
+) -> tuple[Array, Array, Array]:
+    """Z, the increments, and under Algorithm 1 the standard normals that drove them.
+
+    With no generator, the noise is replaced by its expectation.
+    """
+    n, d, N, k = task.n, task.d, policy.steps, columns(policy)
+    Z, increments = np.empty((N, n + d, k)), np.empty((N, n, k))
+    shocks = np.empty((N if policy.hold == "none" else 0, n, k))
+    _chain(
+        *sizes(n, d, policy.lifted_size(), k, k + n, 1),
+        *(truth.A, truth.B, task.noise, task.x0, task.T / N),
+        *(policy.gains, policy.hold == "control", policy.explored()),
+        *(float(m), handle(rng or _UNUSED), rng is not None),
+        *(Z, increments, shocks),
+    )
+    return Z, increments, shocks
 
 
 @kernel
-def draw(rng: np.random.Generator, freedom: float, normals: Array, squares: Array) -> None:
-    """The entries of one Bartlett block per step. Its first row has `freedom` degrees."""
-    for i in range(normals.shape[0]):
-        for k in range(normals.shape[1]):
-            normals[i, k] = rng.standard_normal()
-    for i in range(squares.shape[0]):
-        for k in range(squares.shape[1]):
-            squares[i, k] = rng.chisquare(freedom - k)
-
-
-@kernel
-def chain(
+def _chain(
     n: Size,
     d: Size,
+    p: Size,
     k: Size,
     wide: Size,
+    one: Size,
+    A_: Array,
+    B_: Array,
+    noise_: Array,
+    x0: Array,
+    tau: float,
     gains: Array,
-    drift: Array,
-    push: Array,
-    spread: Array,
+    control_held: bool,
     explored: Array,
-    explore_normals: Array,
-    explore_squares: Array,
-    normals: Array,
-    squares: Array,
-    state: Array,
+    m: float,
+    source: int,
+    sampled: bool,
     Z: Array,
     increments: Array,
     shocks: Array,
 ) -> None:
-    """Move the factor `state` through the steps, and record k columns of each.
-
-    k is n, or n + d with exploration, and `wide` is k + n. Where `shocks` has room, it gets the
-    standard normals that drove those columns.
-    """
-    C = load(state, 0, n, n)
+    A, B, noise = load(A_, 0, n, n), load(B_, 0, n, d), corner(load(noise_, 0, n, n), p, p)
+    C, rng = corner(math.sqrt(m) * load(x0, 0, n, one), n, n), generator(source)
+    feedback = zeros(d, n) if control_held else load(gains, 0, d, n)
+    law = exact_step(A, B, noise, feedback, tau, n, d, p)
+    ahead = bartlett(rng, sampled, m, n, k)
     for i in range(len(gains)):
-        X, e = corner(C, n, k), bartlett(normals, squares, i, n, k)
-        U, change = load(gains, i, d, n) @ X, load(drift, i, n, n) @ X
+        K, X, (D, push, spread), e = load(gains, i, d, n), corner(C, n, k), law, ahead
+        if i + 1 < len(gains):  # Prepared a step ahead, so the processor can overlap the two.
+            if not control_held:
+                law = exact_step(A, B, noise, load(gains, i + 1, d, n), tau, n, d, p)
+            ahead = bartlett(rng, sampled, m, n, k)
+        U = K @ X
+        change = D @ X + push @ U if control_held else D @ X
         if count(k) > count(n):
-            fresh = bartlett(explore_normals, explore_squares, i, d, n)
-            xi = load(explored, 0, d, d) @ corner(fresh, d, k)
-            U, change = U + xi, change + load(push, i, n, d) @ xi
-        change = corner(change, n, wide) + load(spread, i, n, n) @ e
+            xi = load(explored, 0, d, d) @ corner(bartlett(rng, sampled, m, d, n), d, k)
+            U, change = U + xi, change + push @ xi
+        change = corner(change, n, wide) + spread @ e
         store(Z, i, above(X, U))
         store(increments, i, corner(change, n, k))
         if len(shocks):
             store(shocks, i, corner(e, n, k))
         C = compress(corner(C, n, wide) + change)
-    store(state, 0, C)

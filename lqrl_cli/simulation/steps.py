@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lqrl_cli.arrays import Array
-from lqrl_cli.compiled import kernel
+from lqrl_cli.compiled import inline, kernel
 from lqrl_cli.compiled.matrix import (
+    Matrix,
     Size,
     above,
     cholesky,
@@ -35,13 +36,25 @@ class Steps(NamedTuple):
     spread: Array
 
 
-def exact_steps(truth: Dynamics, task: Task, policy: Policy, part: slice = slice(None)) -> Steps:
-    gains, (n, d) = policy.gains[part], truth.shape
+def exact_steps(truth: Dynamics, task: Task, policy: Policy) -> Steps:
+    gains, (n, d) = policy.gains, truth.shape
     N = len(gains)
     steps = Steps(gains, np.empty((N, n, n)), np.empty((N, n, d)), np.empty((N, n, n)))
     shape, tau = sizes(n, d, policy.lifted_size()), task.T / policy.steps
     _fill(*shape, truth.A, truth.B, task.noise, tau, policy.hold == "control", *steps)
     return steps
+
+
+@inline
+def exact_step(
+    A: Matrix, B: Matrix, noise: Matrix, feedback: Matrix, tau: float, n: Size, d: Size, p: Size
+) -> tuple[Matrix, Matrix, Matrix]:
+    """The increment's response to the state and to a held control, and a root of its covariance."""
+    D, covariance = step(lifted_drift(A, B, feedback, p), noise, tau)
+    push = zeros(n, d)
+    if count(p) > count(n):
+        push = corner(D, n, p) @ corner(above(zeros(n, d), eye(d)), p, d)
+    return corner(D, n, n), push, cholesky(corner(covariance, n, n))
 
 
 @kernel
@@ -64,11 +77,7 @@ def _fill(
     for i in range(len(gains)):
         K = load(gains, i, d, n)
         if i == 0 or not control_held:
-            M = lifted_drift(A, B, zeros(d, n) if control_held else K, p)
-            lifted, covariance = step(M, noise, tau)
-            D, L = corner(lifted, n, n), cholesky(corner(covariance, n, n))
-            if count(p) > count(n):
-                pushed = corner(lifted, n, p) @ corner(above(zeros(n, d), eye(d)), p, d)
+            D, pushed, L = exact_step(A, B, noise, zeros(d, n) if control_held else K, tau, n, d, p)
         store(drift, i, D + pushed @ K if control_held else D)
         store(push, i, pushed)
         store(spread, i, L)

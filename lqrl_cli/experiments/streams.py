@@ -1,0 +1,38 @@
+"""Independent random numbers for each seed, role and cycle."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISeedSequence
+from numpy.typing import NDArray
+
+PLANT, LEARNER = 0, 1
+
+
+class Streams:
+    """One `SeedSequence` for the seed and role gives each cycle 256 bits of its own.
+
+    A cycle's bits do not depend on how many cycles there are. A sequence for every cycle would
+    cost a twentieth of the default experiment's time.
+    """
+
+    def __init__(self, seed: int, role: int, cycles: int = 1) -> None:
+        self._seed, self._role, self._cycles = seed, role, cycles
+
+    @cached_property
+    def _bits(self) -> NDArray[Any]:
+        sequence = np.random.SeedSequence(self._seed, spawn_key=(self._role,))
+        return sequence.generate_state(4 * self._cycles, np.uint64).reshape(-1, 4)
+
+    def __call__(self, cycle: int = 0) -> np.random.Generator:
+        key: Any = _Key(self._bits[cycle])
+        return np.random.Generator(np.random.PCG64(key))
+
+
+class _Key(ISeedSequence):
+    def __init__(self, bits: NDArray[Any]) -> None:
+        self._bits = bits
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> NDArray[Any]:
+        return np.asarray(self._bits.view(dtype)[:n_words])
