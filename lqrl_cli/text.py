@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+COMMENT = r"(?:#(?!(?i:n/a|[a-z/0]+[!?]))|%|//|```)"
+"""How a comment starts in a table. A spreadsheet's `#REF!` is a damaged cell, not a comment."""
 
 
 def encoding_of(start: bytes) -> str:

@@ -4,6 +4,7 @@ Scalars are not interpreted here, so YAML 1.1 never turns `off`, `010` or `1:30`
 else. The key that reads a value decides what it means.
 """
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -70,7 +71,7 @@ class Node:
         return self.value
 
     def find_file(self, name: str) -> Path:
-        paths = [folder / Path(name).expanduser() for folder in self.origin.folders]
+        paths = [folder / os.path.expanduser(name) for folder in self.origin.folders]  # noqa: PTH111
         paths += [folder / name.replace("\\", "/") for folder in self.origin.folders]
         for path in paths:
             try:
@@ -133,6 +134,7 @@ _TOO_LARGE = (
 
 
 def parse(text: str, origin: Origin) -> Node:
+    text = re.sub("\r\n?", "\n", text)
     text = re.sub("[\xa0\u2009\u202f]", " ", text).replace("\u200b", "")
     try:
         return _Builder(text, origin).document()
@@ -144,10 +146,10 @@ def parse(text: str, origin: Origin) -> Node:
 
 
 def _mend(text: str) -> str:
-    """Make valid YAML of pasted matrices and of tabs, keeping every line where it is."""
+    """Make valid YAML of pasted matrices, code fences and tabs, keeping every line where it is."""
     text = re.sub(r"(?<=[0-9.])( *\])(\s*\[ *[-−+.0-9])", r"\1,\2", text)
     text = re.sub(r"(?m): *[|>][-+]? *$", ":", text)
-    return text.expandtabs(4)
+    return re.sub(r"(?m)^```\w*$", "", text).expandtabs(4)
 
 
 def _syntax_error(error: Exception, origin: Origin) -> InputError:
@@ -221,8 +223,8 @@ class _Builder:
             self.add_weight(node, node.value[-1])
             if in_list and len(node.value) > limits.DIMENSION:
                 raise self.error(node.line, f"this row is past the limit of {TOO_WIDE}")
-            if len(node.value) > limits.CYCLES:
-                raise self.error(node.line, "this list is past the limit of 100,000 entries.")
+            if len(node.value) > 10 * limits.CYCLES:
+                raise self.error(node.line, "this list is past the limit of 1,000,000 entries.")
         return node
 
     def mapping(self, node: Node, depth: int) -> Node:

@@ -69,8 +69,8 @@ def _named(node: Node) -> LearnerSpec:
             if node.value is built_in:
                 return LearnerSpec(name, {})
         code = user_class(node.value)
-    elif node.text() in BUILT_IN:
-        return LearnerSpec(node.text(), {})
+    elif node.text().lower() in BUILT_IN:
+        return LearnerSpec(node.text().lower(), {})
     elif ":" in node.text():
         code = find_user_code(node)
     else:

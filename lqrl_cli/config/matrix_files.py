@@ -13,7 +13,7 @@ from lqrl_cli.config import limits
 from lqrl_cli.config.document import TOO_WIDE
 from lqrl_cli.config.numbers import is_number, number
 from lqrl_cli.errors import InputError
-from lqrl_cli.text import decode, quoted, suggestion
+from lqrl_cli.text import COMMENT, decode, quoted, suggestion
 
 REFERENCE = re.compile(r"(?P<path>.+\.(?i:csv|tsv|txt|npy|npz|mat))(?::(?P<variable>\w+))?")
 
@@ -97,7 +97,7 @@ def _table(path: Path, file: IO[bytes]) -> list[list[float]]:
     lines = {
         place: line
         for place, line in enumerate(decode(data).split("\n"), 1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "%"))
+        if line.strip(' \t,;"') and not re.match(COMMENT, line.lstrip())
     }
     last = next(reversed(lines.values()), "")
     delimiter = next((mark for mark in "\t;|," if mark in last), None)

@@ -36,8 +36,8 @@ def is_number(text: str) -> bool:
 
 
 def integer(text: str, low: int, high: int) -> int:
-    exact = re.fullmatch(r"\s*[0-9]{1,30}\s*", text)
-    value = int(text) if exact else number(text)
+    exact = re.fullmatch(r"[0-9]{1,30}", text.strip())
+    value = int(exact[0]) if exact else number(text)
     if value > high:
         raise InputError(f"{text.strip()[:40]} is past the limit of {high:,}. Lower it.")
     if value < low or value != int(value):
@@ -57,7 +57,9 @@ class _Expression:
     """There is no sum or difference, so that `1 -2` can only be two entries of a row."""
 
     def __init__(self, text: str) -> None:
-        if len(text) > 200 or _TOKEN.sub("", text).strip():
+        # Accountants write −0.4 as (0.4), so brackets around a bare number are ambiguous.
+        bracketed = re.fullmatch(rf"\(\s*{_DECIMAL}\s*\)", text)
+        if len(text) > 200 or bracketed or _TOKEN.sub("", text).strip():
             raise ValueError(text)
         self.tokens: list[str] = _TOKEN.findall(text)[::-1]
 

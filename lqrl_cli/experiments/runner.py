@@ -119,7 +119,7 @@ class _Job:
                 store.begin(info)
                 self._compute(missing, store.save)
             whole = self._concluded(store.rows, info, store.folder, len(missing))
-            if not store.is_complete:
+            if not store.holds(whole):
                 store.finish(whole)
             store.tidy()
         if len(store.rows) == len(config.seeds):

@@ -43,13 +43,16 @@ class Store:
         for draft in folder.glob(".*.tmp"):
             draft.unlink()
 
-    @property
-    def is_complete(self) -> bool:
+    def holds(self, run: Run) -> bool:
         """Whether the finished files are all there, and hold every seed that has been saved."""
         return (
             self.info.get("status") == "complete"
             and self.info.get("seeds") == self._in_tables == len(self.rows)
-            and all((self.folder / name).is_file() for name in ("config.yaml", "summary.csv"))
+            and all(
+                (self.folder / name).is_file()
+                and (self.folder / name).read_bytes() == text.encode()
+                for name, text in _derived(run).items()
+            )
         )
 
     def begin(self, info: dict[str, Any]) -> None:
@@ -66,10 +69,8 @@ class Store:
         self._mark_unfinished(run.info)
         for name, text in run.texts.items():
             write_text(self.folder / f"{name}.csv", text)
-        write_text(
-            self.folder / "summary.csv", run.summary.to_csv(index=False, lineterminator="\n")
-        )
-        write_text(self.folder / "config.yaml", run.config_text)
+        for name, text in _derived(run).items():
+            write_text(self.folder / name, text)
         write_text(self.folder / "run.json", to_json(run.info))
 
     def tidy(self) -> None:
@@ -77,6 +78,11 @@ class Store:
 
     def _mark_unfinished(self, info: dict[str, Any]) -> None:
         write_text(self.folder / "run.json", to_json(info | {"status": "unfinished"}))
+
+
+def _derived(run: Run) -> dict[str, str]:
+    summary = run.summary.to_csv(index=False, lineterminator="\n")
+    return {"summary.csv": summary, "config.yaml": run.config_text}
 
 
 @contextmanager

@@ -62,11 +62,10 @@ def _bellman(
 
     P is updated as the cost of playing K, which keeps it positive semidefinite.
     """
-    PB = P @ B
-    K = solve(R + B.T @ PB, -(B.T @ (P + P @ D) + cross))
-    closed = D + B @ K
-    moved = P + P @ closed
-    return K, (Q + K.T @ (R @ K + cross) + cross.T @ K + moved) + closed.T @ moved
+    PB, PF = P @ B, P + P @ D
+    K = solve(R + B.T @ PB, -(B.T @ PF + cross))
+    moved = PF + PB @ K
+    return K, (Q + K.T @ (R @ K + cross) + cross.T @ K + moved) + (D + B @ K).T @ moved
 
 
 @inline

@@ -53,7 +53,7 @@ class Riccati:
 
 
 def solve_riccati(dynamics: Dynamics, task: Task) -> Riccati:
-    """Equations (2.4) and (2.9) of the paper, for any A and B."""
+    """Equations (2.4) and (2.10) of the paper, for any A and B."""
     task.require_fit(dynamics)
     edges, Qs, Rs = task.costs
     P_end, breaks, Ps, Ks = task.G, [edges[-1:]], [], []

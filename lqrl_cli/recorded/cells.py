@@ -14,7 +14,7 @@ from lqrl_cli.config.numbers import SIGNS
 from lqrl_cli.errors import InputError
 from lqrl_cli.recorded.header import Layout
 from lqrl_cli.recorded.timestamps import Clock
-from lqrl_cli.text import quoted
+from lqrl_cli.text import COMMENT, quoted
 
 _MISSING = ("", "-", "--", "—", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nat")
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -116,7 +116,7 @@ class _Reader:
                 wordy &= ~numeric.to_numpy(bool)
         if _is_numeric(chunk[0]):
             return wordy
-        remarks = _text(chunk[0]).str.match(r"(?i)(#(?!n/a)|%|//|(grand )?totals?\b|sum\b|mean\b)")
+        remarks = _text(chunk[0]).str.match(rf"{COMMENT}|(?i:(?:grand )?totals?\b|sum\b|mean\b)")
         if layout.episode == 0:  # `#12` may be an episode's label.
             remarks &= ~_text(chunk[0]).str.fullmatch(r"#[0-9]+")
         return wordy | remarks.to_numpy(bool)
@@ -137,7 +137,7 @@ class _Reader:
             values = text.mask(missing, "nan").to_numpy(object).astype(float)
         if (huge := np.abs(values) > 1e100).any():
             raise self.error(
-                column.index[huge][0], f"{name} is {values[huge][0]:g}. Empty that cell."
+                column.index[huge][0], f"{name} is {values[huge][0]:g}. Mend that cell."
             )
         return np.asarray(values, float)
 

@@ -67,14 +67,13 @@ def fit_logs(
         )
     if 50 * (n * p) ** 2 > limits.usable_memory():
         raise InputError(f"The standard errors for {n} states do not fit in memory. Choose fewer.")
-    groups = Groups(recording)
-    goal = read_goal(config, n, p - n, groups.typical) if config else None
     try:
-        fit = _fit(Regression(groups), recording, method)
+        fit = fit_recording(recording, method)
     except np.linalg.LinAlgError:
         raise InputError(
             f"No linear model fits {paths[0]}. Check its columns and units, and look for outliers."
         ) from None
+    goal = read_goal(config, n, p - n, fit.details["median_step"]) if config else None
     fit.details = {"name": paths[0].stem, "files": [path.name for path in paths], **fit.details}
     if goal and fit.A is not None and fit.B is not None:
         plan = plan_paper if method == "paper" else plan_exact
@@ -89,7 +88,8 @@ def fit_logs(
     return fit
 
 
-def _fit(regression: Regression, recording: Recording, method: str) -> Fit:
+def fit_recording(recording: Recording, method: str) -> Fit:
+    regression = Regression(Groups(recording))
     n, groups = regression.n, regression.groups
     details: dict[str, Any] = {
         "method": method,

@@ -1,0 +1,1 @@
+"""Speed targets, as ratios measured in one run. Run them with `make bench`."""

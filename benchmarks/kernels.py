@@ -1,0 +1,97 @@
+"""Benchmarks within one warm process, on one core."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks import baselines
+from benchmarks.timing import Result, in_turns, ratio
+from lqrl_cli import load_config, plan_paper
+from lqrl_cli.experiments.loop import Experiment
+from lqrl_cli.simulation.steps import exact_steps
+
+
+def one_seed(config: str | None, **keys: Any) -> Callable[[], object]:
+    return partial(Experiment(load_config(config, **keys)).run_seed, 0)
+
+
+def seed() -> Iterator[Result]:
+    """The path baselines are timed on 2,000 episodes of 500 steps, and scaled to the whole run."""
+    config, rng, m, N = load_config("oscillator"), np.random.default_rng(0), 2000, 500
+    episodes, steps = np.array(config.schedule.episodes, float), np.array(config.schedule.steps)
+    law = exact_steps(config.truth, config.task, plan_paper(config.truth, config.task, N))
+    F, L, scale = law.drift + np.eye(2), law.spread, episodes @ steps / (m * N)
+    ours = one_seed("oscillator")
+
+    def five(job: Callable[[], object]) -> Callable[[], object]:
+        return lambda: [job() for _ in range(5)]
+
+    seconds = in_turns(
+        five(ours),
+        five(lambda: baselines.only_draws(rng, episodes, steps)),
+        five(one_seed("oscillator", learner="efficient")),
+        rounds=100,
+    )
+    yield Result("one seed of the default experiment", f"{200 * np.median(seconds[:, 0]):.2f} ms")
+    slower = ratio(seconds, 0, 1)
+    yield Result(
+        "against only drawing its random numbers", f"{slower:.2f}× slower", "≤ 3.5×", slower <= 3.5
+    )
+    slower = ratio(seconds, 2, 0)
+    yield Result(
+        "`efficient` against `paper`, same schedule", f"{slower:.2f}× slower", "≤ 5×", slower <= 5
+    )
+
+    seconds = in_turns(
+        five(ours),
+        lambda: baselines.numba_paths(rng, m, F, L, np.zeros((N, 7))),
+        lambda: baselines.numpy_paths(rng, m, F, L),
+        baselines.diffrax_paths(m, config.truth.A + config.truth.B @ law.gains, config.task.T),
+        rounds=30,
+    )
+    numba, numpy, diffrax = (5 * scale * ratio(seconds, k, 0) for k in (1, 2, 3))
+    yield Result(
+        "against a Numba path loop (scaled)", f"{numba:,.0f}× faster", "≥ 5,000×", numba >= 5000
+    )
+    yield Result("against vectorised NumPy paths (scaled)", f"{numpy:,.0f}× faster")
+    yield Result("against Diffrax paths (scaled)", f"{diffrax:,.0f}× faster")
+
+
+def scaling() -> Iterator[Result]:
+    def cycle(m: float, N: int) -> Callable[[], object]:
+        return one_seed("oscillator", m=m, N=N, cycles=1)
+
+    many = ratio(in_turns(cycle(1e12, 10_000), cycle(1e3, 10_000), rounds=100), 0, 1)
+    yield Result(
+        "a cycle of 10¹² episodes against 10³", f"{many:.2f}×", "0.8–1.2×", abs(many - 1) <= 0.2
+    )
+    longer = ratio(in_turns(cycle(1e3, 10**6), cycle(1e3, 10**5), rounds=15), 0, 1)
+    yield Result("10⁶ steps against 10⁵", f"{longer:.1f}×", "≤ 12×", longer <= 12)
+
+
+def step_seconds(n: int) -> float:
+    """Planning, scoring, sampling and estimating, for a stable plant with d = n/2."""
+    rng, N = np.random.default_rng(0), 2000 if n < 32 else 400
+    A, B = (rng.standard_normal((n, k)) / np.sqrt(n) for k in (n, n // 2))
+    keys = {"A": A - np.eye(n), "B": B, "Q": 1, "R": 1, "T": N / 2000, "x0": np.ones(n)}
+    job = one_seed(None, **keys, guess={"scale": 0.9}, m=10**6, N=N, cycles=1)
+    return float(in_turns(job, rounds=5).min() / N)
+
+
+def dimension() -> Iterator[Result]:
+    sizes = (2, 4, 8, 16, 32, 64)
+    seconds = np.array([step_seconds(n) for n in sizes])
+    listing = ", ".join(f"{1e6 * each:.3g}" for each in seconds)
+    yield Result("µs per step at n = 2, 4, 8, 16, 32, 64", listing)
+    power = np.log2(seconds[-1] / seconds[2]) / 3
+    yield Result("its exponent in n, from 8 to 64", f"{power:.2f}", "≤ 3", power <= 3)
+    script = "from benchmarks.kernels import step_seconds; print(step_seconds(64))"
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1", "OPENBLAS_NUM_THREADS": "1"}
+    slower = seconds[-1] / float(subprocess.check_output([sys.executable, "-c", script], env=plain))
+    what = "n = 64 against the same source as NumPy's BLAS and LAPACK calls"
+    yield Result(what, f"{slower:.2f}× the time", "≤ 3×", slower <= 3)

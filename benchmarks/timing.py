@@ -1,0 +1,55 @@
+"""Timing that is fair on a machine whose speed drifts."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lqrl_cli.arrays import Array
+
+LQRL = (sys.executable, "-m", "lqrl_cli")
+
+
+class Result(NamedTuple):
+    what: str
+    measured: str
+    target: str = "report"
+    met: bool = True
+
+
+def in_turns(*jobs: Callable[[], object], rounds: int) -> Array:
+    """Seconds, as rounds × jobs, after one round to warm up. Take ratios within a round."""
+    seconds = np.empty((rounds + 1, len(jobs)))
+    for turn, k in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        jobs[k]()
+        seconds[turn, k] = time.perf_counter() - start
+    return seconds[1:]
+
+
+def ratio(seconds: Array, top: int, bottom: int) -> float:
+    return float(np.median(seconds[:, top] / seconds[:, bottom]))
+
+
+# Linux starts a child's peak memory at its parent's, so a small process stands between.
+_MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(status, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def command(
+    arguments: Sequence[object], status: int = 0, **environment: str
+) -> tuple[float, float]:
+    """A whole command's seconds, and its largest process's peak memory in MB."""
+    call = [sys.executable, "-c", _MEASURE, *map(str, arguments)]
+    ended, seconds, peak = subprocess.check_output(call, env=os.environ | environment).split()
+    if int(ended) != status:
+        raise RuntimeError(f"{arguments} exited with {int(ended)}")
+    return float(seconds), float(peak) / (1e6 if sys.platform == "darwin" else 1e3)

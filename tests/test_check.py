@@ -1,0 +1,135 @@
+"""Predictions and warnings."""
+
+import control
+import numpy as np
+import pytest
+from helpers import CASES, lqrl, sets
+from pytest import approx
+
+from lqrl_cli import InputError, Optimum, check, load_config, plan_paper, run
+from lqrl_cli.config.source import bundled
+from lqrl_cli.experiments.loop import Experiment
+from lqrl_cli.experiments.prediction import Theory
+from lqrl_cli.lq.model import Dynamics
+
+STEADY = control.lqr([[0, 1], [-1, -0.2]], [[0], [1]], np.eye(2), 0.1)[1]
+
+
+def in_units(config, states, controls):
+    D = np.diag(np.resize(states, config.task.n))
+    back, task = np.linalg.inv(D), config.task
+    drifts = [{"A": D @ m.A @ back, "B": D @ m.B / controls} for m in (config.truth, config.guess)]
+    costs = {"Q": back @ task.Q @ back, "G": back @ task.G @ back, "R": task.R / controls**2}
+    return load_config(
+        config, **drifts[0], **costs, guess=drifts[1], x0=D @ task.x0, sigma=D @ task.sigma
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "identifiable", "conditions"),
+    [
+        ("unidentifiable", {}, False, []),
+        ("oscillator", {"G": STEADY}, False, []),
+        ("oscillator", {"Q": 0}, False, []),
+        ("double-integrator", {}, True, [2]),
+        ("oscillator", {}, True, [1, 2]),
+    ],
+)
+@pytest.mark.parametrize("units", [(1, 1), (1e3, 1), (1, 1e3), (1e-3, 1e3), ([1e3, 1], 1e-3)])
+def test_identifiability_in_any_units(name, keys, identifiable, conditions, units):
+    config = load_config(name, **keys, episodes=100)
+    plain, report = check(config), check(in_units(config, *units))
+    assert report["identifiable"] is identifiable
+    assert report["sufficient_conditions"] == conditions
+    assert report["guess_identifiable"] == plain["guess_identifiable"]
+    assert report["regret_constant"] == approx(plain["regret_constant"], rel=1e-3)
+    assert (report["regret_constant"] is not None) == identifiable
+
+
+def test_the_direction_that_is_never_excited():
+    report = check("unidentifiable")
+    assert report["unexcited_direction"] == approx([1, -1])
+    assert report["guess_unexcited_direction"] == approx([0, 1])
+    assert "u1 - u2 = 0" in lqrl("check", "unidentifiable").stdout
+
+
+def test_the_constant_with_phases_against_differences():
+    config = load_config(
+        "oscillator", R=[{"until": 0.7, "value": 1}, {"until": 2, "value": 0.1}], G=1
+    )
+    theory, optimum = Theory(Experiment(config)), Optimum(config.truth, config.task)
+    root, total = np.linalg.cholesky(np.linalg.inv(theory.gram.V)), 0
+    for direction in np.eye(6).reshape(6, 3, 2):
+        near = Dynamics.from_theta(config.truth.theta + 1e-5 * root @ direction)
+        total += optimum.gap(plan_paper(near, config.task, 1, "none")) / 1e-10
+    assert theory.constant == approx(total, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "multiple"),
+    [
+        ("oscillator", {}, 2.885),
+        ("oscillator", {"learner": "efficient"}, 1.443),
+        ("efficient", {}, 1.049),
+    ],
+)
+def test_regret_per_doubling(name, keys, multiple):
+    assert check(name, **keys)["regret_per_doubling"] == approx(
+        multiple * 12.696 * np.log(2), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("hold", ["gain", "control"])
+def test_the_floor_is_where_a_long_run_settles(name, hold):
+    config = load_config(CASES[name]["config"], tau=0.1, hold=hold, episodes=1e11, seeds=3)
+    assert run(config).gaps[:, -1] == approx(check(config)["fixed_tau_floor"], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("oscillator", {}), ("coupled", {"hold": "control"}), ("scalar", {"learner": "efficient"})],
+)
+def test_a_target_gap_is_reached_at_the_largest_step(name, keys):
+    target = check(name, target_gap=0.004, **keys)["target"]
+    found = run(name, tau=target["tau"], episodes=target["episodes"], seeds=21, **keys)
+    assert np.median(found.gaps[:, -1]) < 0.004
+    assert check(name, N=target["steps"] - 1, **keys)["fixed_tau_floor"] > 0.9 * 0.004
+
+
+def test_a_target_out_of_reach():
+    with pytest.raises(InputError, match="let m grow"):
+        check("smoke", m=30, target_gap=1e-3)
+
+
+@pytest.mark.parametrize("name", [name for name in bundled() if name != "unidentifiable"])
+def test_healthy_configs_give_no_warning(name):
+    assert check(name)["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "title", "remedy"),
+    [
+        ("smoke", {"guess": {"B": 0}}, "Collapse: the guess", "guess.B"),
+        ("double-integrator", {"sigma": 0.1, "x0": [0.1, 0]}, "Collapse: the ridge", "units"),
+        ("cart-pole", {"learner": "paper", "m.first": 1}, "Blow-up", "m.first"),
+        ("scalar", {"A": 8, "guess.B": -1}, "Blow-up: the first", "guess"),
+        ("scalar", {"R": 1, "T": 3, "m.first": 1}, "Heavy tails", "m.first"),
+        ("unidentifiable", {}, "Not identifiable", "learner: explore"),
+        ("coupled", {"guess.B": [[1, 0], [0, 0], [0, 0]]}, "The guess fails", "full rank"),
+        ("smoke", {"A": [[0, 1], [-1, -50]]}, "Coarse steps", "Use N: 300"),
+        ("oscillator", {"tau": 0.1}, "N grows too slowly", "growth: sqrt(2)"),
+        ("oscillator", {"hold": "control"}, "N grows too slowly", "growth: 2}"),
+    ],
+)
+def test_each_failure_has_a_warning_with_its_remedy(name, keys, title, remedy):
+    before = check(name, **keys)["warnings"]
+    assert any(warning.startswith(title) and remedy in warning for warning in before), before
+    assert run(name, seeds=1, **keys).warnings[: len(before)] == before
+
+
+def test_collapse_is_foretold_and_then_counted():
+    error = lqrl("run", "smoke", *sets(guess="{A: 0, B: 0}")).stderr
+    assert (
+        error.index("Collapse") < error.index("4/4 seeds") < error.index("4 of 4 seeds collapsed")
+    )

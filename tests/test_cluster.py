@@ -1,0 +1,86 @@
+"""A real Dask cluster on loopback, whose workers share no folder with the command."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, finish, folder_of, lqrl, sets, spawn, tables_of, until
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    home, dask = tmp_path_factory.mktemp("cluster"), [sys.executable, "-m", "dask"]
+    options = {"cwd": home, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    local += ["--scheduler-file", "scheduler.json"]
+    processes = [spawn("scheduler", *local, "--port", 0, command=dask, **options)]
+    for _ in range(2):
+        processes += [
+            spawn("worker", *local, "--nthreads", 1, "--no-nanny", command=dask, **options)
+        ]
+
+    def address():
+        with suppress(OSError, ValueError):
+            return json.loads((home / "scheduler.json").read_text())["address"]
+
+    try:
+        from distributed import Client
+
+        with Client(until(address)) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address(), processes
+    finally:
+        for process in processes:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+def everything(root):
+    runs = {path.parent.name: tables_of(path.parent) for path in Path(root).glob("*/run.json")}
+    return runs, next(Path(root).glob("*/sweep.csv")).read_bytes()
+
+
+def test_a_cluster_gives_the_local_results_whatever_dies(cluster):
+    address, (scheduler, worker, _) = cluster
+    sweep = ["sweep", "--tau", "0.1,0.002", *sets(seeds=200)]
+    lqrl(*sweep, "--out", "local")
+    finish(spawn(*sweep, "--out", "whole", "--scheduler", address))
+    assert len(everything("local")[0]) == 2
+    assert everything("whole") == everything("local")
+
+    Path("own.py").write_text((ROOT / "examples/forgetful.py").read_text())
+    own = ["run", "smoke", *sets(learner="own:Forgetful")]
+    remote = finish(spawn(*own, "--scheduler", address))[0].splitlines()[-1]
+    assert tables_of(remote) == tables_of(folder_of(lqrl(*own, "--out", "here")))
+
+    process = spawn(*sweep, "--out", "wounded", "--scheduler", address)
+    until(lambda: list(Path().glob("wounded/*/pending/*.json")))
+    worker.kill()
+    assert process.poll() is None
+    finish(process)
+    assert everything("wounded") == everything("local")
+
+    process = spawn("run", "oscillator", *sets(seeds=20_000), "--scheduler", address)
+    until(lambda: list(Path().glob("results/*/pending/*.json")))
+    scheduler.kill()
+    assert "repeat the command" in finish(process, 1)[1]
+
+
+def test_no_scheduler_there():
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert "`dask scheduler`" in finish(spawn("run", "smoke", "--scheduler", address), 1)[1]
+    assert not Path("results").exists()
+
+
+def test_without_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "[cluster]" in lqrl("run", "smoke", "--scheduler", "127.0.0.1:1", status=1).stderr

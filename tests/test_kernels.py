@@ -1,0 +1,45 @@
+"""Each compiled kernel against the same source run as plain NumPy, over LAPACK."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from helpers import finish, spawn
+
+from lqrl_cli import check, run
+
+STIFF = {"A": [[0, 1], [-400, -90]]}
+LARGE = {
+    "A": (np.diag(-np.geomspace(0.5, 60, 5)) + np.eye(5, k=1)).tolist(),
+    "B": np.cos(np.arange(15)).reshape(5, 3).tolist(),
+    "x0": [1] * 5,
+    "guess": {"scale": 0.8},
+}
+SETTINGS = [
+    {},
+    {"hold": "control", "learner": "explore"},
+    {"algorithm": "continuous", "learner": "efficient"},
+    {"learner": "thompson", "sampler": "paths"},
+]
+CASES = {
+    "registers": [STIFF, *SETTINGS],
+    "heap": [LARGE | setting for setting in SETTINGS[:3]],
+}
+SHORT = {"N": 12, "m": 200, "cycles": 2, "seeds": 1, "T": 0.5}
+
+
+def numbers(kind):
+    runs = [run("smoke", **SHORT | keys) for keys in CASES[kind]]
+    values = [np.append(each.gaps, each.final_thetas) for each in runs]
+    return np.append(np.concatenate(values), check("smoke", **CASES[kind][0])["gram_min_eig"])
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_compiled_code_agrees_with_numpy(kind):
+    script = f"import test_kernels as t; print(t.numbers({kind!r}).tolist())"
+    plain = spawn(
+        command=[sys.executable, "-c", script],
+        env={"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": __file__.removesuffix("test_kernels.py")},
+    )
+    assert numbers(kind) == pytest.approx(json.loads(finish(plain)[0]), rel=1e-8, abs=1e-11)

@@ -1,0 +1,106 @@
+"""Figures and the report."""
+
+import html
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, folder_of, lqrl, read, sets
+
+from lqrl_cli import open_run, run, sweep
+from lqrl_cli.reporting.labels import differences
+from lqrl_cli.reporting.overlay_figures import sweep_figures
+from lqrl_cli.reporting.run_figures import run_figures
+
+STORED = ROOT / "tests/data/format-1"
+
+
+def curves(drawing):
+    return {line.get_label(): line.get_xydata() for line in drawing.figure.axes[0].lines}
+
+
+def test_format_1_opens_whole_and_is_drawn():
+    shutil.copytree(STORED, "results")
+    folder = next(path.parent for path in Path("results").glob("*/run.json"))
+    opened = open_run(folder)
+    for name in ("regret", "theta_error", "estimates", "summary"):
+        stored = read(folder, f"{name}.csv")
+        assert getattr(opened, name)[list(stored)].equals(stored)
+    assert run(folder / "config.yaml").gaps == pytest.approx(opened.gaps, rel=1e-8)
+
+    result = lqrl("plot", "results", "--format", "pdf")
+    assert "Skipped" not in result.stderr
+    report = Path("results/report.html").read_text()
+    figures = list(Path("results").glob("*/figures/*.pdf"))
+    assert report.count("<img") == len(figures) == 5 + 5 + 5 + 3
+    assert all(path.read_bytes().startswith(b"%PDF") for path in figures)
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', report)
+    )
+    assert "sampler: auto" in report
+
+
+def test_the_figures_show_the_stored_numbers_and_the_theory():
+    found = run("smoke", tau=0.1, cycles=8)
+    drawn = {drawing.name: curves(drawing) for drawing in run_figures(found)}
+    summary = found.summary
+    assert (drawn["regret"]["median"] == summary[["total_episodes", "regret_median"]]).all(
+        axis=None
+    )
+    assert drawn["gap"]["fixed-τ floor, 0.0251"][0, 1] == pytest.approx(0.0251, abs=5e-5)
+    x, y = np.log(drawn["theta_error"]["Cramér–Rao rms, slope −½"]).T
+    assert np.diff(y) / np.diff(x) == pytest.approx(-0.5)
+    assert drawn["gain"]["optimal $K^*_t$"][0, 1] == pytest.approx(-3.57428812)
+    x, y = curves(next(run_figures(run("smoke"))))["predicted slope, 36.6"].T
+    assert np.diff(y) / np.diff(np.log(x)) == pytest.approx(2 * 12.696 / np.log(2), rel=1e-3)
+
+
+def test_diverged_seeds_are_shown():
+    swept = sweep("scalar", {"guess.B": [-1, 1]}, A=30, T=30, N=2000, seeds=2, cycles=2)
+    for drawing in (*run_figures(swept.runs[0]), *sweep_figures(swept)):
+        labels = [text.get_text() for text in drawing.figure.legends[0].texts]
+        assert any("seeds diverged" in label for label in labels), drawing.name
+        drawing.figure.draw_without_rendering()
+
+
+def test_runs_are_overlaid_and_labelled_by_what_differs():
+    changes = [{}, {"learner": "efficient", "R": 0.2}]
+    folders = [run("smoke", out="results", **keys).folder for keys in changes]
+    report = folder_of(lqrl("plot", *folders, "--format", "svg"))
+    assert "R=0.2, learner=efficient" in (report.parent / "figures/regret.svg").read_text()
+    labels = differences([run("smoke"), run("smoke", tau=0.5)])
+    assert labels[1] == {"tau": 0.5}
+
+
+def test_what_cannot_be_drawn_is_named():
+    good, unfinished, damaged = (run("smoke", name=n, out="results").folder for n in "abc")
+    (unfinished / "run.json").write_text('{"format": 1, "status": "unfinished"}')
+    (damaged / "regret.csv").write_text((damaged / "regret.csv").read_text().replace("0.1,", "x,"))
+    Path("results/notes.txt").write_text("mine")
+    error = lqrl("plot", "results").stderr
+    assert f"{unfinished} is unfinished" in error
+    assert f"{damaged} is damaged" in error
+    assert "notes.txt" in error
+    assert {path.parents[1] for path in Path("results").glob("*/figures/*.png")} == {good}
+
+
+def test_nothing_to_draw():
+    Path("results").mkdir()
+    for folder in ("results", "missing"):
+        assert "lqrl run" in lqrl("plot", folder, status=2).stderr
+
+
+def test_a_name_stays_text():
+    name = "=../<script>[bold]$x_$"
+    result = lqrl("sweep", "smoke", "--vary", f"name={name}", *sets(cycles=1, seeds=1))
+    assert name in result.stdout
+    assert read(folder_of(result), "sweep.csv").name[0] == f"'{name}"
+    assert [path.name for path in Path().iterdir()] == ["results"]
+    assert all(re.fullmatch(r"\w[\w-]+", path.name) for path in Path("results").iterdir())
+    lqrl("plot", "results", "--format", "svg")
+    report = Path("results/report.html").read_text()
+    assert "<script" not in report
+    assert html.escape(name) in report
+    assert "\x1b" not in lqrl("run", "smoke", *sets(name="a\x1b[2Jb")).output
