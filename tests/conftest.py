@@ -1,6 +1,9 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from lqrl_cli.experiments.workers import one_blas_thread
+
+one_blas_thread()  # The tests themselves run on all the cores.
 settings.register_profile(
     "seeded",
     derandomize=True,

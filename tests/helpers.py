@@ -14,6 +14,7 @@ from scipy.linalg import expm
 from typer.testing import CliRunner
 
 from lqrl_cli.cli.main import app
+from lqrl_cli.experiments.results import EXACT_FLOATS
 
 ROOT = Path(__file__).parents[1]
 CASES = json.loads((ROOT / "tests/data/reference.json").read_text())["cases"]
@@ -40,7 +41,7 @@ def folder_of(result):
 
 
 def read(folder, name):
-    return pd.read_csv(Path(folder, name), float_precision="round_trip")
+    return pd.read_csv(Path(folder, name), **EXACT_FLOATS)
 
 
 def tables_of(folder):

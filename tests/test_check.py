@@ -42,7 +42,7 @@ def test_identifiability_in_any_units(name, keys, identifiable, conditions, unit
     assert report["identifiable"] is identifiable
     assert report["sufficient_conditions"] == conditions
     assert report["guess_identifiable"] == plain["guess_identifiable"]
-    assert report["regret_constant"] == approx(plain["regret_constant"], rel=1e-3)
+    assert (report["regret_constant"] or 0) == approx(plain["regret_constant"] or 0, rel=1e-3)
     assert (report["regret_constant"] is not None) == identifiable
 
 

@@ -84,7 +84,7 @@ def test_the_fit_is_the_logarithm_of_least_squares():
 def test_sensor_noise_is_seen_and_instruments_cure_it():
     logs = [rig(seed, 5000, 0.02, sensor=0.05) for seed in range(5)]
     plain = fit_recording(logs[0], "exact")
-    assert warned(plain, "Sensor noise")
+    assert [warning.partition(":")[0] for warning in plain.warnings] == ["Sensor noise"]
     assert np.linalg.norm(misses(plain)) > 1
     cured = [fit_recording(log, "instruments") for log in logs]
     assert np.median([np.linalg.norm(misses(found)) for found in cured]) < 0.1
@@ -93,9 +93,11 @@ def test_sensor_noise_is_seen_and_instruments_cure_it():
     assert cured[0].sigma == approx(np.eye(2), abs=0.03)
 
 
-@pytest.mark.parametrize("blind", [True, False])
-def test_instruments_have_honest_errors_whatever_the_controller_saw(blind):
-    keys = {"sensor": 0.15, "gain": [[-1, -2]], "dither": 1, "blind": blind}
+@pytest.mark.parametrize(
+    ("blind", "gain"), [(True, [[-1, -2]]), (False, [[-1, -2]]), (False, None)]
+)
+def test_instruments_have_honest_errors_whatever_the_controller_saw(blind, gain):
+    keys = {"sensor": 0.15, "gain": gain, "dither": 1, "blind": blind}
     found = np.array(
         [scores(fit_recording(rig(s, 1000, 0.1, **keys), "instruments")) for s in range(40)]
     )
@@ -104,7 +106,8 @@ def test_instruments_have_honest_errors_whatever_the_controller_saw(blind):
 
 
 def test_an_offset_and_slow_sampling_are_seen():
-    assert warned(fit_recording(rig(0, 2000, 0.2, offset=0.2), "exact"), "Constant offset")
+    (warning,) = fit_recording(rig(0, 2000, 0.2, offset=0.5), "exact").warnings
+    assert warning.startswith("Constant offset")
     fast = sets(A="[[0, 15], [-15, -1]]")
     lqrl("simulate", "oscillator", *fast, "--episodes", 100, "--dither", 1, "--csv", "log.csv")
     assert warned(fit("log.csv"), "Sampling is too slow")

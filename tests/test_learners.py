@@ -17,10 +17,8 @@ C = CASES["oscillator"]["regret_constant"]
 
 @pytest.mark.parametrize(("learner", "multiple"), [("efficient", 1), ("thompson", 2)])
 def test_the_mean_gap_is_at_the_cramer_rao_level(learner, multiple):
-    found = run(
-        "oscillator", learner=learner, N=400, m=2000, cycles=3, seeds=500, guess={"scale": 1}
-    )
-    mean, error = mean_and_error(found.gaps[:, -1] * 4000 / C)
+    found = run("oscillator", learner=learner, N=2000, m=[1e4, 2e5, 2e5, 1], cycles=4, seeds=500)
+    mean, error = mean_and_error(found.gaps[:, -1] * 410_000 / C)
     assert mean == approx(multiple, abs=3 * error)
     assert error < 0.07 * multiple
 

@@ -36,7 +36,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         ("", {"seeds": "1e7"}, "Lower seeds"),
         (BOMB, {}, "20 MB"),
         ("large", {}, "20 MB"),
-        ("G: " + "[" * 50_000, {}, "nested"),
+        ("G: " + "[" * 50_000, {}, "nest"),
     ],
     ids=lambda value: str(value)[:20],
 )

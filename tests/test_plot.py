@@ -34,7 +34,7 @@ def test_format_1_opens_whole_and_is_drawn():
     assert "Skipped" not in result.stderr
     report = Path("results/report.html").read_text()
     figures = list(Path("results").glob("*/figures/*.pdf"))
-    assert report.count("<img") == len(figures) == 5 + 5 + 5 + 3
+    assert report.count("<img") == len(figures) == 5 + 5 + 3
     assert all(path.read_bytes().startswith(b"%PDF") for path in figures)
     assert all(
         link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', report)

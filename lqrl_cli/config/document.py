@@ -148,6 +148,7 @@ def parse(text: str, origin: Origin) -> Node:
 def _mend(text: str) -> str:
     """Make valid YAML of pasted matrices, code fences and tabs, keeping every line where it is."""
     text = re.sub(r"(?<=[0-9.])( *\])(\s*\[ *[-−+.0-9])", r"\1,\2", text)
+    text = re.sub(r"(?m)\]; *(?=$|#)", "] ", text)
     text = re.sub(r"(?m): *[|>][-+]? *$", ":", text)
     return re.sub(r"(?m)^```\w*$", "", text).expandtabs(4)
 

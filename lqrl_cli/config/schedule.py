@@ -142,7 +142,7 @@ def _episodes(sizes: Iterator[int], stop: str, target: int) -> tuple[int, ...]:
         if size is None:
             raise InputError(
                 f"m lists {len(chosen)} cycles with {total:,} episodes, too few for "
-                f"{target:,} {stop}. Lengthen the list."
+                f"{target:,} {stop}. Lengthen the list, or set cycles to its length."
             )
         chosen.append(size if stop == "cycles" else min(size, target - total))
         total += chosen[-1]

@@ -21,6 +21,9 @@ from lqrl_cli.experiments.tables import TABLES, Rows, headers
 from lqrl_cli.version import FORMAT
 
 BAND = (0.1, 0.9)
+# From 3.1, pandas reads floats exactly without being asked, and warns if it is asked.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+EXACT_FLOATS: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
 
 
 @dataclass(eq=False, repr=False)
@@ -52,7 +55,8 @@ class Run:
         return f"<Run {self.folder or self.config.name}: {len(self.gaps)} seeds>"
 
     def _table(self, name: str) -> pd.DataFrame:
-        return pd.read_csv(io.BytesIO(self.texts[name].encode()), float_precision="round_trip")
+        table: pd.DataFrame = pd.read_csv(io.BytesIO(self.texts[name].encode()), **EXACT_FLOATS)
+        return table
 
     @cached_property
     def regret(self) -> pd.DataFrame:

@@ -1,9 +1,9 @@
 """Instrumental variables, for states that were logged with sensor noise.
 
 The noise of a reading is in both the regressor and the residual, which biases least squares. The
-previous sample is free of it, so it can stand in. What stands in for the control depends on the
-rig. If the controller never saw the noisy readings, the control itself will do. If it did, only the
-part of the control that the readings don't explain is valid. Sargan's test chooses between them.
+previous sample is free of it, so it stands in. That fails for the control only where it is a fixed
+gain plus white dither. Then the control itself will do if the controller never saw the noisy
+readings, and otherwise the part of it that the readings don't explain.
 """
 
 from dataclasses import replace
@@ -16,6 +16,8 @@ from lqrl_cli.errors import InputError
 from lqrl_cli.recorded.estimation import Estimate, Regression, collinearity
 
 _BLOCKS = 200
+_STRONG = 100
+"""Instruments are strong if they explain as much of every direction as this many samples hold."""
 
 
 def by_instruments(regression: Regression) -> tuple[Estimate | None, Array]:
@@ -81,25 +83,22 @@ def _nonnegative(matrix: Array) -> Array:
 def _first_stage(moments: Array, n: int, p: int, count: float) -> Array:
     """The map from (the previous Z, this Z) to the best valid stand-in for this Z."""
     pick = np.eye(len(moments))
-    past, Z, X, U, Y = (
-        pick[:p],
-        pick[p : 2 * p],
-        pick[p : p + n],
-        pick[p + n : 2 * p],
-        pick[2 * p :],
-    )
+    past, Z, X, U = pick[:p], pick[p : 2 * p], pick[p : p + n], pick[p + n : 2 * p]
 
     def explained(target: Array, by: Array) -> Array:
         return np.asarray(target @ moments @ by.T @ np.linalg.pinv(by @ moments @ by.T, 1e-11) @ by)
 
-    def doubt(valid: Array) -> float:
-        """Sargan's statistic, over its 99.9% point."""
-        H = explained(Z, valid)
-        residual = Y - Y @ moments @ H.T @ np.linalg.pinv(H @ moments @ H.T, 1e-11) @ Z
-        leak, spread = explained(residual, valid), residual @ moments @ residual.T
-        statistic = count * np.trace(np.linalg.pinv(spread) @ leak @ moments @ leak.T)
-        return float(statistic / special.chdtri(n * (p - n), 0.001))
+    def shares(target: Array, by: Array) -> Array:
+        """The squared canonical correlations."""
+        part = explained(target, by)
+        ratio = np.linalg.pinv(target @ moments @ target.T) @ part @ moments @ part.T
+        return np.asarray(np.linalg.eigvals(ratio).real)
 
-    surprise = U - explained(U, np.vstack((X, past)))
-    chosen = min((np.vstack((past, U)), np.vstack((past, surprise))), key=doubt)
-    return explained(Z, chosen if doubt(chosen) < 1 else past)[:, : 2 * p]
+    valid = past
+    if count * shares(Z, past).min() < _STRONG:
+        # A control that follows the true state is better predicted with the previous reading too.
+        surprise = U - explained(U, np.vstack((X, past[n:])))
+        statistic = count * shares(surprise, np.vstack((X, past))).sum()
+        saw_readings = statistic < special.chdtri(n * (p - n), 0.001)
+        valid = np.vstack((past, surprise if saw_readings else U))
+    return explained(Z, valid)[:, : 2 * p]

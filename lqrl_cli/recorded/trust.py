@@ -9,6 +9,7 @@ from lqrl_cli.arrays import Array
 from lqrl_cli.experiments.diagnosis import relation
 from lqrl_cli.lq.information import spectral_radius
 from lqrl_cli.recorded.estimation import Estimate, Regression
+from lqrl_cli.recorded.moments import Rows
 
 FALSE_ALARM = 0.002
 """The chance that each test warns of data that has no such fault."""
@@ -44,7 +45,12 @@ def doubts(regression: Regression, estimate: Estimate, method: str) -> list[str]
             f"and may be aliased. Record with a step under {0.3 * tau / max(1, reach):.2g}."
         )
     if not _is_noise_free(regression):
-        found += _offset(regression) + _memory(regression, method)
+        if method == "instruments":
+            found += _offset(regression, *_leftover(regression, estimate.D, first=regression.p))
+        else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
+            drift, errors = _leftover(regression, judged.D, first=0)
+            is_noisy, memory = _memory(regression, drift)
+            found += memory if is_noisy else memory + _offset(regression, drift, errors)
     B, B_errors = (part[n:] / regression.units[:n] for part in (estimate.theta, estimate.errors))
     for k in np.flatnonzero(np.linalg.norm(B, axis=1) < 2 * np.linalg.norm(B_errors, axis=1)):
         found.append(
@@ -61,14 +67,22 @@ def _is_noise_free(regression: Regression) -> bool:
     return bool(((left**2).sum((0, 2)) <= 1e-8 * (increments**2).sum((0, 2))).all())
 
 
-def _offset(regression: Regression) -> list[str]:
-    """Regress the residuals on a constant as well as on Z."""
+def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Array]:
+    """The drift that the residuals still have, and the standard errors of its constant part.
+
+    Its rows belong to the entries of Z from `first` on, and then to the constant.
+    """
     p, root = regression.p, np.sqrt(regression.groups.steps)[:, None, None]
-    left = (regression.data.increments - regression.exact.D @ regression.data.Z) / root
-    columns = regression.factors[:, : p + 1] * root / np.append(regression.units, 1)[:, None]
+    left = (regression.data.increments - D @ regression.data.Z) / root
+    units = np.append(regression.units, 1)[first:, None]
+    columns = regression.factors[:, first : p + 1] * root / units
     inverse = np.linalg.pinv((columns @ columns.mT).sum(0), 1e-12)
-    offset = (inverse @ (columns @ left.mT).sum(0))[p]
-    errors = np.sqrt(inverse[p, p] * (left**2).sum((0, 2)) / regression.groups.counts.sum())
+    variances = inverse[-1, -1] * (left**2).sum((0, 2)) / regression.groups.counts.sum()
+    return inverse @ (columns @ left.mT).sum(0) / units, np.sqrt(variances)
+
+
+def _offset(regression: Regression, drift: Array, errors: Array) -> list[str]:
+    offset = drift[-1]
     worst = int(np.argmax(np.abs(offset) / (errors + 1e-300)))
     if abs(offset[worst]) <= -special.ndtri(FALSE_ALARM / 2 / regression.n) * errors[worst]:
         return []
@@ -79,16 +93,24 @@ def _offset(regression: Regression) -> list[str]:
     ]
 
 
-def _memory(regression: Regression, method: str) -> list[str]:
-    """Sensor noise makes each residual undo a part of the one before."""
+def _memory(regression: Regression, drift: Array) -> tuple[bool, list[str]]:
+    """Whether there is sensor noise, which makes each residual undo a part of the one before."""
     products, squares, spread = np.zeros((3, regression.n))
-    for rows in regression.groups.recording.starts(2):
-        now, before = (regression.residuals(regression.exact, r) for r in (rows, rows - 1))
+    recording = regression.groups.recording
+
+    def residuals(rows: Rows) -> Array:
+        expected = (recording.Z[rows] @ drift[:-1] + drift[-1]) * np.sqrt(
+            recording.steps[rows, None]
+        )
+        return np.asarray(regression.residuals(regression.exact, rows) - expected)
+
+    for rows in recording.starts(2):
+        now, before = residuals(rows), residuals(rows - 1)
         products, squares = products + (now * before).sum(0), squares + (now**2).sum(0)
         spread += ((now * before) ** 2).sum(0)
     scores, limit = products / np.sqrt(spread + 1e-300), -special.ndtri(FALSE_ALARM / regression.n)
-    found, names = [], regression.groups.recording.states
-    if scores.min() < -limit and method != "instruments":
+    found, names = [], recording.states
+    if is_noisy := bool(scores.min() < -limit):
         k = int(scores.argmin())
         found.append(
             f"Sensor noise: successive residuals of {names[k]} have a correlation of "
@@ -102,7 +124,7 @@ def _memory(regression: Regression, method: str) -> list[str]:
             f"+{products[k] / squares[k]:.2f}. A state may be missing, or the log filtered. "
             "Log the missing state, or the raw signals."
         )
-    return found
+    return is_noisy, found
 
 
 def evidence(regression: Regression, estimate: Estimate) -> dict[str, Any]:
