@@ -58,13 +58,16 @@ def start() -> Iterator[Result]:
         "--set",
         "A=-1",
         "--set",
-        f"x0={[1] * 8}",
+        f"x0={[1] * 12}",
         "--set",
-        f"B={[1] * 8}",
+        f"B={[1] * 12}",
         "--set",
         "guess=null",
     ]
-    for what, arguments in (("oscillator", ["oscillator"]), ("8 states", ["smoke", *large])):
+    for what, arguments in (
+        ("oscillator", ["oscillator"]),
+        ("any plant too large to specialise", ["smoke", *large]),
+    ):
         with TemporaryDirectory() as empty:
             first = command([*LQRL, "run", *arguments, "--out", empty], NUMBA_CACHE_DIR=empty)[0]
         yield Result(f"the first run, which compiles: {what}", f"{first:.0f} s")
@@ -76,7 +79,7 @@ def fit() -> Iterator[Result]:
         command([*LQRL, "simulate", "oscillator", "--episodes", 476_191, "--csv", log])
         read = [sys.executable, "-c", f"import pandas; pandas.read_csv({str(log)!r})"]
         used = np.array(
-            [[command([*LQRL, "fit", log, "--out", folder]), command(read)] for _ in range(3)]
+            [[command([*LQRL, "fit", log, "--out", folder]), command(read)] for _ in range(7)]
         )
     slower, peak = ratio(used[..., 0], 0, 1), used[:, 0, 1].max()
     measured = f"{slower:.2f}× ({np.median(used[:, 0, 0]):.1f} s)"

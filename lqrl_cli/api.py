@@ -11,9 +11,11 @@ from lqrl_cli.experiments.check import check_config
 from lqrl_cli.experiments.results import Run
 from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
+from lqrl_cli.experiments.workers import one_blas_thread
 from lqrl_cli.lq.model import Dynamics
 from lqrl_cli.recorded.fitting import Fit, fit_logs
 from lqrl_cli.recorded.header import Columns
+from lqrl_cli.recorded.logs import read_logs
 
 ConfigLike: TypeAlias = Config | str | Path | Mapping[str, Any] | None
 """A config, a YAML file, a bundled config's name, a mapping of keys, or nothing."""
@@ -76,7 +78,9 @@ def fit(
     """Estimate A and B from recorded trials, and with a config plan the next controller."""
     columns = Columns(time, episode, tuple(states), tuple(controls))
     source = None if config is None else _source(config, {})
-    return fit_logs([Path(log) for log in logs], columns, method, source, _folder(out))
+    paths = [Path(log) for log in logs]
+    with one_blas_thread():
+        return fit_logs(paths, lambda: read_logs(paths, columns), method, source, _folder(out))
 
 
 def _folder(out: Folder) -> Path | None:

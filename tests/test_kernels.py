@@ -11,9 +11,9 @@ from lqrl_cli import check, run
 
 STIFF = {"A": [[0, 1], [-400, -90]]}
 LARGE = {
-    "A": (np.diag(-np.geomspace(0.5, 60, 5)) + np.eye(5, k=1)).tolist(),
-    "B": np.cos(np.arange(15)).reshape(5, 3).tolist(),
-    "x0": [1] * 5,
+    "A": (np.diag(-np.geomspace(0.5, 60, 9)) + np.eye(9, k=1)).tolist(),
+    "B": np.cos(np.arange(27) ** 2).reshape(9, 3).tolist(),
+    "x0": [1] * 9,
     "guess": {"scale": 0.8},
 }
 SETTINGS = [

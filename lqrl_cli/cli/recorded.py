@@ -1,6 +1,7 @@
 """The work of `simulate` and `fit` at the terminal."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from lqrl_cli.cli.terminal import Reporter, say, table
@@ -60,14 +61,19 @@ def fit_and_show(
     out: Path,
     reporter: Reporter,
 ) -> None:
-    from lqrl_cli.experiments.runner import computing
-    from lqrl_cli.recorded.fitting import fit_logs
-    from lqrl_cli.reporting import tables
-    from lqrl_cli.reporting.fit_figures import fit_figures
-    from lqrl_cli.reporting.style import save_figures
+    from lqrl_cli.recorded.logs import read_logs
+
+    with ThreadPoolExecutor(1) as reader:  # The log is read while the libraries below are loaded.
+        recording = reader.submit(read_logs, logs, columns)
+
+        from lqrl_cli.experiments.runner import computing
+        from lqrl_cli.recorded.fitting import fit_logs
+        from lqrl_cli.reporting import tables
+        from lqrl_cli.reporting.fit_figures import fit_figures
+        from lqrl_cli.reporting.style import save_figures
 
     with computing(reporter):
-        fit = fit_logs(logs, columns, method, config, out)
+        fit = fit_logs(logs, recording.result, method, config, out)
     assert fit.folder
     save_figures(lambda: fit_figures(fit.record), fit.folder / "figures", "png")
     for note in fit.details["notes"]:

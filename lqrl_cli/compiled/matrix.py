@@ -16,8 +16,11 @@ Size: TypeAlias = int | tuple[int, ...]
 
 @cache
 def sizes(n: int, d: int, *more: int) -> tuple[Size, ...]:
-    """Dimensions to pass to a kernel for n states and d controls."""
-    if n <= 4 and d <= 2:
+    """Dimensions to pass to a kernel for n states and d controls.
+
+    Code for one shape is over ten times faster, but past this size it compiles too slowly.
+    """
+    if n <= 8 and n + d <= 10:
         return tuple([(0,) * count for count in (n, d, *more)])
     return (n, d, *more)
 

@@ -1,9 +1,11 @@
 """A log's cells as numbers. pandas reads the plain ones, and this file the rest."""
 
+import codecs
 import re
-import warnings
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +25,7 @@ _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 class Samples(NamedTuple):
     """A row for each sample. NaN marks an empty cell."""
 
-    lines: NDArray[np.int64]
+    lines: NDArray[np.integer[Any]]
     episodes: Array
     times: Array
     values: Array
@@ -34,25 +36,51 @@ class Samples(NamedTuple):
 
 
 def read_samples(layout: Layout) -> Samples:
-    reader = _Reader(layout)
-    columns = [list(column) for column in zip(*map(reader.convert, _chunks(layout)), strict=True)]
-    if not sum(map(len, columns[0] if columns else [])):
+    """The next chunk is parsed, in a thread, while this one is converted."""
+    reader, chunks, count = _Reader(layout), _chunks(layout), 0
+    room = _most_lines(layout)
+    width = len(layout.states) + len(layout.controls)
+    whole = Samples(
+        np.empty(room, np.uint32), np.empty(room), np.empty(room), np.empty((room, width))
+    )
+    with closing(chunks), ThreadPoolExecutor(1) as parser:
+        coming = parser.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming, part = parser.submit(next, chunks, None), reader.convert(chunk)
+            if count + len(part.times) > room:
+                raise InputError(f"{layout.path} is still being written. Fit a copy of it.")
+            for column, piece in zip(whole, part, strict=True):
+                column[count : count + len(piece)] = piece
+            count += len(part.times)
+    if not count:
         raise InputError(f"{layout.path} has no rows of numbers below its header.")
-    # One column at a time, so that only one is ever in memory twice.
-    return Samples(*(np.concatenate(columns.pop(0)) for _ in Samples._fields))
+    return whole.take(slice(count))
 
 
-def _chunks(layout: Layout) -> Iterator[pd.DataFrame]:
+def _most_lines(layout: Layout) -> int:
+    total = 1
+    with layout.path.open("rb") as file:
+        while block := file.read(2**20):
+            data = np.frombuffer(block, np.uint8)
+            feeds = np.count_nonzero(data == ord("\n"))
+            total += int(feeds) + (
+                block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
+            )
+    return total
+
+
+def _chunks(layout: Layout) -> Generator[pd.DataFrame, None, None]:
     """One spare column catches a row that has a cell too many."""
     try:
-        with (
-            layout.path.open(encoding=layout.encoding, errors="replace") as file,
-            warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
-        ):
-            for _ in range(layout.offset):
-                file.readline()
+        with layout.path.open(encoding=layout.encoding, errors="replace", newline="") as file:
+            above = "".join(file.readline() for _ in range(layout.offset))
+            source: Any = file
+            if layout.encoding == "utf-8-sig" and "\ufffd" not in above:  # Bytes parse faster.
+                source = file.buffer
+                source.seek(0)
+                source.seek(len(above.encode()) + 3 * (source.read(3) == codecs.BOM_UTF8))
             yield from pd.read_csv(
-                file,
+                source,
                 sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
                 decimal=layout.decimal if layout.delimiter != "," else ".",
                 header=None,
@@ -61,11 +89,12 @@ def _chunks(layout: Layout) -> Iterator[pd.DataFrame]:
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 low_memory=False,
+                encoding_errors="replace",
                 chunksize=max(1000, 10**6 // layout.width),
             )
     except pd.errors.EmptyDataError:
         return
-    except (pd.errors.ParserError, pd.errors.ParserWarning, UnicodeError) as error:
+    except (pd.errors.ParserError, UnicodeError) as error:
         place = re.search(r"(line|row) (\d+)", str(error))
         line = f", line {int(place[2]) + layout.offset + (place[1] == 'row')}" if place else ""
         raise InputError(
@@ -84,7 +113,8 @@ class _Reader:
 
     def convert(self, chunk: pd.DataFrame) -> Samples:
         layout = self.layout
-        chunk = chunk[~self.is_no_sample(chunk)]
+        if (skipped := self.is_no_sample(chunk)).any():
+            chunk = chunk[~skipped]
         for spare in range(len(layout.names), layout.width + 1):
             extra = _text(chunk[spare].dropna())
             if (extra := extra[(extra != "") & ~extra.str.startswith("#")]).size:

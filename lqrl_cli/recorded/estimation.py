@@ -41,9 +41,9 @@ class Regression:
     """The factored moments of (Z, 1, ΔX), in the form that a simulated cycle has."""
 
     def __init__(self, groups: Groups) -> None:
-        self.groups, self.n, Z = groups, groups.n, groups.recording.Z
-        self.p = Z.shape[1]
-        self.factors = groups.factors(lambda r: [Z[r], np.ones((len(r), 1)), groups.increments(r)])
+        self.groups, self.n, Z = groups, groups.n, groups.recording.at
+        self.p = groups.recording.Z.shape[1]
+        self.factors = groups.factors(lambda r: [Z(r), np.ones((len(r), 1)), groups.increments(r)])
         self.data = self.observations(self.factors[:, : self.p], self.factors[:, -self.n :])
         self.moments: Array = (self.data.Z @ self.data.Z.mT).sum(0)
 
@@ -52,7 +52,7 @@ class Regression:
 
     def residuals(self, estimate: Estimate, rows: Rows) -> Array:
         """Per root of time, so that all steps compare."""
-        groups, Z = self.groups.of(rows), self.groups.recording.Z[rows]
+        groups, Z = self.groups.of(rows), self.groups.recording.at(rows)
         single = len(estimate.D) == 1
         expected = Z @ estimate.D[0].T if single else np.einsum("rab,rb->ra", estimate.D[groups], Z)
         root = np.sqrt(self.groups.steps[groups])[:, None]

@@ -1,7 +1,7 @@
 """One cycle of learning with the real world as the plant: logs in, a model and a controller out."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,9 +20,8 @@ from lqrl_cli.lq.planning import plan_exact, plan_paper
 from lqrl_cli.recorded import trust
 from lqrl_cli.recorded.estimation import Estimate, Regression, collinearity
 from lqrl_cli.recorded.gains import gains_table
-from lqrl_cli.recorded.header import Columns
 from lqrl_cli.recorded.instruments import by_instruments
-from lqrl_cli.recorded.logs import Recording, read_logs
+from lqrl_cli.recorded.logs import Recording
 from lqrl_cli.recorded.moments import Groups
 from lqrl_cli.text import quoted, slug, suggestion
 from lqrl_cli.version import FORMAT, NUMERICS, __version__
@@ -52,13 +51,18 @@ class Fit:
 
 
 def fit_logs(
-    paths: Sequence[Path], columns: Columns, method: str, config: Source | None, out: Path | None
+    paths: Sequence[Path],
+    read: Callable[[], Recording],
+    method: str,
+    config: Source | None,
+    out: Path | None,
 ) -> Fit:
+    """`read` gives the recording that is in `paths`, once the other arguments have been checked."""
     if method not in METHODS:
         raise InputError(f"{quoted(method)} is not a method. {suggestion(method, METHODS)}")
     if config:
         require_keys(config.root, ("Q", "R", "T"))
-    recording = read_logs(paths, columns)
+    recording = read()
     n, p, count = len(recording.states), recording.Z.shape[1], int((recording.steps > 0).sum())
     if count < 2 * p + n:
         raise InputError(

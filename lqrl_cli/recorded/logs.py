@@ -29,9 +29,13 @@ class Recording:
     """Transitions lost to an empty cell."""
     notes: list[str]
 
+    def at(self, rows: NDArray[np.intp]) -> Array:
+        """Z at these rows. `take` is several times faster than indexing."""
+        return self.Z.take(rows, axis=0)
+
     def starts(self, run: int = 1) -> Iterator[NDArray[np.intp]]:
         """In chunks, the rows at which `run` transitions in a row end with the one from there."""
-        size = max(1000, 2**19 // self.Z.shape[1])
+        size = max(1000, 2**17 // self.Z.shape[1])
         for first in range(run - 1, len(self.steps), size):
             last = min(first + size, len(self.steps))
             whole = np.ones(last - first, bool)
@@ -72,17 +76,17 @@ def _read_log(layout: Layout) -> Recording:
     samples, path, n, notes = read_samples(layout), layout.path, len(layout.states), []
     samples = _by_restarts(samples, path) if layout.episode is None else _labelled(samples, path)
     samples, repeats = _in_order(samples, path)
-    steps = np.diff(samples.times, append=np.nan)
-    steps[:-1][np.diff(samples.episodes) != 0] = np.nan
-    within = ~np.isnan(steps)
-    episodes = int((~within).sum())
-    if within.any():
-        typical = np.quantile(steps[within][:: 1 + len(steps) // 10**5], 0.75)
+    steps = _steps_in_place(samples)
+    episodes = int(np.isnan(steps).sum())
+    if episodes < len(steps):
+        some = steps[np.random.default_rng(0).integers(len(steps), size=10**5)]
+        typical = np.nanquantile(some if len(steps) > 10**6 else steps, 0.75)
         if pauses := int((paused := steps > PAUSE * typical).sum()):
             steps[paused] = np.nan
             notes.append(f"{path}: {pauses:,} steps over {PAUSE * typical:.3g} count as pauses.")
-    empty = np.isnan(samples.values)
-    lost = empty.any(axis=1) | np.append(empty[1:, :n].any(axis=1), False)
+    rows, columns = np.divmod(np.flatnonzero(np.isnan(samples.values)), samples.values.shape[1])
+    lost = np.zeros(len(steps), bool)
+    lost[rows] = lost[rows[columns < n] - 1] = True
     dropped = int((lost & ~np.isnan(steps)).sum())
     steps[lost] = np.nan
     if dropped:
@@ -92,7 +96,20 @@ def _read_log(layout: Layout) -> Recording:
     if layout.seconds != 1:
         notes.append(f"{path}: the time is converted to seconds, at {layout.seconds:g} s a unit.")
     names = [[layout.names[k] for k in part] for part in (layout.states, layout.controls)]
-    return Recording(samples.values, steps, names[0], names[1], episodes, dropped, notes)
+    return Recording(
+        np.ascontiguousarray(samples.values), steps, names[0], names[1], episodes, dropped, notes
+    )
+
+
+def _steps_in_place(samples: Samples) -> Array:
+    """The time from each row to the next of its episode, written over the times to save memory."""
+    times, size = samples.times, 2**16
+    for first in range(0, len(times) - 1, size):
+        part = slice(first, first + size + 1)
+        steps = np.where(np.diff(samples.episodes[part]) == 0, np.diff(times[part]), np.nan)
+        times[first : first + len(steps)] = steps
+    times[-1] = np.nan
+    return times
 
 
 def _labelled(samples: Samples, path: Path) -> Samples:
@@ -137,10 +154,12 @@ def _is_one_shuffled_episode(elapsed: Array) -> bool:
 
 def _in_order(samples: Samples, path: Path) -> tuple[Samples, int]:
     """Sorted, and without exact repeats, whose number is also given."""
-    between, steps = np.diff(samples.episodes), np.diff(samples.times)
-    if ((between > 0) | ((between == 0) & (steps > 0))).all():
+    (this, following), later = (
+        (samples.episodes[:-1], samples.episodes[1:]),
+        samples.times[1:] > samples.times[:-1],
+    )
+    if ((following > this) | ((following == this) & later)).all():
         return samples, 0
-    del between, steps
     samples = samples.take(np.lexsort((samples.times, samples.episodes)))
     same = np.flatnonzero((np.diff(samples.episodes) == 0) & (np.diff(samples.times) == 0))
     one, other = samples.values[same], samples.values[same + 1]

@@ -52,21 +52,20 @@ class Groups:
         )
 
     def increments(self, rows: Rows) -> Array:
-        X = self.recording.Z[:, : self.n]
+        changes = self.recording.at(rows + 1) - self.recording.at(rows)
         scale = self.steps[self.of(rows)] / self.recording.steps[rows]
-        return np.asarray((X[rows + 1] - X[rows]) * scale[:, None])
+        return np.asarray(changes[:, : self.n] * scale[:, None])
 
     def factors(self, columns: Callable[[Rows], list[Array]], run: int = 1) -> Array:
         """For each group, the triangular L with LLᵀ = Σ wwᵀ, where w is a row of `columns`."""
-        factors: Array | None = None
+        width = sum(part.shape[1] for part in columns(next(self.recording.starts(run))[:1]))
+        factors = np.zeros((len(self.steps), width, width))
         for rows in self.recording.starts(run):
             groups = self.of(rows)
-            order = np.argsort(groups, kind="stable")
-            table = np.hstack(columns(rows[order]))
-            if factors is None:
-                factors = np.zeros((len(self.steps), table.shape[1], table.shape[1]))
-            present, firsts = np.unique(groups[order], return_index=True)
-            for group, part in zip(present, np.split(table, firsts[1:]), strict=True):
+            table = np.hstack(columns(rows[np.argsort(groups, kind="stable")]))
+            sizes = np.bincount(groups)
+            present = np.flatnonzero(sizes)
+            parts = np.split(table, sizes[present].cumsum()[:-1])
+            for group, part in zip(present, parts, strict=True):
                 factors[group] = compress(np.vstack((factors[group].T, part)).T)
-        assert factors is not None
         return factors

@@ -1,5 +1,6 @@
 """Reasons not to trust a fit, from its residuals."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -99,12 +100,13 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, list[str]]:
     recording = regression.groups.recording
 
     def residuals(rows: Rows) -> Array:
-        expected = (recording.Z[rows] @ drift[:-1] + drift[-1]) * np.sqrt(
+        expected = (recording.at(rows) @ drift[:-1] + drift[-1]) * np.sqrt(
             recording.steps[rows, None]
         )
         return np.asarray(regression.residuals(regression.exact, rows) - expected)
 
-    for rows in recording.starts(2):
+    # A million transitions, spread over the log, show any correlation that matters.
+    for rows in islice(recording.starts(2), 0, None, 1 + len(recording.steps) // 10**6):
         now, before = residuals(rows), residuals(rows - 1)
         products, squares = products + (now * before).sum(0), squares + (now**2).sum(0)
         spread += ((now * before) ** 2).sum(0)
@@ -128,9 +130,9 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, list[str]]:
 
 
 def evidence(regression: Regression, estimate: Estimate) -> dict[str, Any]:
-    """What the figures of a fit show, from about its first 100,000 transitions."""
+    """What the figures of a fit show, from the first three chunks of its transitions."""
     recording, n = regression.groups.recording, regression.n
-    rows = next(recording.starts())[:100_000]
+    rows = np.concatenate(list(islice(recording.starts(), 3)))
     tau = regression.groups.steps[regression.groups.of(rows)][:, None]
     residuals, observed = (
         regression.residuals(estimate, rows),
