@@ -3,7 +3,7 @@
 import control
 import numpy as np
 import pytest
-from helpers import CASES, lqrl, sets
+from helpers import CASES, lqrl, mean_and_error, sets
 from pytest import approx
 
 from lqrl_cli import InputError, Optimum, check, load_config, plan_paper, run
@@ -77,6 +77,14 @@ def test_regret_per_doubling(name, keys, multiple):
     assert check(name, **keys)["regret_per_doubling"] == approx(
         multiple * 12.696 * np.log(2), rel=1e-3
     )
+
+
+def test_the_predicted_regret_per_doubling_includes_holding():
+    report, found = check("coupled"), run("coupled", seeds=60)
+    mean, error = mean_and_error(np.diff(found.regrets)[:, -5:-1].mean(axis=1))
+    predicted = report["regret_per_doubling"] + report["holding_per_doubling"]
+    assert mean == approx(predicted, abs=3 * error)
+    assert report["holding_per_doubling"] > 6 * error
 
 
 @pytest.mark.parametrize("name", CASES)

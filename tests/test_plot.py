@@ -53,7 +53,9 @@ def test_the_figures_show_the_stored_numbers_and_the_theory():
     x, y = np.log(drawn["theta_error"]["Cramér–Rao rms, slope −½"]).T
     assert np.diff(y) / np.diff(x) == pytest.approx(-0.5)
     assert drawn["gain"]["optimal $K^*_t$"][0, 1] == pytest.approx(-3.57428812)
-    x, y = curves(next(run_figures(run("smoke"))))["predicted slope, 36.6"].T
+    x, y = curves(next(run_figures(run("continuous", cycles=6, seeds=4))))[
+        "predicted slope, 36.6"
+    ].T
     assert np.diff(y) / np.diff(np.log(x)) == pytest.approx(2 * 12.696 / np.log(2), rel=1e-3)
 
 

@@ -48,7 +48,11 @@ def _findings(report: dict[str, Any]) -> dict[str, str]:
     if report["regret_constant"] is not None:
         found["Regret constant c"] = figure(report["regret_constant"])
     if report["regret_per_doubling"] is not None:
-        found["Regret per doubling"] = f"{figure(report['regret_per_doubling'])}, from estimation"
+        found["Regret per doubling"] = f"{figure(report['regret_per_doubling'])} from estimation"
+    if report["holding_per_doubling"] is not None:
+        found["Regret per doubling"] += (
+            f", and {figure(report['holding_per_doubling'])} from holding"
+        )
     if report["fixed_tau_floor"] is not None:
         found["With τ fixed"] = (
             f"at {report['fixed_tau']:.4g}, the gap settles at {figure(report['fixed_tau_floor'])}"

@@ -29,7 +29,7 @@ def check_config(
         gram, slope, steps = theory.gram, theory.regret_per_log, config.schedule.steps
         settled = steps[-1] if steps[-1] == steps[len(steps) // 2] else steps[0]
         floor = None if config.hold == "none" else theory.floor(settled)
-        schedule = _schedule(theory)
+        schedule, holding = _schedule(theory), theory.holding_per_log
         return {
             "name": config.name,
             "states": config.task.n,
@@ -42,6 +42,7 @@ def check_config(
             "sufficient_conditions": sufficient_conditions(config.truth, config.task),
             "regret_constant": theory.constant,
             "regret_per_doubling": None if slope is None else slope * math.log(2),
+            "holding_per_doubling": holding and holding * math.log(2),
             "fixed_tau": None if config.hold == "none" else config.task.T / settled,
             "fixed_tau_floor": floor,
             "linear_from_episodes": slope / floor if slope and floor else None,

@@ -9,7 +9,7 @@ import numpy as np
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.config import limits
-from lqrl_cli.experiments.prediction import Theory
+from lqrl_cli.experiments.prediction import BOUNDED, Theory
 
 if TYPE_CHECKING:
     from lqrl_cli.experiments.results import Run
@@ -153,16 +153,8 @@ def _coarse_steps(theory: Theory) -> str | None:
 
 
 def _slow_schedule(theory: Theory) -> str | None:
-    """Cycle ℓ pays m_ℓ·N_ℓ^(−order) for holding, and that must not keep growing."""
-    config, (m, N) = theory.config, (theory.config.schedule.episodes, theory.config.schedule.steps)
-    if config.hold == "none" or theory.learner == "fixed" or len(m) < 4:
-        return None
-    middle, totals = (len(m) - 1) // 2, config.schedule.totals
-    span = math.log(m[-2] / m[middle]) if m[-2] > 1.5 * m[middle] else 0.0
-    exponent = 1 - theory.order * math.log(N[-2] / N[middle]) / (
-        span or math.log(totals[-2] / totals[middle])
-    )
-    if exponent < 0.2:
+    config, N, exponent = theory.config, theory.config.schedule.steps, theory.holding_exponent
+    if exponent is None or exponent < BOUNDED:
         return None
     law = "linearly" if exponent > 0.95 else f"like M^{exponent:.2g}"
     growth = config.schedule.growth or 1

@@ -25,6 +25,8 @@ from lqrl_cli.lq.riccati import solve_riccati
 
 POOLED = {"efficient": 1, "thompson": 2}
 """Learners that pool their cycles, with their mean gap in units of c/M."""
+BOUNDED = 0.2
+"""The cost of holding counts as logarithmic if its exponent in M is below this."""
 
 
 class Theory:
@@ -86,6 +88,27 @@ class Theory:
             return POOLED[self.learner] * c * ((growth - 1) / math.log(growth) if growth > 1 else 1)
         return c * growth / math.log(growth) if self.learner == "paper" and growth > 1 else None
 
+    @property
+    def holding_exponent(self) -> float | None:
+        """The power of M with which holding adds to regret. Cycle ℓ pays m_ℓ·N_ℓ^(−order)."""
+        schedule = self.config.schedule
+        m, N, middle = schedule.episodes, schedule.steps, (len(schedule.steps) - 1) // 2
+        if self.config.hold == "none" or self.learner == "fixed" or len(m) < 4:
+            return None
+        size = m if m[-2] > 1.5 * m[middle] else schedule.totals
+        return 1 - self.order * math.log(N[-2] / N[middle]) / math.log(size[-2] / size[middle])
+
+    @cached_property
+    def holding_per_log(self) -> float | None:
+        """The regret that holding adds per unit of ln M in late cycles, where that is bounded."""
+        schedule, exponent = self.config.schedule, self.holding_exponent
+        if exponent is None or exponent >= BOUNDED or self.regret_per_log is None:
+            return None
+        N, enough = schedule.steps[-2], max(400, 20 * self.rate * self.config.task.T)
+        floor = self.floor(steps := int(min(N, enough))) if enough < 10**4 else None
+        span = math.log(schedule.totals[-2] / schedule.totals[-3])
+        return floor and floor * (steps / N) ** self.order * schedule.episodes[-2] / span
+
     def gap_of_truth(self, steps: int) -> float:
         """The gap of this learner's planner, given the true θ."""
         options = self.config.learner.options
@@ -143,7 +166,8 @@ class Theory:
             variance = float(np.trace(self.config.task.noise) * np.trace(np.linalg.inv(gram.V)))
         return {
             "regret_constant": self.constant,
-            "regret_per_log": self.regret_per_log,
+            "regret_per_log": self.regret_per_log
+            and self.regret_per_log + (self.holding_per_log or 0),
             "theta_variance": variance,
             "floor": self.floor(steps[-1]) if fixed else None,
         }
@@ -162,8 +186,8 @@ class Theory:
         floor = (self.floor(steps) if steps else 0.0) or 0.0
         room = (math.sqrt(target) - math.sqrt(floor)) ** 2
         needed = POOLED.get(self.learner, 1) * self.constant / room
-        if self.gram:  # The ridge or prior, of about one unit, must also be outweighed.
-            needed = max(needed, 10 / self.gram.min_eig) if self.learner == "paper" else needed
+        if self.gram and self.learner == "paper":  # Its ridge must also be outweighed.
+            needed = max(needed, 10 / self.gram.min_eig)
         total = known = 0
         sizes = terms(self.config.resolved["m"], self.config.delta)
         for index, m in enumerate(islice(sizes, limits.CYCLES)):

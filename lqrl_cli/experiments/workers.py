@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401  Its BLAS must be loaded before its threads can be limited.
@@ -32,14 +31,11 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-_experiment = lru_cache(maxsize=1)(Experiment)
-
-
 def run_batch(config: Config, seeds: Sequence[int], numerics: int) -> tuple[Rows, float]:
     """The rows of these seeds, and the seconds that they took. This is the task of a worker."""
     if numerics != NUMERICS:
         raise LqrlError("A worker has another version of lqrl. Install the same one everywhere.")
-    experiment, start = _experiment(config), time.perf_counter()
+    experiment, start = Experiment(config), time.perf_counter()
     rows = {seed: seed_rows(config, seed, experiment.run_seed(seed)) for seed in seeds}
     return rows, time.perf_counter() - start
 
