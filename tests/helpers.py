@@ -61,7 +61,7 @@ def spawn(*arguments, command=COMMAND, env=None, **options):
 def finish(process, status=0):
     out, err = process.communicate(timeout=240)
     assert process.returncode == status, err
-    assert "Traceback" not in err
+    assert "Traceback" not in err, err
     return out, err
 
 

@@ -44,7 +44,8 @@ def connect(address: str) -> Iterator[Cluster]:
             "--scheduler needs Dask. In the project's folder, run: pip install '.[cluster]'"
         ) from None
     # Dask logs a traceback for each failure that is reported here in one line.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = Client(address, timeout=3, set_as_default=False)
     except ValueError as error:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -104,10 +104,20 @@ class Theory:
         schedule, exponent = self.config.schedule, self.holding_exponent
         if exponent is None or exponent >= BOUNDED or self.regret_per_log is None:
             return None
-        N, enough = schedule.steps[-2], max(400, 20 * self.rate * self.config.task.T)
-        floor = self.floor(steps := int(min(N, enough))) if enough < 10**4 else None
+        late, enough = schedule.steps[-5:-1], max(400, 20 * self.rate * self.config.task.T)
+        if enough > 10**4:
+            return None
+        steps = [math.ceil(N * min(1, enough / late[-1])) for N in late]
+        # The paper's estimate carries the bias of the cycle before, whose step was longer.
+        gaps = (
+            list(self._paper_gaps(steps))
+            if self.learner == "paper"
+            else [self.gap_of_truth(steps[-1])]
+        )
+        if not gaps:
+            return None
         span = math.log(schedule.totals[-2] / schedule.totals[-3])
-        return floor and floor * (steps / N) ** self.order * schedule.episodes[-2] / span
+        return gaps[-1] * (steps[-1] / late[-1]) ** self.order * schedule.episodes[-2] / span
 
     def gap_of_truth(self, steps: int) -> float:
         """The gap of this learner's planner, given the true θ."""
@@ -135,15 +145,15 @@ class Theory:
         if self.learner != "paper":
             return self.gap_of_truth(steps)
         # The paper's estimator is biased, and its bias depends on the policy: find where they meet.
-        start = replace(config, guess=config.truth, learner=LearnerSpec("paper", {}))
-        cycles = [Cycle(k, 10**20, 0, steps, config.hold) for k in range(60)]
-        previous = math.nan
+        pairs = pairwise(self._paper_gaps([steps] * 60))
+        return next((gap for last, gap in pairs if abs(gap - last) <= 1e-4 * gap), None)
+
+    def _paper_gaps(self, steps: list[int]) -> Iterator[float]:
+        """The gaps of the paper's learner from the truth on, in cycles of endless episodes."""
+        start = replace(self.config, guess=self.config.truth, learner=LearnerSpec("paper", {}))
+        cycles = [Cycle(k, 10**20, 0, N, start.hold) for k, N in enumerate(steps)]
         for policy, _ in self.without_noise(Guarded(start), cycles):
-            gap = self.experiment.optimum.gap(policy)
-            if abs(gap - previous) <= 1e-4 * gap:
-                return gap
-            previous = gap
-        return None
+            yield self.experiment.optimum.gap(policy)
 
     def without_noise(
         self, learner: Guarded, cycles: list[Cycle]

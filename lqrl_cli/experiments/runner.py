@@ -3,7 +3,7 @@
 import platform
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -188,6 +188,11 @@ def _worker_faults() -> Iterator[None]:
         yield
     except (LqrlError, MemoryError):
         raise
+    except CancelledError as error:
+        raise LqrlError(
+            "The scheduler has gone, or dropped the work. Finished seeds are saved, so repeat the "
+            "command to resume."
+        ) from error
     except Exception as error:
         raise LqrlError(
             f"A worker failed ({type(error).__name__}: {error}). Finished seeds are saved, so "
