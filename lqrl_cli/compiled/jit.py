@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba import types
-from numba.core import event
+from numba.core import codegen, compiler, event
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import (
     AbstractTemplate,
@@ -67,17 +67,41 @@ def teach(
     lower_builtin(function, *pattern)(lower)
 
 
+class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into kernels.
+
+    Numba would optimise each part and make machine code for it, with all that it calls, before
+    doing both again for the kernel. Leaving that out halves the time to compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _PartCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
+        return super().compile_extra(function)
+
+
 def teach_by(function: Any, pattern: Sequence[Any], body: Any, options: dict[str, Any]) -> None:
     """`teach`, with the definition given as Python source."""
-    callee = numba.njit(**options, no_cpython_wrapper=True)(body)
+    callee = numba.njit(**options, no_cpython_wrapper=True, pipeline_class=_PartCompiler)(body)
 
-    def signature(*plain: Any) -> Any:
-        return types.Dispatcher(callee).get_call_type(cpu_target.typing_context, plain, {})
+    @cache
+    def compiled(*plain: Any) -> Any:
+        return callee._compiler.compile(plain, None)
 
     def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
-        return context.get_function(types.Dispatcher(callee), called)(builder, values)
+        part = compiled(*called.args)
+        context.add_linking_libs([part.library])
+        return context.call_internal(builder, part.fndesc, called, values)
 
-    teach(function, pattern, signature, lower)
+    teach(function, pattern, lambda *plain: compiled(*plain).signature, lower)
 
 
 def teach_transpose(kind: type) -> None:
