@@ -43,9 +43,7 @@ def connect(address: str) -> Iterator[Cluster]:
         raise LqrlError(
             "--scheduler needs Dask. In the project's folder, run: pip install '.[cluster]'"
         ) from None
-    # Dask logs a traceback for each failure that is reported here in one line.
-    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    levels = _silence_dask()
     try:
         client = Client(address, timeout=3, set_as_default=False)
     except ValueError as error:
@@ -60,3 +58,15 @@ def connect(address: str) -> Iterator[Cluster]:
     finally:
         with suppress(Exception):
             client.close(timeout=3)
+    for logger, level in levels.items():  # Not after a failure, which Dask goes on logging.
+        logger.setLevel(level)
+
+
+def _silence_dask() -> dict[logging.Logger, int]:
+    """Dask logs a traceback for each failure that lqrl reports in a line. Gives the old levels."""
+    families = ("distributed", "tornado", "asyncio")
+    names = [name for name in logging.root.manager.loggerDict if name.startswith(families)]
+    levels = {logger: logger.level for logger in map(logging.getLogger, {*families, *names})}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    return levels
