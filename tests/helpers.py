@@ -25,7 +25,7 @@ COMMAND = [sys.executable, "-m", "lqrl_cli"]
 def lqrl(*arguments, status=0):
     """The command, in this process."""
     arguments = [str(argument) for argument in arguments]
-    if arguments[0] in ("run", "sweep") and "--jobs" not in arguments:
+    if arguments[0] in ("run", "sweep", "plot") and "--jobs" not in arguments:
         arguments += ["--jobs", "1"]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert result.exit_code == status, result.output

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, folder_of, lqrl, read, sets
 
-from lqrl_cli import open_run, run, sweep
+from lqrl_cli import fit, open_run, run, sweep
 from lqrl_cli.reporting.labels import differences
 from lqrl_cli.reporting.overlay_figures import sweep_figures
 from lqrl_cli.reporting.run_figures import run_figures
@@ -86,6 +86,17 @@ def test_what_cannot_be_drawn_is_named():
     assert f"{damaged} is damaged" in error
     assert "notes.txt" in error
     assert {path.parents[1] for path in Path("results").glob("*/figures/*.png")} == {good}
+
+
+def test_workers_draw_the_same_report():
+    for method in ("exact", "paper"):
+        fit(ROOT / "examples/trials.csv", method=method, out="results")
+    Path("results/c").mkdir()
+    Path("results/c/run.json").write_text("{")
+    one, two = (folder_of(lqrl("plot", "results", "--jobs", j, "--out", j)) for j in (1, 2))
+    assert one.read_text() == two.read_text()
+    assert one.read_text().count("<img") == 6
+    assert "is damaged" in one.read_text()
 
 
 def test_nothing_to_draw():

@@ -120,6 +120,7 @@ def plot(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write everything here, not beside the runs.")
     ] = None,
+    jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Draw every run, sweep and fit under a folder, and write report.html."""
@@ -127,7 +128,7 @@ def plot(
         from lqrl_cli.cli.terminal import say
         from lqrl_cli.reporting.plot import plot_folders
 
-        say(str(plot_folders(folders or [RESULTS], file_format.lower(), out, reporter)))
+        say(str(plot_folders(folders or [RESULTS], file_format.lower(), out, jobs, reporter)))
 
 
 @app.command()

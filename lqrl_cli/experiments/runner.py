@@ -33,7 +33,7 @@ BATCH_SECONDS = 0.2
 @contextmanager
 def computing(listener: Listener) -> Iterator[None]:
     """The setting for all numerical work."""
-    message = "Compiling for this size of problem. It takes some seconds, and happens only once."
+    message = "Compiling for this kind of problem. It takes some seconds, and the result is kept."
     with workers.one_blas_thread(), on_first_compile(lambda: listener.note(message)):
         yield
 

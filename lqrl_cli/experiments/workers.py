@@ -5,10 +5,11 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from itertools import starmap
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  Its BLAS must be loaded before its threads can be limited.
 from threadpoolctl import ThreadpoolController
@@ -19,6 +20,7 @@ from lqrl_cli.experiments.loop import Experiment
 from lqrl_cli.experiments.tables import Rows, seed_rows
 from lqrl_cli.version import NUMERICS
 
+T = TypeVar("T")
 _BLAS = ThreadpoolController()
 
 
@@ -65,6 +67,18 @@ def local_workers(jobs: int) -> Iterator[Executor]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_order(function: Callable[..., T], tasks: Sequence[Sequence[Any]], jobs: int) -> Iterator[T]:
+    """The result for each task's arguments, from up to `jobs` local workers."""
+    if min(jobs, len(tasks)) <= 1:
+        yield from starmap(function, tasks)
+        return
+    try:
+        with local_workers(min(jobs, len(tasks))) as pool:
+            yield from pool.map(function, *zip(*tasks, strict=True))
+    except BrokenExecutor as error:
+        raise LqrlError("A worker died. If memory ran out, lower --jobs.") from error
 
 
 def _start_worker() -> None:

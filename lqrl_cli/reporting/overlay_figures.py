@@ -8,6 +8,7 @@ from lqrl_cli.experiments.statistics import quantile
 from lqrl_cli.experiments.sweep import Sweep, Trend
 from lqrl_cli.reporting.run_figures import regret_scale, theta_errors, totals
 from lqrl_cli.reporting.style import (
+    BAND_NAME,
     THEORY,
     Drawing,
     canvas,
@@ -31,7 +32,7 @@ def overlay_figures(sweep: Sweep) -> Iterator[Drawing]:
         )
         scale = regret_scale([run for _, run in page])
         regret = canvas(sweep.name, "episodes $M$", "regret $R(M)$", ("log", scale))
-        error = canvas(sweep.name, "episodes seen", r"$\theta$-error")
+        error = canvas(sweep.name, "episodes seen", "θ-error")
         gap = canvas(sweep.name, "episodes $M$", "gap of one episode")
         for index, (label, run) in enumerate(page):
             spread(regret, totals(run), run.regrets, literal(label), index)
@@ -45,6 +46,10 @@ def overlay_figures(sweep: Sweep) -> Iterator[Drawing]:
                 **THEORY,
                 label="" if index else "fixed-τ floor",
             )
+        for axes in (regret, error, gap):
+            axes.fill_between([], [], color="0.85", linewidth=0, label=BAND_NAME)
+        if scale == "linear":
+            regret.update_datalim([(1, 0)], updatex=False)
         yield finished(regret, f"regret{suffix}", "Regret against episodes.")
         yield finished(error, f"theta_error{suffix}", "The error of each estimate of (A, B).")
         yield finished(gap, f"gap{suffix}", "The gap of each cycle, at the cycle's end.")
@@ -85,6 +90,5 @@ def _against(title: str, trends: list[Trend], name: str, quantity: str) -> Drawi
     if len(values) <= 8 or not numeric:
         names = [f"{x:.4g}" if numeric else literal(str(x), 60 // len(values) + 2) for x in values]
         axes.set_xticks(values if numeric else range(len(values)), names)
-        axes.set_xticks([], minor=True)
         axes.margins(x=0.12)
     return finished(axes, f"{name}_vs_{slug(key)}", f"The {quantity} against {key}.")

@@ -2,46 +2,51 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from lqrl_cli.errors import InputError
+from lqrl_cli.experiments import workers
 from lqrl_cli.experiments.listener import Listener
-from lqrl_cli.experiments.results import Run, open_run, read_record
+from lqrl_cli.experiments.results import Run, open_run
 from lqrl_cli.experiments.runner import computing
-from lqrl_cli.experiments.sweep import Sweep, open_sweep
 from lqrl_cli.files import make_folder, write_text
-from lqrl_cli.reporting import tables
-from lqrl_cli.reporting.fit_figures import fit_figures
-from lqrl_cli.reporting.labels import differences
-from lqrl_cli.reporting.overlay_figures import overlay_figures, sweep_figures
 from lqrl_cli.reporting.report import Section, render
-from lqrl_cli.reporting.run_figures import run_figures
-from lqrl_cli.reporting.style import FORMATS, Drawing, Picture, save_figures
+from lqrl_cli.reporting.sections import overlay_section, stored_section
+from lqrl_cli.reporting.style import FORMATS
 from lqrl_cli.text import quoted, suggestion
 
 _MARKS = {"sweep.json": "sweep", "run.json": "run", "regret.csv": "run", "estimate.json": "fit"}
-Save = Callable[[Callable[[], Iterable[Drawing]]], list[Picture]]
+_FIRST_STEP = "Make some results first, with: lqrl run oscillator"
 
 
-def plot_folders(folders: Sequence[Path], kind: str, out: Path | None, listener: Listener) -> Path:
+def plot_folders(
+    folders: Sequence[Path], kind: str, out: Path | None, jobs: int | None, listener: Listener
+) -> Path:
     """Gives the report's path."""
     if kind not in FORMATS:
         raise InputError(f"--format {quoted(kind)} is not known. {suggestion(kind, FORMATS)}")
     for folder in folders:
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder. {_FIRST_STEP}")
-    plotter = _Plotter(kind, listener)
+    skipped: list[str] = []
+
+    def skip(reason: str) -> None:
+        skipped.append(reason)
+        listener.warn(f"Skipped {reason}")
+
     with computing(listener):
-        root, sections = (
-            plotter.folder(folders[0], out) if len(folders) == 1 else plotter.overlay(folders, out)
-        )
+        if len(folders) == 1:
+            root = out or folders[0]
+            sections = _draw_all(folders[0], root, kind, jobs, listener, skip)
+        else:
+            runs = _open_all(folders, skip)
+            digest = hashlib.sha256(repr([run.config_text for run in runs]).encode()).hexdigest()
+            root = out or folders[0].resolve().parent / f"overlay-{digest[:10]}"
+            sections = [overlay_section(runs, root, kind)]
     report = make_folder(root) / "report.html"
-    write_text(report, render(sections, plotter.skipped))
+    write_text(report, render(sections, skipped))
     return report
-
-
-_FIRST_STEP = "Make some results first, with: lqrl run oscillator"
 
 
 def _find(root: Path) -> Iterator[tuple[str, Path]]:
@@ -61,106 +66,47 @@ def _find(root: Path) -> Iterator[tuple[str, Path]]:
             yield "other", entry
 
 
-class _Plotter:
-    def __init__(self, kind: str, listener: Listener) -> None:
-        self.kind, self.listener = kind, listener
-        self.skipped: list[str] = []
+def _draw_all(
+    root: Path,
+    out: Path,
+    file_format: str,
+    jobs: int | None,
+    listener: Listener,
+    skip: Callable[[str], None],
+) -> list[Section]:
+    found, sections = list(_find(root)), []
+    tasks = [
+        (kind, path, out / path.relative_to(root), file_format)
+        for order in ("sweep", "run", "fit")
+        for kind, path in found
+        if kind == order
+    ]
+    if others := [path.name for kind, path in found if kind == "other"]:
+        names = ", ".join(others[:8]) + (f" and {len(others) - 8} more" if others[8:] else "")
+        skip(f"what is no run, sweep or fit: {names}.")
+    listener.progress("figures", 0, len(tasks) or 1)
+    drawn = workers.in_order(stored_section, tasks, jobs or workers.usable_cores())
+    for done, (section, reasons) in enumerate(drawn, 1):
+        sections += [section] if section else []
+        for reason in reasons:
+            skip(reason)
+        listener.progress("figures", done, len(tasks))
+    if not sections:
+        raise InputError(f"There is nothing to draw in {root}. {_FIRST_STEP}")
+    return sections
 
-    def skip(self, reason: str) -> None:
-        self.skipped.append(reason)
-        self.listener.warn(f"Skipped {reason}")
 
-    def saver(self, folder: Path) -> Save:
-        return lambda draw: save_figures(draw, folder / "figures", self.kind)
-
-    def folder(self, root: Path, out: Path | None) -> tuple[Path, list[Section]]:
-        found, sections = list(_find(root)), []
-        parts = [
-            (kind, path)
-            for order in ("sweep", "run", "fit")
-            for kind, path in found
-            if kind == order
-        ]
-        for done, (kind, path) in enumerate(parts):
-            self.listener.progress("figures", done, len(parts))
-            save = self.saver(out / path.relative_to(root) if out else path)
+def _open_all(folders: Sequence[Path], skip: Callable[[str], None]) -> list[Run]:
+    runs = []
+    for folder in folders:
+        paths = [path for kind, path in _find(folder) if kind == "run"]
+        if not paths:
+            skip(f"{folder} holds no run.")
+        for path in paths:
             try:
-                sections.append({"run": _run, "sweep": self.sweep, "fit": _fit}[kind](path, save))
+                runs.append(open_run(path))
             except InputError as error:
-                self.skip(str(error))
-            except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-                self.skip(f"{path} is damaged ({type(error).__name__}: {error}).")
-        if others := [path.name for kind, path in found if kind == "other"]:
-            names = ", ".join(others[:8]) + (f" and {len(others) - 8} more" if others[8:] else "")
-            self.skip(f"what is no run, sweep or fit: {names}.")
-        if not sections:
-            raise InputError(f"There is nothing to draw in {root}. {_FIRST_STEP}")
-        self.listener.progress("figures", len(parts), len(parts))
-        return out or root, sections
-
-    def overlay(self, folders: Sequence[Path], out: Path | None) -> tuple[Path, list[Section]]:
-        runs: list[Run] = []
-        for folder in folders:
-            paths = [path for kind, path in _find(folder) if kind == "run"]
-            if not paths:
-                self.skip(f"{folder} holds no run.")
-            for path in paths:
-                try:
-                    runs.append(open_run(path))
-                except InputError as error:
-                    self.skip(str(error))
-        if not runs:
-            raise InputError(f"There is nothing to overlay. {_FIRST_STEP}")
-        digest = hashlib.sha256(repr([run.config_text for run in runs]).encode()).hexdigest()[:10]
-        root = out or folders[0].resolve().parent / f"overlay-{digest}"
-        names = ", ".join(dict.fromkeys(run.config.name for run in runs))
-        together = Sweep(names, differences(runs), runs)
-        pictures = self.saver(root)(lambda: overlay_figures(together))
-        configs = {label: run.config_text for label, run in zip(together.labels, runs, strict=True)}
-        summary, table = f"{len(runs)} runs, overlaid", tables.sweep_table(together)
-        section = Section("overlay", names, root.name, summary, [table], pictures, configs=configs)
-        return root, [section]
-
-    def sweep(self, path: Path, save: Save) -> Section:
-        sweep, skipped = open_sweep(path)
-        for reason in skipped:
-            self.skip(reason)
-        return Section(
-            kind="sweep",
-            title=sweep.name,
-            folder=path.resolve().name,
-            summary=f"{len(sweep.runs)} points over {', '.join(sweep.values[0])}",
-            tables=[tables.sweep_table(sweep)],
-            pictures=save(lambda: sweep_figures(sweep)),
-            findings=tables.sweep_findings(sweep),
-        )
-
-
-def _run(path: Path, save: Save) -> Section:
-    run = open_run(path)
-    return Section(
-        kind="run",
-        title=run.config.name,
-        folder=path.resolve().name,
-        summary=f"{tables.run_setting(run)}; growth: {run.growth.verdict}",
-        tables=[tables.run_table(run, 16)],
-        pictures=save(lambda: run_figures(run)),
-        findings=tables.run_findings(run),
-        warnings=run.warnings,
-        configs={"config.yaml": run.config_text},
-    )
-
-
-def _fit(path: Path, save: Save) -> Section:
-    record = read_record(path / "estimate.json")
-    summary, *findings = tables.fit_findings(record)
-    return Section(
-        kind="fit",
-        title=record["name"],
-        folder=path.resolve().name,
-        summary=summary,
-        tables=tables.fit_tables(record),
-        pictures=save(lambda: fit_figures(record)),
-        findings=findings + record["notes"],
-        warnings=record["warnings"],
-    )
+                skip(str(error))
+    if not runs:
+        raise InputError(f"There is nothing to overlay. {_FIRST_STEP}")
+    return runs

@@ -81,6 +81,8 @@ def _regret(run: Run) -> Drawing:
                 **THEORY,
                 label=name,
             )
+    if scale == "linear":
+        axes.update_datalim([(M[0], 0)])
     return finished(
         axes, "regret", "Regret against episodes. Slopes are of the mean, per unit of ln M."
     )
@@ -88,7 +90,7 @@ def _regret(run: Run) -> Drawing:
 
 def _theta_error(run: Run) -> Drawing:
     (M, errors), variance = theta_errors(run), run.info["theory"]["theta_variance"]
-    axes = canvas(run.config.name, "episodes seen", r"$\theta$-error")
+    axes = canvas(run.config.name, "episodes seen", "θ-error")
     spread(axes, M, errors, "median", band=BAND_NAME)
     if variance:
         axes.plot(M, np.sqrt(variance / M), ":", **THEORY, label="Cramér–Rao rms, slope −½")
@@ -183,6 +185,7 @@ def _estimates(run: Run) -> Drawing:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1, borderaxespad=0.2)
     second.plot([], "--", **THEORY, label="true value")
     _count_diverged(second, run)
+    style.set_ticks(figure)
     handles, labels = second.get_legend_handles_labels()
     kept = [k for k, label in enumerate(labels) if not label.startswith("$")]
     figure.legend(

@@ -29,6 +29,7 @@ BAND_NAME = f"{100 * BAND[0]:.0f}–{BAND[1]:.0%} of seeds"
 CEILING = 1e100
 """Larger values are off the chart, since an axis cannot reach them."""
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -40,7 +41,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.formatter.limits": (-3, 4),
-    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
     "grid.color": "0.92",
     "axes.axisbelow": True,
     "lines.linewidth": 1.3,
@@ -80,17 +81,7 @@ def finished(axes: Axes, name: str, caption: str) -> Drawing:
     """Puts the legend below the axes, where it hides no data."""
     figure = axes.get_figure(root=True)
     assert figure is not None
-    for each in figure.axes:
-        each.autoscale_view()
-        for axis in (each.xaxis, each.yaxis):
-            if axis.get_scale() == "log" and not axis.get_minpos() < np.inf:
-                each.set(**{f"{axis.axis_name}scale": "linear"})
-            elif axis.get_scale() == "log" and _is_narrow(axis):
-                low, high = axis.get_view_interval()
-                rounds = ticker.LogLocator(subs=(1, 2, 5))
-                axis.set_major_locator(rounds if high > 6 * low else ticker.MaxNLocator(5))
-                axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-                axis.set_minor_formatter(ticker.NullFormatter())
+    set_ticks(figure)
     handles, labels = axes.get_legend_handles_labels()
     if labels:
         longest = max(len(line) for label in labels for line in label.split("\n"))
@@ -101,10 +92,26 @@ def finished(axes: Axes, name: str, caption: str) -> Drawing:
     return Drawing(name, caption, figure)
 
 
-def _is_narrow(axis: Axis) -> bool:
-    """A log axis of about one decade needs more ticks than the powers of ten."""
-    automatic = isinstance(axis.get_major_locator(), ticker.LogLocator)
-    return automatic and bool(np.ptp(np.log10(axis.get_view_interval())) < 1.5)
+def set_ticks(figure: Figure) -> None:
+    """Minor ticks and typeset labels on log axes would take half of the time to draw."""
+    for axes in figure.axes:
+        axes.autoscale_view()
+        axes.minorticks_off()
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log" and not axis.get_minpos() < np.inf:
+                axes.set(**{f"{axis.axis_name}scale": "linear"})
+            elif isinstance(axis.get_major_locator(), ticker.LogLocator):
+                _log_ticks(axis)
+
+
+def _log_ticks(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    if high > 30 * low:
+        axis.set_major_formatter(lambda x, _: "10" + f"{np.log10(x):.0f}".translate(_RAISED))
+    else:  # About one decade needs more ticks than the powers of ten.
+        rounds = ticker.LogLocator(subs=(1, 2, 5))
+        axis.set_major_locator(rounds if high > 6 * low else ticker.MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
 
 
 def drawable(values: Array) -> Array:
@@ -166,9 +173,10 @@ def save_figures(draw: Callable[[], Iterable[Drawing]], folder: Path, kind: str)
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
         for name, caption, figure in draw():
-            images = {each: io.BytesIO() for each in {"png", kind}}
+            images = {each: io.BytesIO() for each in ("png", kind)}
             for each, image in images.items():
                 figure.savefig(image, format=each)
+                figure.set_layout_engine(None)
             with whole_file(make_folder(folder) / f"{name}.{kind}") as file:
                 file.write(images[kind].getvalue())
             pictures.append(Picture(caption, images["png"].getvalue()))
