@@ -1,16 +1,23 @@
 # Everything runs in .venv, which is made on first use. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install -q
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run install test lint smoke lowest paper bench clean
+.PHONY: run install test test-all pytest lint smoke lowest paper bench clean
 
 run: install
 	$(BIN)/lqrl run configs/oscillator.yaml
 
 install: .venv/installed
 
-test: lint
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+test: lint pytest
+
+pytest: .venv/installed-dev
+	$(BIN)/$(PYTEST) -m 'not slow'
+
+test-all: lint
+	$(BIN)/$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -18,7 +25,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 # Builds the wheel, installs it outside the checkout, and runs the README's commands there.
-smoke: install
+smoke: .venv/installed-dev
 	bash .ci/smoke
 
 # The tests, on the lowest versions that pyproject.toml allows.
@@ -26,13 +33,13 @@ lowest: install
 	$(BIN)/pip install -q uv
 	$(BIN)/uv venv -q --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install -q --python build/lowest --resolution lowest-direct -e '.[cluster,gym,test]'
-	build/lowest/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	build/lowest/bin/$(PYTEST)
 
 paper: install
 	$(BIN)/python -m paper
 
 bench: install
-	$(BIN)/pip install -q -e '.[bench]'
+	$(INSTALL) -e '.[bench]'
 	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:
@@ -42,9 +49,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e '.[cluster,gym,test,lint]'
+	$(INSTALL) -e '.[cluster,gym,test,lint]'
 	touch $@ .venv/installed

@@ -1,9 +1,12 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from lqrl_cli.experiments.workers import one_blas_thread
 
 one_blas_thread()  # The tests themselves run on all the cores.
+gc.set_threshold(200_000)  # As the command does.
 settings.register_profile(
     "seeded",
     derandomize=True,

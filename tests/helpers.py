@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from typer.testing import CliRunner
@@ -20,6 +21,11 @@ ROOT = Path(__file__).parents[1]
 CASES = json.loads((ROOT / "tests/data/reference.json").read_text())["cases"]
 TABLES = ["regret.csv", "theta_error.csv", "estimates.csv", "summary.csv"]
 COMMAND = [sys.executable, "-m", "lqrl_cli"]
+
+
+def slow(*values):
+    """Parameters that only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def lqrl(*arguments, status=0):

@@ -3,7 +3,7 @@
 import control
 import numpy as np
 import pytest
-from helpers import CASES, lqrl, mean_and_error, sets
+from helpers import CASES, lqrl, mean_and_error, sets, slow
 from pytest import approx
 
 from lqrl_cli import InputError, Optimum, check, load_config, plan_paper, run
@@ -110,7 +110,9 @@ def test_a_target_out_of_reach():
         check("smoke", m=30, target_gap=1e-3)
 
 
-@pytest.mark.parametrize("name", [name for name in bundled() if name != "unidentifiable"])
+@pytest.mark.parametrize(
+    "name", [*sorted(bundled().keys() - {"unidentifiable", "cart-pole"}), slow("cart-pole")]
+)
 def test_healthy_configs_give_no_warning(name):
     assert check(name)["warnings"] == []
 
@@ -120,7 +122,7 @@ def test_healthy_configs_give_no_warning(name):
     [
         ("smoke", {"guess": {"B": 0}}, "Collapse: the guess", "guess.B"),
         ("double-integrator", {"sigma": 0.1, "x0": [0.1, 0]}, "Collapse: the ridge", "units"),
-        ("cart-pole", {"learner": "paper", "m.first": 1}, "Blow-up", "m.first"),
+        slow("cart-pole", {"learner": "paper", "m.first": 1}, "Blow-up", "m.first"),
         ("scalar", {"A": 8, "guess.B": -1}, "Blow-up: the first", "guess"),
         ("scalar", {"R": 1, "T": 3, "m.first": 1}, "Heavy tails", "m.first"),
         ("unidentifiable", {}, "Not identifiable", "learner: explore"),

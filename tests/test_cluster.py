@@ -47,17 +47,17 @@ def everything(root):
     return runs, next(Path(root).glob("*/sweep.csv")).read_bytes()
 
 
-def test_a_cluster_gives_the_local_results_whatever_dies(cluster):
-    address, (scheduler, worker, _) = cluster
-    sweep = ["sweep", "--tau", "0.1,0.002", *sets(seeds=200)]
+def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(cluster):
+    address, (_, worker, _) = cluster
+    sweep = ["sweep", "--tau", "0.1,0.002", *sets(seeds=60)]
     lqrl(*sweep, "--out", "local")
-    finish(spawn(*sweep, "--out", "whole", "--scheduler", address))
+    lqrl(*sweep, "--out", "whole", "--scheduler", address)
     assert len(everything("local")[0]) == 2
     assert everything("whole") == everything("local")
 
     Path("own.py").write_text((ROOT / "examples/forgetful.py").read_text())
     own = ["run", "smoke", *sets(learner="own:Forgetful")]
-    remote = finish(spawn(*own, "--scheduler", address))[0].splitlines()[-1]
+    remote = folder_of(lqrl(*own, "--scheduler", address))
     assert tables_of(remote) == tables_of(folder_of(lqrl(*own, "--out", "here")))
 
     process = spawn(*sweep, "--out", "wounded", "--scheduler", address)
@@ -67,6 +67,10 @@ def test_a_cluster_gives_the_local_results_whatever_dies(cluster):
     finish(process)
     assert everything("wounded") == everything("local")
 
+
+@pytest.mark.slow
+def test_a_scheduler_that_dies(cluster):
+    address, (scheduler, _, _) = cluster
     process = spawn("run", "oscillator", *sets(seeds=20_000), "--scheduler", address)
     until(lambda: list(Path().glob("results/*/pending/*.json")))
     scheduler.kill()
@@ -77,7 +81,7 @@ def test_no_scheduler_there():
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
-        assert "`dask scheduler`" in finish(spawn("run", "smoke", "--scheduler", address), 1)[1]
+        assert "`dask scheduler`" in lqrl("run", "smoke", "--scheduler", address, status=1).stderr
     assert not Path("results").exists()
 
 

@@ -5,9 +5,11 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import finish, spawn
+from helpers import finish, slow, spawn
 
-from lqrl_cli import check, run
+from lqrl_cli import load_config
+from lqrl_cli.experiments.loop import Experiment
+from lqrl_cli.experiments.prediction import Theory
 
 STIFF = {"A": [[0, 1], [-400, -90]]}
 LARGE = {
@@ -24,18 +26,20 @@ SETTINGS = [
 ]
 CASES = {
     "registers": [STIFF, *SETTINGS],
-    "heap": [LARGE | setting for setting in SETTINGS[:3]],
+    "heap": [LARGE],
+    "heap, other learners": [LARGE | setting for setting in SETTINGS[1:]],
 }
 SHORT = {"N": 12, "m": 200, "cycles": 2, "seeds": 1, "T": 0.5}
 
 
 def numbers(kind):
-    runs = [run("smoke", **SHORT | keys) for keys in CASES[kind]]
-    values = [np.append(each.gaps, each.final_thetas) for each in runs]
-    return np.append(np.concatenate(values), check("smoke", **CASES[kind][0])["gram_min_eig"])
+    experiments = [Experiment(load_config("smoke", **SHORT | keys)) for keys in CASES[kind]]
+    values = np.concatenate([np.append(*each.run_seed(0)) for each in experiments])
+    assert np.isfinite(values).all()
+    return np.append(values, Theory(experiments[0]).gram.min_eig)
 
 
-@pytest.mark.parametrize("kind", CASES)
+@pytest.mark.parametrize("kind", ["registers", "heap", slow("heap, other learners")])
 def test_compiled_code_agrees_with_numpy(kind):
     script = f"import test_kernels as t; print(t.numbers({kind!r}).tolist())"
     plain = spawn(

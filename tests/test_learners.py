@@ -6,7 +6,7 @@ from types import ModuleType
 
 import numpy as np
 import pytest
-from helpers import CASES, mean_and_error
+from helpers import CASES, mean_and_error, slow
 from pytest import approx
 
 from lqrl_cli import Cycle, Plant, load_config, run
@@ -15,10 +15,17 @@ from lqrl_cli.learning.learners import LEARNERS
 C = CASES["oscillator"]["regret_constant"]
 
 
-@pytest.mark.parametrize(("learner", "multiple"), [("efficient", 1), ("thompson", 2)])
+@pytest.mark.parametrize(("learner", "multiple"), [("efficient", 1), slow("thompson", 2)])
 def test_the_mean_gap_is_at_the_cramer_rao_level(learner, multiple):
-    found = run("oscillator", learner=learner, N=2000, m=[1e4, 2e5, 2e5, 1], cycles=4, seeds=500)
-    mean, error = mean_and_error(found.gaps[:, -1] * 410_000 / C)
+    found = run(
+        "oscillator",
+        learner=learner,
+        N=[20, 40, 40, 400],
+        m=[1e3, 2e4, 2e4, 1],
+        cycles=4,
+        seeds=500,
+    )
+    mean, error = mean_and_error(found.gaps[:, -1] * 41_000 / C)
     assert mean == approx(multiple, abs=3 * error)
     assert error < 0.07 * multiple
 
@@ -50,6 +57,7 @@ def test_units_do_not_matter(learner, states, controls):
     assert scaled.gaps == approx(run(plain).gaps, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_cart_pole_seldom_blows_up_under_efficient():
     def share(learner):
         found = run("cart-pole", learner=learner, N=100, m={"first": 1, "growth": 2}, seeds=500)

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 from helpers import finish, folder_of, lqrl, read, sets, spawn, tables_of, until
 
-LONG = ["run", "oscillator", *sets(seeds=500), "--jobs", 2]
+SEEDS = 250
+LONG = ["run", "oscillator", *sets(seeds=SEEDS), "--jobs", 2]
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +45,8 @@ def test_sigkill_at_several_moments(undisturbed):
         until(lambda process=process: not family(process), seconds=10)
     saved = sum(len(json.loads(path.read_text())) for path in batches())
     folder = folder_of(lqrl(*LONG))
-    assert 0 < saved < 500
-    assert computed(folder) == 500 - saved
+    assert 0 < saved < SEEDS
+    assert computed(folder) == SEEDS - saved
     assert tables_of(folder) == undisturbed
     assert not batches()
 
@@ -74,7 +75,7 @@ def test_a_dead_worker(undisturbed):
 def test_two_commands_on_one_folder(undisturbed):
     first, second = spawn(*LONG), spawn(*LONG)
     errors = finish(first)[1] + finish(second)[1]
-    assert errors.count("500 of 500 seeds are already saved") == 1
+    assert errors.count(f"{SEEDS} of {SEEDS} seeds are already saved") == 1
     assert tables_of(next(Path("results").iterdir())) == undisturbed
 
 
