@@ -125,6 +125,7 @@ def test_healthy_configs_give_no_warning(name):
         slow("cart-pole", {"learner": "paper", "m.first": 1}, "Blow-up", "m.first"),
         ("scalar", {"A": 8, "guess.B": -1}, "Blow-up: the first", "guess"),
         ("scalar", {"R": 1, "T": 3, "m.first": 1}, "Heavy tails", "m.first"),
+        ("scalar", {"B": 1, "R": 1e6, "A": -1}, "Hard to learn", "m.first"),
         ("unidentifiable", {}, "Not identifiable", "learner: explore"),
         ("coupled", {"guess.B": [[1, 0], [0, 0], [0, 0]]}, "The guess fails", "full rank"),
         ("smoke", {"A": [[0, 1], [-1, -50]]}, "Coarse steps", "Use N: 300"),

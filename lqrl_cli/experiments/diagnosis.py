@@ -21,7 +21,8 @@ COLLAPSE = 0.05
 
 
 def diagnose(theory: Theory) -> list[str]:
-    checks = (_identifiability, _guess, _units, _tails, _coarse_steps, _slow_schedule, _slow_paths)
+    learning = (_identifiability, _guess, _units, _tails, _short_start)
+    checks = (*learning, _coarse_steps, _slow_schedule, _slow_paths)
     with np.errstate(all="ignore"):
         return [warning for check in checks if (warning := check(theory))]
 
@@ -123,6 +124,21 @@ def _tails(theory: Theory) -> str | None:
     )
 
 
+def _short_start(theory: Theory) -> str | None:
+    """Even an efficient estimate from m episodes has a mean gap of about c/m."""
+    m, cost = theory.config.schedule.episodes, theory.experiment.optimum.cost
+    if theory.learner == "fixed" or len(m) < 2 or not theory.constant:
+        return None
+    if not theory.constant > BLOW_UP * m[0] * cost > 0:
+        return None
+    needed = theory.constant / cost
+    return (
+        f"Hard to learn: the regret constant is {needed:.2g} times the optimal cost, so estimates "
+        "from fewer episodes than that can be far off, and a sensitive plant then blows up. "
+        f"Raise m.first from {m[0]:,} towards {needed:.2g}, and give the best guess that you have."
+    )
+
+
 def _is_coarse(theory: Theory) -> bool:
     return theory.rate * theory.config.task.T > theory.config.schedule.steps[0]
 
@@ -192,7 +208,7 @@ def count_outcomes(run: "Run") -> tuple[dict[str, int], list[str]]:
     other = ", or use learner: efficient" if run.config.learner.name == "paper" else ""
     texts = {
         "diverged": "diverged: their numbers overflowed, and their regret is inf. "
-        "Give a better guess or a finer step, or shorten T.",
+        "Give a better guess, raise m.first or N, or shorten T.",
         "blew_up": f"blew up: after cycle 0 they played a gap over {BLOW_UP} times the optimal "
         f"cost. Raise m.first or N{other}.",
         "collapsed": f"collapsed: their last estimate of B is under {COLLAPSE:.0%} of its true "
