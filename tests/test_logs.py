@@ -9,11 +9,17 @@ import pytest
 from helpers import ROOT, lqrl
 
 from lqrl_cli import InputError, fit
+from lqrl_cli.recorded import blocks
 
 LOG = ROOT / "examples/trials.csv"
 TEXT, TABLE = LOG.read_text(), pd.read_csv(LOG)
 HEADER, BODY = TEXT.split("\n", 1)
 STAMPS = pd.Timestamp("2024-05-13 23:50") + pd.to_timedelta(TABLE.episode * 60 + TABLE.t, unit="s")
+
+
+@pytest.fixture(autouse=True, params=[blocks.BLOCK, 3000], ids=["one block", "several"])
+def block_size(request, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK", request.param)
 
 
 def csv(table, **options):
@@ -45,6 +51,10 @@ SAVINGS = {
     "extra columns": csv(
         TABLE.assign(note="a, b", T=20)[["note", "u1", "x2", "T", "x1", "t", "episode"]]
     ),
+    "notes over lines": csv(TABLE.assign(note='a 2" bolt\n9,9,9,9,9\n')),
+    "a stray quote": f"{HEADER},note\n" + BODY.replace("\n", ',2" bolt\n', 1),
+    "a long preamble": f"{HEADER}\n" + "# remark\n" * 400 + BODY,
+    "cr": TEXT.replace("\n", "\r"),
     "index": csv(TABLE, index=True),
     "trailing commas": f"{HEADER}\n" + BODY.replace("\n", ",,\n"),
     "shuffled": csv(TABLE.sample(frac=1, random_state=0)),
@@ -104,6 +114,7 @@ def test_an_empty_cell_drops_only_the_transitions_that_touch_it():
         (f"title\n\n{HEADER}\n\n0,0,1,abc,1\n", "line 5: 'abc' in 'x2'"),
         (f"{HEADER}\n0,0,1,5,0,1\n{BODY}", "line 2: the row has more cells"),
         (TEXT * 4 + "0,0,1,5,0,1,5,7\n", "line 2525: a row has more cells"),
+        (f'{TEXT}40,0,"1,0,1\n{BODY}', "line 632: a row has more cells"),
         (f"{HEADER}\n0,,1,0,1\n", "line 2: the time is empty"),
         (f"{HEADER}\n0,0,inf,0,1\n", "line 2: 'x1' is inf"),
         (f'{TEXT}40,0,"1,234",0,1\n', "line 632: '1,234' in 'x1' may be a decimal or thousands"),

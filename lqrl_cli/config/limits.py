@@ -1,4 +1,4 @@
-"""The stated limits, and the memory that this machine has to give."""
+"""The stated limits, and the memory and cores that this machine has to give."""
 
 import os
 from contextlib import suppress
@@ -26,6 +26,10 @@ def usable_memory() -> int:
 
         bounds.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(bound for bound in bounds if bound > 0)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def describe_bytes(count: float) -> str:

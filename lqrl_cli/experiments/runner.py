@@ -59,7 +59,7 @@ def run_configs(
         for label, info in zip(labels, infos, strict=True):
             for warning in info["warnings"]:
                 listener.warn(warning if len(configs) == 1 else f"{label}: {warning}")
-        jobs = 1 if cluster else _affordable(configs, jobs or workers.usable_cores())
+        jobs = 1 if cluster else _affordable(configs, jobs or limits.usable_cores())
         executor = cluster or (
             stack.enter_context(workers.local_workers(jobs)) if jobs > 1 else workers.InProcess()
         )

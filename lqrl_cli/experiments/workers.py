@@ -29,10 +29,6 @@ def one_blas_thread() -> Any:
     return _BLAS.limit(limits=1, user_api="blas")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_batch(config: Config, seeds: Sequence[int], numerics: int) -> tuple[Rows, float]:
     """The rows of these seeds, and the seconds that they took. This is the task of a worker."""
     if numerics != NUMERICS:

@@ -1,10 +1,6 @@
 """A log's cells as numbers. pandas reads the plain ones, and this file the rest."""
 
-import codecs
 import re
-from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +10,7 @@ from numpy.typing import NDArray
 from lqrl_cli.arrays import Array
 from lqrl_cli.config.numbers import SIGNS
 from lqrl_cli.errors import InputError
+from lqrl_cli.recorded import blocks
 from lqrl_cli.recorded.header import Layout
 from lqrl_cli.recorded.timestamps import Clock
 from lqrl_cli.text import COMMENT, quoted
@@ -34,72 +31,29 @@ class Samples(NamedTuple):
     def take(self, rows: NDArray[np.intp] | NDArray[np.bool_] | slice) -> "Samples":
         return Samples(self.lines[rows], self.episodes[rows], self.times[rows], self.values[rows])
 
+    def with_room(self, rows: int) -> "Samples":
+        """A longer copy. It is stored by column, since NumPy is slow over many short rows."""
+        copies = [np.empty((rows, *part.shape[1:]), part.dtype, order="F") for part in self]
+        for copy, part in zip(copies, self, strict=True):
+            copy[: len(part)] = part
+        return Samples(*copies)
+
 
 def read_samples(layout: Layout) -> Samples:
-    """The next chunk is parsed, in a thread, while this one is converted."""
-    reader, chunks, count = _Reader(layout), _chunks(layout), 0
-    room = _most_lines(layout)
-    width = len(layout.states) + len(layout.controls)
-    whole = Samples(
-        np.empty(room, np.uint32), np.empty(room), np.empty(room), np.empty((room, width))
-    )
-    with closing(chunks), ThreadPoolExecutor(1) as parser:
-        coming = parser.submit(next, chunks, None)
-        while (chunk := coming.result()) is not None:
-            coming, part = parser.submit(next, chunks, None), reader.convert(chunk)
-            if count + len(part.times) > room:
-                raise InputError(f"{layout.path} is still being written. Fit a copy of it.")
+    """Room is guessed from the first block and the file's size, and doubled if that is short."""
+    whole, count = None, 0
+    for part in map(_Reader(layout).convert, blocks.tables(layout)):
+        end = count + len(part.times)
+        if whole is None:
+            whole = part.with_room(int(end * (1 + 1.2 * layout.path.stat().st_size / blocks.BLOCK)))
+        else:
+            whole = whole if end <= len(whole.times) else whole.with_room(2 * end)
             for column, piece in zip(whole, part, strict=True):
-                column[count : count + len(piece)] = piece
-            count += len(part.times)
-    if not count:
+                column[count:end] = piece
+        count = end
+    if whole is None or not count:
         raise InputError(f"{layout.path} has no rows of numbers below its header.")
     return whole.take(slice(count))
-
-
-def _most_lines(layout: Layout) -> int:
-    total = 1
-    with layout.path.open("rb") as file:
-        while block := file.read(2**20):
-            data = np.frombuffer(block, np.uint8)
-            feeds = np.count_nonzero(data == ord("\n"))
-            total += int(feeds) + (
-                block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
-            )
-    return total
-
-
-def _chunks(layout: Layout) -> Generator[pd.DataFrame, None, None]:
-    """One spare column catches a row that has a cell too many."""
-    try:
-        with layout.path.open(encoding=layout.encoding, errors="replace", newline="") as file:
-            above = "".join(file.readline() for _ in range(layout.offset))
-            source: Any = file
-            if layout.encoding == "utf-8-sig" and "\ufffd" not in above:  # Bytes parse faster.
-                source = file.buffer
-                source.seek(0)
-                source.seek(len(above.encode()) + 3 * (source.read(3) == codecs.BOM_UTF8))
-            yield from pd.read_csv(
-                source,
-                sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
-                decimal=layout.decimal if layout.delimiter != "," else ".",
-                header=None,
-                names=range(layout.width + 1),
-                index_col=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-                encoding_errors="replace",
-                chunksize=max(1000, 10**6 // layout.width),
-            )
-    except pd.errors.EmptyDataError:
-        return
-    except (pd.errors.ParserError, UnicodeError) as error:
-        place = re.search(r"(line|row) (\d+)", str(error))
-        line = f", line {int(place[2]) + layout.offset + (place[1] == 'row')}" if place else ""
-        raise InputError(
-            f"{layout.path}{line}: a row has more cells than the header, or a quote is not closed."
-        ) from None
 
 
 class _Reader:
@@ -107,8 +61,7 @@ class _Reader:
         self.layout, self.clock = layout, Clock()
         self.labels: dict[str, float] = {}
 
-    def error(self, row: int, message: str) -> InputError:
-        line = row + self.layout.offset + 1
+    def error(self, line: int, message: str) -> InputError:
         return InputError(f"{self.layout.path}, line {line}: {message}")
 
     def convert(self, chunk: pd.DataFrame) -> Samples:
@@ -116,6 +69,8 @@ class _Reader:
         if (skipped := self.is_no_sample(chunk)).any():
             chunk = chunk[~skipped]
         for spare in range(len(layout.names), layout.width + 1):
+            if not chunk[spare].count():
+                continue
             extra = _text(chunk[spare].dropna())
             if (extra := extra[(extra != "") & ~extra.str.startswith("#")]).size:
                 raise self.error(
@@ -123,11 +78,11 @@ class _Reader:
                     f"the row has more cells than the header's {len(layout.names)}. "
                     "If decimals have commas, separate the cells with semicolons.",
                 )
-        values = np.column_stack([self.numbers(chunk[k]) for k in layout.states + layout.controls])
+        values = np.array([self.numbers(chunk[k]) for k in layout.states + layout.controls]).T
         episodes: Array = np.zeros(len(chunk))
         if layout.episode is not None:
             episodes = self.episodes(chunk[layout.episode])
-        times, lines = self.times(chunk[layout.time]), chunk.index.to_numpy() + layout.offset + 1
+        times, lines = self.times(chunk[layout.time]), chunk.index.to_numpy(np.uint32)
         if np.isnan(times).any():
             raise self.error(chunk.index[np.isnan(times)][0], "the time is empty. Fill it in.")
         return Samples(lines, episodes, times, values)

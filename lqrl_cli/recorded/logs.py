@@ -30,8 +30,8 @@ class Recording:
     notes: list[str]
 
     def at(self, rows: NDArray[np.intp]) -> Array:
-        """Z at these rows. `take` is several times faster than indexing."""
-        return self.Z.take(rows, axis=0)
+        """Z at these rows, gathered and stored by column."""
+        return np.array([column[rows] for column in self.Z.T]).T
 
     def starts(self, run: int = 1) -> Iterator[NDArray[np.intp]]:
         """In chunks, the rows at which `run` transitions in a row end with the one from there."""
@@ -84,7 +84,7 @@ def _read_log(layout: Layout) -> Recording:
         if pauses := int((paused := steps > PAUSE * typical).sum()):
             steps[paused] = np.nan
             notes.append(f"{path}: {pauses:,} steps over {PAUSE * typical:.3g} count as pauses.")
-    rows, columns = np.divmod(np.flatnonzero(np.isnan(samples.values)), samples.values.shape[1])
+    columns, rows = np.divmod(np.flatnonzero(np.isnan(samples.values.T)), len(steps))
     lost = np.zeros(len(steps), bool)
     lost[rows] = lost[rows[columns < n] - 1] = True
     dropped = int((lost & ~np.isnan(steps)).sum())
@@ -96,9 +96,7 @@ def _read_log(layout: Layout) -> Recording:
     if layout.seconds != 1:
         notes.append(f"{path}: the time is converted to seconds, at {layout.seconds:g} s a unit.")
     names = [[layout.names[k] for k in part] for part in (layout.states, layout.controls)]
-    return Recording(
-        np.ascontiguousarray(samples.values), steps, names[0], names[1], episodes, dropped, notes
-    )
+    return Recording(samples.values, steps, names[0], names[1], episodes, dropped, notes)
 
 
 def _steps_in_place(samples: Samples) -> Array:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from lqrl_cli.config.limits import usable_cores
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments import workers
 from lqrl_cli.experiments.listener import Listener
@@ -85,7 +86,7 @@ def _draw_all(
         names = ", ".join(others[:8]) + (f" and {len(others) - 8} more" if others[8:] else "")
         skip(f"what is no run, sweep or fit: {names}.")
     listener.progress("figures", 0, len(tasks) or 1)
-    drawn = workers.in_order(stored_section, tasks, jobs or workers.usable_cores())
+    drawn = workers.in_order(stored_section, tasks, jobs or usable_cores())
     for done, (section, reasons) in enumerate(drawn, 1):
         sections += [section] if section else []
         for reason in reasons:

@@ -1,0 +1,76 @@
+"""A log's rows as tables of raw cells, a block at a time. pandas parses them, on several cores."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lqrl_cli.errors import InputError
+from lqrl_cli.recorded.header import Layout
+from lqrl_cli.recorded.threads import mapped
+
+BLOCK = 2**22
+"""Roughly the characters in a block."""
+_LONGEST_CELL = 1000
+"""A quote that stays open for more lines than this is taken for a stray one."""
+
+
+def tables(layout: Layout) -> Iterator[pd.DataFrame]:
+    """Each is indexed by the file's line numbers."""
+    # Freeing one large array makes glibc keep freed memory, rather than fault it in for each block.
+    np.empty(7 * BLOCK, np.uint8)
+    line = layout.offset + 1
+    try:
+        for table in mapped(partial(_parse, layout), _blocks(layout)):
+            table.index = pd.RangeIndex(line, line + len(table))
+            line += len(table)
+            yield table
+    except pd.errors.ParserError as error:
+        place = re.search(r"(line|row) (\d+)", str(error))
+        line += int(place[2]) - 1 - (place[1] == "line") if place else 0
+        raise InputError(
+            f"{layout.path}, line {line}: a row has more cells than the header, "
+            "or a quote is not closed."
+        ) from None
+
+
+def _blocks(layout: Layout) -> Iterator[bytes]:
+    """Whole rows below the header, in UTF-8."""
+    with layout.path.open(encoding=layout.encoding, errors="replace", newline="") as file:
+        above = "".join(file.readline() for _ in range(layout.offset))
+        source: Any = file
+        if layout.encoding == "utf-8-sig" and "\ufffd" not in above:  # It needs no decoding.
+            source = file.buffer
+            source.seek(0)
+            source.seek(len(above.encode()) + 3 * (source.read(3) == codecs.BOM_UTF8))
+        while block := _encoded(source.read(BLOCK) + source.readline()):
+            parts, quotes = [block], block.count(b'"') if b'"' in block else 0
+            while quotes % 2 and len(parts) < _LONGEST_CELL:
+                parts.append(_encoded(source.readline()))
+                quotes += parts[-1].count(b'"')
+            yield b"".join(parts)
+
+
+def _encoded(text: str | bytes) -> bytes:
+    return text.encode() if isinstance(text, str) else text
+
+
+def _parse(layout: Layout, block: bytes) -> pd.DataFrame:
+    """A row of zeros goes first and sets the width, with a spare column to catch an extra cell."""
+    zeros = layout.delimiter.join("0" * (layout.width + 1)) + "\n"
+    table = pd.read_csv(
+        io.BytesIO(zeros.encode() + block),
+        sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+        decimal=layout.decimal if layout.delimiter != "," else ".",
+        header=None,
+        skip_blank_lines=False,
+        skipinitialspace=b" " in block,
+        low_memory=False,
+        encoding_errors="replace",
+    )
+    return table.iloc[1:]
