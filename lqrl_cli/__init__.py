@@ -12,7 +12,8 @@ from lqrl_cli.version import __version__
 if TYPE_CHECKING:
     from lqrl_cli.api import check, fit, load_config, run, sweep
     from lqrl_cli.config.config import Config
-    from lqrl_cli.experiments.results import Run, open_run
+    from lqrl_cli.experiments.reading import open_run
+    from lqrl_cli.experiments.results import Run
     from lqrl_cli.learning.learner import Cycle, Learner
     from lqrl_cli.learning.least_squares import least_squares
     from lqrl_cli.lq.gap import Optimum
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "api": ("check", "fit", "load_config", "run", "sweep"),
     "config.config": ("Config",),
-    "experiments.results": ("Run", "open_run"),
+    "experiments.reading": ("open_run",),
+    "experiments.results": ("Run",),
     "learning.learner": ("Cycle", "Learner"),
     "learning.least_squares": ("least_squares",),
     "lq.gap": ("Optimum",),

@@ -54,9 +54,8 @@ def _findings(report: dict[str, Any]) -> dict[str, str]:
             f", and {figure(report['holding_per_doubling'])} from holding"
         )
     if report["fixed_tau_floor"] is not None:
-        found["With τ fixed"] = (
-            f"at {report['fixed_tau']:.4g}, the gap settles at {figure(report['fixed_tau_floor'])}"
-        )
+        tau, floor = report["fixed_tau"], figure(report["fixed_tau_floor"])
+        found["With a fixed step"] = f"at τ = {tau:.4g}, the gap settles at {floor}"
     if report["linear_from_episodes"] is not None:
         found[""] = f"and regret turns linear near M = {report['linear_from_episodes']:.2g}"
     if target := report["target"]:

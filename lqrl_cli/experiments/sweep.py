@@ -13,7 +13,8 @@ from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.config.grid import Point, describe_values
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.listener import Listener
-from lqrl_cli.experiments.results import Run, open_run, read_record
+from lqrl_cli.experiments.reading import open_run, read_record
+from lqrl_cli.experiments.results import Run
 from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.statistics import Slope, power_law, quantile
 from lqrl_cli.files import make_folder, to_json, write_text

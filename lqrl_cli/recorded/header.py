@@ -83,15 +83,23 @@ def read_layout(path: Path, columns: Columns, needs_controls: bool = True) -> La
     commas, points = (
         len(re.findall(rf"(?m)^[^.,\n]*[0-9]{m}[0-9]+[^.,\n]*$", numbers)) for m in (",", r"\.")
     )
-    below = (
-        rows[0][time] if rows and time < len(rows[0]) else ""
-    )  # Units may have a row of their own.
+    # Units may have a row of their own.
+    below = rows[0][time] if rows and time < len(rows[0]) else ""
     unit = _UNIT.search(names[time]) or re.search(r"_(\w+)()$", names[time])
     named = (unit[1] or unit[2] or "") if unit else below.strip("()[]")
     return Layout(
-        *(path, encoding, offset, delimiter, "," if commas > points else ".", names),
-        *(max(map(len, [names, *rows])), time, _SECONDS.get(named.strip().casefold(), 1.0)),
-        *(episode, states, controls),
+        path=path,
+        encoding=encoding,
+        offset=offset,
+        delimiter=delimiter,
+        decimal="," if commas > points else ".",
+        names=names,
+        width=max(map(len, [names, *rows])),
+        time=time,
+        seconds=_SECONDS.get(named.strip().casefold(), 1.0),
+        episode=episode,
+        states=states,
+        controls=controls,
     )
 
 

@@ -152,10 +152,8 @@ def _is_one_shuffled_episode(elapsed: Array) -> bool:
 
 def _in_order(samples: Samples, path: Path) -> tuple[Samples, int]:
     """Sorted, and without exact repeats, whose number is also given."""
-    (this, following), later = (
-        (samples.episodes[:-1], samples.episodes[1:]),
-        samples.times[1:] > samples.times[:-1],
-    )
+    this, following = samples.episodes[:-1], samples.episodes[1:]
+    later = samples.times[1:] > samples.times[:-1]
     if ((following > this) | ((following == this) & later)).all():
         return samples, 0
     samples = samples.take(np.lexsort((samples.times, samples.episodes)))
@@ -169,6 +167,6 @@ def _in_order(samples: Samples, path: Path) -> tuple[Samples, int]:
             f"{samples.lines[row]}, with other values. Remove one, log the time with more digits, "
             "or give each trial its own episode."
         )
-    return samples.take(np.delete(np.arange(len(samples.times)), same + 1)) if len(
-        same
-    ) else samples, len(same)
+    if len(same):
+        samples = samples.take(np.delete(np.arange(len(samples.times)), same + 1))
+    return samples, len(same)

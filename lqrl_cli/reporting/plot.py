@@ -9,7 +9,8 @@ from lqrl_cli.config.limits import usable_cores
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments import workers
 from lqrl_cli.experiments.listener import Listener
-from lqrl_cli.experiments.results import Run, open_run
+from lqrl_cli.experiments.reading import open_run
+from lqrl_cli.experiments.results import Run
 from lqrl_cli.experiments.runner import computing
 from lqrl_cli.files import make_folder, write_text
 from lqrl_cli.reporting.report import Section, render

@@ -58,29 +58,18 @@ def _regret(run: Run) -> Drawing:
         mean = quantile(run.regrets, 0.5)
     middle = int(np.searchsorted(M, np.sqrt(M[0] * M[-1])))
     if middle < len(M) - 1 and mean[middle] < style.CEILING:
-        late = np.log(M[middle:] / M[middle])
+        late = M[middle:]
+
+        def slope(name: str, value: float, dashes: str) -> None:
+            line = mean[middle] + value * np.log(late / late[0])
+            axes.plot(late, line, dashes, **THEORY, label=f"{name} slope, {value:.3g}")
+
         if theory["floor"]:
-            axes.plot(
-                M[middle:], theory["floor"] * M[middle:], "-.", **THEORY, label=r"floor $\times\,M$"
-            )
+            axes.plot(late, theory["floor"] * late, "-.", **THEORY, label=r"floor $\times\,M$")
         elif theory["regret_per_log"]:
-            name = f"predicted slope, {theory['regret_per_log']:.3g}"
-            axes.plot(
-                M[middle:],
-                mean[middle] + theory["regret_per_log"] * late,
-                "--",
-                **THEORY,
-                label=name,
-            )
+            slope("predicted", theory["regret_per_log"], "--")
         if theory["regret_constant"] and scale == "linear":
-            name = f"Cramér–Rao slope, {theory['regret_constant']:.3g}"
-            axes.plot(
-                M[middle:],
-                mean[middle] + theory["regret_constant"] * late,
-                ":",
-                **THEORY,
-                label=name,
-            )
+            slope("Cramér–Rao", theory["regret_constant"], ":")
     if scale == "linear":
         axes.update_datalim([(M[0], 0)])
     return finished(

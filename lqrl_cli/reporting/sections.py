@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from lqrl_cli.errors import InputError
-from lqrl_cli.experiments.results import Run, open_run, read_record
+from lqrl_cli.experiments.reading import open_run, read_record
+from lqrl_cli.experiments.results import Run
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
 from lqrl_cli.reporting import tables
 from lqrl_cli.reporting.fit_figures import fit_figures
