@@ -79,6 +79,7 @@ def test_regret_per_doubling(name, keys, multiple):
     )
 
 
+@pytest.mark.slow
 def test_the_predicted_regret_per_doubling_includes_holding():
     report, found = check("coupled"), run("coupled", seeds=60)
     mean, error = mean_and_error(np.diff(found.regrets)[:, -5:-1].mean(axis=1))

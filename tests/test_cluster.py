@@ -77,6 +77,7 @@ def test_a_scheduler_that_dies(cluster):
     assert "repeat the command" in finish(process, 1)[1]
 
 
+@pytest.mark.slow
 def test_no_scheduler_there():
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

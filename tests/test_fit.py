@@ -57,7 +57,7 @@ def warned(found, title):
     return any(warning.startswith(title) for warning in found.warnings)
 
 
-@pytest.mark.parametrize(("jitter", "seeds"), [(0, 7), (0.3, 3), slow(0.3, 15)])
+@pytest.mark.parametrize(("jitter", "seeds"), [slow(0, 7), (0.3, 3), slow(0.3, 15)])
 def test_the_exact_fit_has_none_of_the_papers_bias(jitter, seeds):
     logs = [rig(seed, 20_000, 0.2, jitter) for seed in range(seeds)]
     exact, paper = ([fit_recording(log, method) for log in logs] for method in ("exact", "paper"))

@@ -69,6 +69,7 @@ def test_the_cart_pole_seldom_blows_up_under_efficient():
     assert share("paper") == approx(0.2, abs=3 * np.sqrt(0.2 * 0.8 / 500))
 
 
+@pytest.mark.slow
 def test_exploration_cures_a_plant_that_is_not_identifiable():
     assert run("unidentifiable", seeds=20).growth.exponent == approx(1, abs=0.02)
     assert 0.4 < run("unidentifiable", learner="explore").growth.exponent <= 0.6

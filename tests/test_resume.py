@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import finish, folder_of, lqrl, read, sets, spawn, tables_of, until
+from helpers import finish, folder_of, lqrl, read, sets, slow, spawn, tables_of, until
 
 SEEDS = 250
 LONG = ["run", "oscillator", *sets(seeds=SEEDS), "--jobs", 2]
@@ -51,7 +51,7 @@ def test_sigkill_at_several_moments(undisturbed):
     assert not batches()
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [slow(1), 2])
 def test_ctrl_c_stops_even_a_long_kernel_and_leaves_no_worker(jobs):
     process = spawn("run", "smoke", *sets(N="1e6", seeds=10_000), "--jobs", jobs)
     until(lambda: list(Path().glob("results/*/config.yaml")))
@@ -61,6 +61,7 @@ def test_ctrl_c_stops_even_a_long_kernel_and_leaves_no_worker(jobs):
     assert not family(process)
 
 
+@pytest.mark.slow
 def test_a_dead_worker(undisturbed):
     process = spawn(*LONG)
     until(batches)
@@ -72,6 +73,7 @@ def test_a_dead_worker(undisturbed):
     assert tables_of(folder_of(lqrl(*LONG))) == undisturbed
 
 
+@pytest.mark.slow
 def test_two_commands_on_one_folder(undisturbed):
     first, second = spawn(*LONG), spawn(*LONG)
     errors = finish(first)[1] + finish(second)[1]
