@@ -10,6 +10,7 @@ from helpers import ROOT, lqrl
 
 from lqrl_cli import InputError, fit
 from lqrl_cli.recorded import blocks
+from lqrl_cli.recorded.header import Columns, read_layout
 
 LOG = ROOT / "examples/trials.csv"
 TEXT, TABLE = LOG.read_text(), pd.read_csv(LOG)
@@ -80,6 +81,14 @@ def test_the_same_fit(name):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_encodings(encoding):
     assert_same(fitted(f"episode,t,x1 (°),x2,u1\n{BODY}", encoding))
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_blocks_stay_small_whatever_ends_a_line(ending):
+    Path("log.csv").write_bytes(TEXT.replace("\n", ending).encode())
+    sizes = [len(table) for table in blocks.tables(read_layout(Path("log.csv"), Columns()))]
+    assert sum(sizes) == len(TABLE)
+    assert max(sizes) < blocks.BLOCK / 20
 
 
 def test_other_names():

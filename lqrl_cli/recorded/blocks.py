@@ -44,7 +44,8 @@ def _blocks(layout: Layout) -> Iterator[bytes]:
     with layout.path.open(encoding=layout.encoding, errors="replace", newline="") as file:
         above = "".join(file.readline() for _ in range(layout.offset))
         source: Any = file
-        if layout.encoding == "utf-8-sig" and "\ufffd" not in above:  # It needs no decoding.
+        # UTF-8 needs no decoding, unless its lines end in a bare CR, which only text mode sees.
+        if layout.encoding == "utf-8-sig" and "\ufffd" not in above and above.endswith("\n"):
             source = file.buffer
             source.seek(0)
             source.seek(len(above.encode()) + 3 * (source.read(3) == codecs.BOM_UTF8))
