@@ -30,12 +30,38 @@ class Columns:
         The state columns, in order. By default they are `x1`, `x2` and so on.
     controls
         The control columns, in order. By default they are `u1`, `u2` and so on.
+    outputs
+        The measured columns of a rig whose states are hidden, in place of `states`. By default they
+        are `y1`, `y2` and so on, if there is no `x1`.
+    disturbances
+        The logged inputs that a controller cannot set.
+    angles
+        The measured columns that wrap around.
+    friction
+        The measured columns that are speeds with dry friction.
+    dt
+        The seconds between rows, which are then taken as evenly spaced, in place of `time`.
+    time_unit
+        The unit of the time column, in any usual spelling. It overrides what the log says.
+    start
+        The first time to keep in each episode, in seconds. Dates and epoch times are counted from
+        the log's earliest row.
+    end
+        The last time to keep, counted in the same way.
     """
 
     time: str | None = None
     episode: str | None = None
     states: tuple[str, ...] = ()
     controls: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
+    disturbances: tuple[str, ...] = ()
+    angles: tuple[str, ...] = ()
+    friction: tuple[str, ...] = ()
+    dt: float | None = None
+    time_unit: str | None = None
+    start: float | None = None
+    end: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """From log files to transitions: each a state, a held control, a step and the state after it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,12 +27,13 @@ class Recording:
     Attributes
     ----------
     Z
-        The n states and then the d controls, of shape rows × (n+d). NaN marks an empty cell.
+        The n measured columns, the d controls and then the e disturbances, of shape
+        rows × (n+d+e). NaN marks an empty cell.
     steps
         For each row, the time to the next. It is NaN if no transition starts there: at the end of
         an episode, before a pause, or where a cell that it needs is empty.
     states
-        The names of the state columns.
+        The names of the measured columns, whether they are states or outputs.
     controls
         The names of the control columns.
     episodes
@@ -40,6 +42,23 @@ class Recording:
         The number of transitions lost to an empty cell.
     notes
         Sentences that tell the user what was dropped or converted in reading.
+    disturbances
+        The names of the disturbance columns.
+    has_hidden_states
+        Whether the measured columns are outputs, and not the whole state.
+    angles
+        The indices of the measured columns that wrap around. They are as logged, not unwrapped.
+    friction
+        The indices of the measured columns that are speeds with dry friction.
+    intervals
+        Like `steps`, but NaN only at the end of an episode or before a pause. It is None if it
+        would equal `steps`.
+    lines
+        Each row's line or row number in its file.
+    warnings
+        Doubts from reading, each as "Title: sentence."
+    time_unit
+        A sentence that says which column was the time, which unit was taken, and why.
     """
 
     Z: Array
@@ -49,9 +68,17 @@ class Recording:
     episodes: int
     dropped: int
     notes: list[str]
+    disturbances: list[str] = field(default_factory=list)
+    has_hidden_states: bool = False
+    angles: list[int] = field(default_factory=list)
+    friction: list[int] = field(default_factory=list)
+    intervals: Array | None = None
+    lines: NDArray[np.integer[Any]] | None = None
+    warnings: list[str] = field(default_factory=list)
+    time_unit: str = ""
 
     def at(self, rows: NDArray[np.intp]) -> Array:
-        """Gather Z at the indices `rows`, as a len(rows) × (n+d) array stored by column."""
+        """Gather Z at the indices `rows`, as a len(rows) × (n+d+e) array stored by column."""
         return np.array([column[rows] for column in self.Z.T]).T
 
     def starts(self, run: int = 1) -> Iterator[NDArray[np.intp]]:
