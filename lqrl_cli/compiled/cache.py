@@ -19,8 +19,8 @@ from lqrl_cli.locks import can_lock
 
 PACKAGE = Path(__file__).parents[1]
 KERNEL_PACKAGES = ("compiled", "learning", "lq", "simulation")
-KERNEL_MODULES = ("arrays", "errors", "locks", "text")
-"""The packages that hold kernels, and the modules that those may import."""
+KERNEL_MODULES = ("arrays", "errors", "identification/kernels", "locks", "text")
+"""The packages that hold kernels, and the other modules that hold some or that those import."""
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.arrays import Array, square_root
 from lqrl_cli.identification.likelihood import Solution, maximise
 from lqrl_cli.identification.moments import Groups, Rows
 from lqrl_cli.learning.least_squares import least_squares
@@ -13,6 +13,8 @@ from lqrl_cli.lq.policy import Observations
 
 COLLINEAR = 1e-6
 """Columns are collinear if their moments, at a unit diagonal, have an eigenvalue below this."""
+MOST_ENTRIES = 300
+"""The most entries of θ whose whole covariance is kept."""
 
 
 @dataclass(eq=False)
@@ -32,6 +34,9 @@ class Estimate:
         shape is groups × n × p.
     converged
         Whether the search for the estimate settled.
+    changes
+        k changes of θ, of shape k × p × n. Its error is their sum, each times an independent
+        standard normal number. None if θ has over `MOST_ENTRIES`.
     """
 
     theta: Array
@@ -39,6 +44,7 @@ class Estimate:
     noise: Array
     D: Array
     converged: bool = True
+    changes: Array | None = None
 
 
 def collinearity(moments: Array) -> Array | None:
@@ -170,7 +176,11 @@ class Regression:
         V = (tau * self.data.Z @ self.data.Z.mT).sum(0)
         inverse = np.linalg.inv(V + np.eye(self.p))
         errors = np.sqrt(np.outer(np.diag(inverse @ V @ inverse), noise.diagonal()))
-        return Estimate(theta=theta, errors=errors, noise=noise, D=tau * theta.T)
+        changes = None
+        if theta.size <= MOST_ENTRIES:
+            root = np.kron(square_root(inverse @ V @ inverse), square_root(noise))
+            changes = root.T.reshape(-1, *theta.shape)
+        return Estimate(theta=theta, errors=errors, noise=noise, D=tau * theta.T, changes=changes)
 
     def solved(
         self, data: Observations, counts: Array, instruments: Array | None = None
@@ -207,15 +217,24 @@ class Regression:
             increments=data.increments / state,
         )
         found = maximise(scaled, counts, None if instruments is None else instruments / size)
-        variances = np.abs(np.linalg.inv(found.jacobian).diagonal()).reshape(self.n, self.p).T
+        covariance = np.linalg.inv(found.jacobian)
+        variances = np.abs(covariance.diagonal()).reshape(self.n, self.p).T
         estimate = Estimate(
             theta=found.theta * self.theta_units,
             errors=np.sqrt(variances) * self.theta_units,
             noise=found.noise * state * state.T / tau,
             D=found.transitions.D * state / size.T,
             converged=found.converged,
+            changes=self.changes(covariance) if instruments is None else None,
         )
         return estimate, found
+
+    def changes(self, covariance: Array) -> Array | None:
+        """Factor the `covariance` of θᵀ's entries, in the search's units, as `Estimate.changes`."""
+        if len(covariance) > MOST_ENTRIES:
+            return None
+        root = square_root(covariance)
+        return np.asarray(root.T.reshape(-1, self.n, self.p).mT * self.theta_units)
 
     @property
     def units(self) -> Array:

@@ -12,21 +12,23 @@ import pandas as pd
 from lqrl_cli.arrays import Array
 from lqrl_cli.config import limits
 from lqrl_cli.config.config import require_keys
-from lqrl_cli.config.goal import read_goal
 from lqrl_cli.config.source import Source
 from lqrl_cli.errors import InputError
 from lqrl_cli.files import make_folder, to_json, write_text
-from lqrl_cli.identification import trust
-from lqrl_cli.identification.estimation import Estimate, Regression, collinearity
-from lqrl_cli.identification.instruments import by_instruments
-from lqrl_cli.identification.moments import Groups
-from lqrl_cli.logs.gains import gains_table
+from lqrl_cli.identification.draft import Wishes
+from lqrl_cli.identification.editing import intervals_of
+from lqrl_cli.identification.episodic import plan_episode
+from lqrl_cli.identification.identifying import identify
+from lqrl_cli.identification.measured import too_few_transitions
+from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.modes import Complex
+from lqrl_cli.identification.record import details_of
+from lqrl_cli.listener import Listener
 from lqrl_cli.logs.recording import Recording
-from lqrl_cli.lq.model import Dynamics
-from lqrl_cli.lq.planning import plan_exact, plan_paper
 from lqrl_cli.text import quoted, slug, suggestion
 from lqrl_cli.version import FORMAT, NUMERICS, __version__
 
+HIGHEST_ORDER = 20
 METHODS = ("exact", "paper", "instruments")
 
 
@@ -34,8 +36,9 @@ METHODS = ("exact", "paper", "instruments")
 class Fit:
     """A model fitted to logs, with any reasons to doubt it, and optionally a controller.
 
-    The model is dX = (AX + BU) dt + σ dW, with n states X and d controls U. All five matrices are
-    None where the log cannot separate A from B.
+    The model has n states X, d controls u, e disturbances w and p outputs y:
+    dX = (AX + B·u(t − delay) + E·w + drift) dt + σ dW, and y = CX + D·u(t − delay) + y_offset + noise.
+    All its parts are None where the log cannot give them.
 
     Attributes
     ----------
@@ -55,10 +58,12 @@ class Fit:
         and the median step.
     gains
         The controller, for u = +Kx + k, as in gains.csv: a row for each step, with its start `t`,
-        `K_i_j` and any `offset_i`. None if there is no config or no model, or if the model's
-        cost overflows.
+        `K_i_j` and any `offset_i`. None if there is no config, if the fit is unusable or has
+        hidden states, or if the model's cost overflows.
     folder
         Where the files were saved, or None if they were not.
+    model
+        The whole model, with its uncertainty.
     """
 
     A: Array | None
@@ -70,6 +75,62 @@ class Fit:
     details: dict[str, Any]
     gains: pd.DataFrame | None = None
     folder: Path | None = None
+    model: Model | None = None
+
+    @property
+    def trust(self) -> str:
+        """The verdict: "good", "doubtful" (read `warnings`) or "unusable"."""
+        return str(self.details["trust"])
+
+    @property
+    def validation(self) -> Array | None:
+        """The score of each output on held-out rows, where 100 is perfect. None if there is none."""
+        return self.details["validation"]  # type: ignore[no-any-return]
+
+    @property
+    def C(self) -> Array | None:
+        """The map from the states to the outputs, p × n. It is I if the states are logged."""
+        return None if self.model is None else self.model.C
+
+    @property
+    def D(self) -> Array | None:
+        """The direct effect of the controls on the outputs, p × d."""
+        return None if self.model is None else self.model.D
+
+    @property
+    def E(self) -> Array | None:
+        """The effect of the disturbances on the states' rates, n × e."""
+        return None if self.model is None else self.model.E
+
+    @property
+    def drift(self) -> Array | None:
+        """The constant push on each state, of length n."""
+        return None if self.model is None else self.model.drift
+
+    @property
+    def y_offset(self) -> Array | None:
+        """The constant in each output, of length p."""
+        return None if self.model is None else self.model.y_offset
+
+    @property
+    def delay(self) -> float | None:
+        """The seconds by which the controls act late."""
+        return None if self.model is None else self.model.delay
+
+    @property
+    def order(self) -> int | None:
+        """The number of states, n."""
+        return None if self.model is None else self.model.order
+
+    @property
+    def poles(self) -> Complex | None:
+        """The eigenvalues of A, per second, from the slowest to decay."""
+        return None if self.model is None else self.model.poles
+
+    @property
+    def dc_gain(self) -> Array | None:
+        """The steady gain from each control to each output, p × d. None if the rig integrates."""
+        return None if self.model is None else self.model.dc_gain
 
     @property
     def record(self) -> dict[str, Any]:
@@ -84,6 +145,10 @@ def fit_logs(
     method: str,
     config: Source | None,
     out: Path | None,
+    *,
+    wishes: Wishes | None = None,
+    read_other: Callable[[], Recording] | None = None,
+    listener: Listener | None = None,
 ) -> Fit:
     """Fit a model to logs, plan a controller for that model, and save both.
 
@@ -97,12 +162,18 @@ def fit_logs(
         A function that gives the recording that is in `paths`. It is called once the other
         arguments have been checked.
     method
-        The estimator: "exact" for maximum likelihood of the exact transition, "instruments" for
-        states with sensor noise, or "paper" for the paper's least squares.
+        The estimator: "exact" for the exact transition, "instruments" for instrumental variables,
+        or "paper" for the paper's least squares.
     config
         A config with the costs Q and R and the horizon T, or None for no controller.
     out
         The folder under which the fit gets a folder of its own, or None to save nothing.
+    wishes
+        The order and the delay, where the user gives them.
+    read_other
+        A function that gives a recording to score the model on, in place of a held-out part.
+    listener
+        Is told of progress.
 
     Returns
     -------
@@ -114,109 +185,96 @@ def fit_logs(
     if config:
         require_keys(config.root, ("Q", "R", "T"))
     recording = read()
-    n = len(recording.states)
-    p = recording.Z.shape[1]
-    count = int((recording.steps > 0).sum())
-    if count < 2 * p + n:
-        raise InputError(
-            f"{paths[0]} has {count} usable transitions, but this fit needs at least {2 * p + n}. "
-            "A transition is two successive rows of an episode with no empty cell between."
-        )
-    if 50 * (n * p) ** 2 > limits.usable_memory():
-        raise InputError(f"The standard errors for {n} states do not fit in memory. Choose fewer.")
+    other = read_other() if read_other else None
     try:
-        fit = fit_recording(recording, method)
+        fit = fit_recording(recording, method, wishes, other, listener)
     except np.linalg.LinAlgError:
         raise InputError(
             f"No linear model fits {paths[0]}. Check its columns and units, and look for outliers."
         ) from None
-    goal = read_goal(config, n, p - n, fit.details["median_step"]) if config else None
+    except InputError as error:
+        raise InputError(f"{paths[0]}: {error}") from None
     fit.details = {"name": paths[0].stem, "files": [path.name for path in paths], **fit.details}
-    if goal and fit.A is not None and fit.B is not None:
-        plan = plan_paper if method == "paper" else plan_exact
-        task, steps, hold = goal
-        policy = plan(Dynamics(A=fit.A, B=fit.B), task, steps, hold)
-        if unused := [key for key in ("drift", "known") if config and key in config.root.value]:
-            fit.warnings.append(
-                f"Not used: the config's {' and '.join(unused)}. fit estimates all of A and B, and "
-                "no drift, so a plant that has one biases both the model and the controller."
-            )
-        fit.details["controller"] = {"T": task.T, "steps": steps, "hold": hold}
-        if np.isfinite(policy.gains).all():
-            fit.gains = gains_table(policy.gains, task.T, policy.offsets)
-        else:
-            fit.warnings.append("No controller: the fitted model's cost overflows. Shorten T.")
+    if config:
+        fit.gains = plan_episode(fit.model, config, fit.details, fit.warnings)
     if out:
         _save(fit, out)
     return fit
 
 
-def fit_recording(recording: Recording, method: str) -> Fit:
-    """Estimate A, B and σ from a recording, and look for reasons to doubt them.
+def fit_recording(
+    recording: Recording,
+    method: str,
+    wishes: Wishes | None = None,
+    other: Recording | None = None,
+    listener: Listener | None = None,
+) -> Fit:
+    """Estimate a model from a recording, score it, and look for reasons to doubt it.
 
     Parameters
     ----------
     recording
         The transitions, from `read_logs`.
-    method
-        The estimator: "exact" for maximum likelihood of the exact transition, "instruments" for
-        states with sensor noise, or "paper" for the paper's least squares.
+    method, wishes, listener
+        As for `fit_logs`.
+    other
+        A recording to score the model on, in place of a held-out part.
 
     Returns
     -------
     Fit
         The model and its warnings, with no controller. Nothing is saved.
     """
-    regression = Regression(Groups(recording))
-    n = regression.n
-    groups = regression.groups
-    details: dict[str, Any] = {
+    wishes = wishes or Wishes()
+    _check(recording, method, wishes, other)
+    with np.errstate(all="ignore"):  # A search tries models that overflow, and rejects them.
+        found = identify(recording, method, wishes, other, listener or Listener())
+    steps = intervals_of(recording)
+    details = {
         "method": method,
-        "states": recording.states,
-        "controls": recording.controls,
         "episodes": recording.episodes,
-        "transitions": int(groups.counts.sum()),
+        "transitions": int((recording.steps > 0).sum()),
         "dropped": recording.dropped,
-        "median_step": groups.typical,
-        "notes": recording.notes,
+        "median_step": float(f"{np.nanmedian(steps[:1_000_000]):.9g}"),
         "versions": {"lqrl": __version__, "numerics": NUMERICS},
+        **details_of(found, recording),
     }
-    estimate: Estimate | None = None
-    direction = collinearity(regression.moments)
-    if direction is None and method == "instruments":
-        estimate, sensor_or_direction = by_instruments(regression)
-        if estimate:
-            details["sensor_noise"] = np.sqrt(sensor_or_direction.diagonal())
-        else:
-            direction = sensor_or_direction
-    elif direction is None:
-        estimate = regression.exact if method == "exact" else regression.paper()
-    details["identifiable"] = estimate is not None
-    if estimate is None:
-        assert direction is not None
-        warnings = [trust.inseparable(direction, n)]
-        return Fit(
-            A=None, B=None, A_se=None, B_se=None, sigma=None, warnings=warnings, details=details
+    warnings = found.remarks.refusals + found.remarks.doubts
+    model = found.model
+    if model is None or found.errors is None:
+        return Fit(None, None, None, None, None, warnings, details)
+    return Fit(model.A, model.B, *found.errors, model.sigma, warnings, details, model=model)
+
+
+def _check(recording: Recording, method: str, wishes: Wishes, other: Recording | None) -> None:
+    n = len(recording.states)
+    p = recording.Z.shape[1]
+    count = int((intervals_of(recording) > 0).sum())
+    if count < 2 * p + n:
+        raise too_few_transitions(count, 2 * p + n)
+    if 50 * (n * p) ** 2 > limits.usable_memory():
+        raise InputError(f"the standard errors for {n} states do not fit in memory. Choose fewer.")
+    if recording.has_hidden_states and method != "exact":
+        raise InputError(f"--method {method} needs all the states, named with --states.")
+    if recording.has_hidden_states and n > HIGHEST_ORDER // 2:
+        raise InputError(f"--outputs takes at most {HIGHEST_ORDER // 2} columns. Choose fewer.")
+    if wishes.order is not None and not recording.has_hidden_states and wishes.order != n:
+        raise InputError(
+            f"the order is {n}, the number of logged states. For --order {wishes.order}, name the "
+            "measured columns with --outputs."
         )
-    model = Dynamics.from_theta(estimate.theta)
-    errors = Dynamics.from_theta(estimate.errors)
-    details["evidence"] = trust.evidence(regression, estimate)
-    warnings = trust.doubts(regression, estimate, method)
-    return Fit(
-        A=model.A,
-        B=model.B,
-        A_se=errors.A,
-        B_se=errors.B,
-        sigma=_root(estimate.noise),
-        warnings=warnings,
-        details=details,
-    )
-
-
-def _root(noise: Array) -> Array:
-    """The lower triangular sigma. Data reveals only σσᵀ."""
-    ridge = np.diag(1e-12 * noise.diagonal() + 1e-300)
-    return np.asarray(np.linalg.cholesky(noise + ridge), float)
+    is_whole = isinstance(wishes.order, int | np.integer) and 1 <= wishes.order <= HIGHEST_ORDER
+    if wishes.order is not None and not is_whole:
+        raise InputError(f"--order must be a whole number from 1 to {HIGHEST_ORDER}.")
+    if wishes.delay is not None:
+        trials = np.cumsum(np.isnan(intervals_of(recording)))
+        longest = np.bincount(trials, np.nan_to_num(intervals_of(recording))).max()
+        if not 0 <= wishes.delay < longest / 2:
+            raise InputError(
+                f"--delay is in seconds, from 0 to under half of the longest trial's {longest:.3g}."
+            )
+    if other and (len(other.states), len(other.Z.T)) != (n, p):
+        raise InputError("the log to validate on has other columns. Name the same in both.")
 
 
 def _save(fit: Fit, out: Path) -> None:

@@ -102,7 +102,9 @@ def by_instruments(regression: Regression) -> tuple[Estimate | None, Array]:
     shares = counts / total * groups.typical / groups.steps
     excess = law.noise_for(added / state, shares) * state
     noise = _nonnegative(estimate.noise - excess)
-    return replace(estimate, errors=errors * regression.theta_units, noise=noise), sensor
+    changes = regression.changes(len(blocks) * np.cov(moves))
+    errors = errors * regression.theta_units
+    return replace(estimate, errors=errors, noise=noise, changes=changes), sensor
 
 
 def _nonnegative(matrix: Array) -> Array:

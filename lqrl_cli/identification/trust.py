@@ -1,7 +1,7 @@
 """Reasons not to trust a fit, from its residuals."""
 
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -37,7 +37,7 @@ def inseparable(direction: Array, n: int) -> str:
         equation = relation(np.append(np.zeros(n), direction[:n]) / np.abs(direction).max(), n)
         return (
             f"Not identifiable: the states keep {equation.replace('u', 'x')} throughout the log. "
-            "Leave one out with --states, or log them as deviations from the operating point."
+            "Leave one out with --states."
         )
     equation = relation(direction / controls[np.abs(controls).argmax()], n)
     return (
@@ -47,7 +47,59 @@ def inseparable(direction: Array, n: int) -> str:
     )
 
 
-def doubts(regression: Regression, estimate: Estimate, method: str) -> list[str]:
+class Symptoms(NamedTuple):
+    """What a regression's residuals show.
+
+    Attributes
+    ----------
+    is_noise_free
+        Whether they are only rounding, whose patterns mean nothing.
+    offset_chance
+        The chance that a log with no offset would show so clear a one.
+    memory_chance
+        The chance that independent residuals would seem so correlated, either way.
+    warnings
+        The warning for each of those that is beyond `FALSE_ALARM`.
+    """
+
+    is_noise_free: bool
+    offset_chance: float
+    memory_chance: float
+    warnings: list[str]
+
+
+def symptoms(
+    regression: Regression, estimate: Estimate, method: str, has_offset: bool = False
+) -> Symptoms:
+    """Test a fit's residuals for a constant offset, sensor noise and unmodelled dynamics.
+
+    Parameters
+    ----------
+    regression, estimate, method
+        As for `doubts`.
+    has_offset
+        Whether a constant is among the regression's columns already.
+
+    Returns
+    -------
+    Symptoms
+        The tests' results.
+    """
+    if _is_noise_free(regression):
+        return Symptoms(True, 1.0, 1.0, [])
+    if method == "instruments":
+        drift, errors = _leftover(regression, estimate.D, first=regression.p)
+        is_noisy, memory_chance, found = False, 1.0, []
+    else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
+        drift, errors = _leftover(regression, regression.exact.D, first=0)
+        is_noisy, memory_chance, found = _memory(regression, drift)
+    offset_chance, offset = (1.0, []) if has_offset else _offset(regression, drift, errors)
+    return Symptoms(False, offset_chance, memory_chance, found if is_noisy else found + offset)
+
+
+def doubts(
+    regression: Regression, estimate: Estimate, method: str, seen: Symptoms | None = None
+) -> list[str]:
     """Test a fit for the faults that would make it untrustworthy.
 
     They are slow sampling, a constant offset, sensor noise, unmodelled dynamics, and a control
@@ -62,6 +114,8 @@ def doubts(regression: Regression, estimate: Estimate, method: str) -> list[str]
     method
         The method that gave it. With "paper" the exact estimate is judged in its place, except for
         uncertainty. With "instruments" there is no test of sensor noise or unmodelled dynamics.
+    seen
+        The fit's `symptoms`, if they have been found already.
 
     Returns
     -------
@@ -69,38 +123,40 @@ def doubts(regression: Regression, estimate: Estimate, method: str) -> list[str]
         A warning for each fault found, with what to do about it.
     """
     n = regression.n
-    tau = regression.groups.typical
-    found = []
     judged = estimate if method == "instruments" else regression.exact
-    reach = tau * spectral_radius(judged.theta[:n])
-    if reach > 1 or not judged.converged:
-        cause = (
-            f"is {reach:.2g} times the fastest fitted time scale"
-            if reach > 1
-            else "fits no exact transition"
-        )
-        found.append(
-            f"Sampling is too slow: the step {tau:.3g} {cause}, so fast modes are poorly known "
-            f"and may be aliased. Record with a step under {0.3 * tau / max(1, reach):.2g}."
-        )
-    if not _is_noise_free(regression):
-        if method == "instruments":
-            drift, errors = _leftover(regression, estimate.D, first=regression.p)
-            found += _offset(regression, drift, errors)
-        else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
-            drift, errors = _leftover(regression, judged.D, first=0)
-            is_noisy, memory = _memory(regression, drift)
-            found += memory
-            if not is_noisy:
-                found += _offset(regression, drift, errors)
+    found = slow_sampling(judged.theta[:n], regression.groups.typical, judged.converged)
+    found += (seen or symptoms(regression, estimate, method)).warnings
+    names = regression.groups.recording.controls
     B = estimate.theta[n:] / regression.units[:n]
     B_errors = estimate.errors[n:] / regression.units[:n]
-    for k in np.flatnonzero(np.linalg.norm(B, axis=1) < 2 * np.linalg.norm(B_errors, axis=1)):
-        found.append(
-            f"Too uncertain: the effect of {regression.groups.recording.controls[k]} is within "
-            "two standard errors of none. Record more trials, or vary that control more."
-        )
+    for name, effect, error in zip(names, B, B_errors, strict=False):
+        if np.linalg.norm(effect) < 2 * np.linalg.norm(error):
+            found.append(too_uncertain(name))
     return found
+
+
+def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[str]:
+    """Warn if the step `tau` is long for the rates `A`, or if the search has not `converged`."""
+    reach = tau * spectral_radius(A)
+    if reach <= 1 and converged:
+        return []
+    cause = (
+        f"is {reach:.2g} times the fastest fitted time scale"
+        if reach > 1
+        else "fits no exact transition"
+    )
+    return [
+        f"Sampling is too slow: the step {tau:.3g} {cause}, so fast modes are poorly known "
+        f"and may be aliased. Record with a step under {0.3 * tau / max(1, reach):.2g}."
+    ]
+
+
+def too_uncertain(name: str) -> str:
+    """Write the warning for the control of this `name`, whose effect may be none."""
+    return (
+        f"Too uncertain: the effect of {name} is within two standard errors of none. Record more "
+        "trials, or vary that control more."
+    )
 
 
 def _is_noise_free(regression: Regression) -> bool:
@@ -125,22 +181,25 @@ def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Arra
     return inverse @ (columns @ left.mT).sum(0) / units, np.sqrt(variances)
 
 
-def _offset(regression: Regression, drift: Array, errors: Array) -> list[str]:
-    """The warning of a constant offset, if the constant part of `drift` is beyond chance."""
-    offset = drift[-1]
-    worst = int(np.argmax(np.abs(offset) / (errors + 1e-300)))
-    limit = -special.ndtri(FALSE_ALARM / 2 / regression.n)
-    if abs(offset[worst]) <= limit * errors[worst]:
-        return []
-    return [
-        f"Constant offset: {regression.groups.recording.states[worst]} drifts by "
-        f"{offset[worst]:.3g} per unit of time, which the model cannot express, so A and B are "
-        "biased. Subtract the operating point from the states and controls."
+def _offset(regression: Regression, drift: Array, errors: Array) -> tuple[float, list[str]]:
+    """The chance of so large a constant part of `drift`, and its warning if that is small."""
+    scores = np.abs(drift[-1]) / (errors + 1e-300)
+    worst = int(np.argmax(scores))
+    chance = float(2 * regression.n * special.ndtr(-scores[worst]))
+    if chance >= FALSE_ALARM:
+        return chance, []
+    return chance, [
+        f"Constant offset: {regression.groups.recording.states[worst]} seems to drift by "
+        f"{drift[-1, worst]:.3g} per unit of time, which this model leaves out, so A and B may be "
+        "biased. Subtract the operating point, or record more and use --method exact."
     ]
 
 
-def _memory(regression: Regression, drift: Array) -> tuple[bool, list[str]]:
-    """Whether there is sensor noise, which makes each residual undo a part of the one before."""
+def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[str]]:
+    """Whether there is sensor noise, which makes each residual undo a part of the one before.
+
+    The chance of so strong a correlation, of either sign, and the warnings are given too.
+    """
     products = np.zeros(regression.n)
     squares = np.zeros(regression.n)
     spread = np.zeros(regression.n)
@@ -176,9 +235,9 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, list[str]]:
         found.append(
             f"Unmodelled dynamics: successive residuals of {names[k]} have a correlation of "
             f"+{products[k] / squares[k]:.2f}. A state may be missing, or the log filtered. "
-            "Log the missing state, or the raw signals."
+            "Let fit find hidden states with --outputs in place of --states."
         )
-    return is_noisy, found
+    return is_noisy, float(2 * regression.n * special.ndtr(-np.abs(scores).max())), found
 
 
 def evidence(regression: Regression, estimate: Estimate) -> dict[str, Any]:

@@ -1,0 +1,84 @@
+"""Copies of a recording with some rows, columns or readings changed. The original is never touched."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.identification.kernels import Indices
+from lqrl_cli.logs.recording import Recording
+
+
+def intervals_of(recording: Recording) -> Array:
+    """Give the time from each row of a `recording` to the next, with NaN at the end of a trial."""
+    return recording.steps if recording.intervals is None else recording.intervals
+
+
+def trial_bounds(recording: Recording) -> Indices:
+    """Give the first row of each trial of a `recording`, and then its number of rows."""
+    return np.append(0, 1 + np.flatnonzero(np.isnan(intervals_of(recording))))
+
+
+def with_values(recording: Recording, Z: Array) -> Recording:
+    """Give a `recording` the values `Z`, and drop the transitions that touch an empty one."""
+    intervals = intervals_of(recording)
+    is_empty = np.isnan(Z)
+    is_lost = is_empty.any(axis=1)
+    is_lost[:-1] |= is_empty[1:, : len(recording.states)].any(axis=1)
+    steps = np.where(is_lost, np.nan, intervals)
+    return replace(recording, Z=Z, steps=steps, intervals=intervals)
+
+
+def without_readings(recording: Recording, is_lost: NDArray[np.bool_]) -> Recording:
+    """Empty the readings of a `recording` wherever `is_lost`, which is rows × p."""
+    Z = recording.Z.copy(order="F")
+    Z[:, : len(recording.states)][is_lost] = np.nan
+    return with_values(recording, Z)
+
+
+def part(recording: Recording, rows: Indices | slice) -> Recording:
+    """Keep the increasing `rows` of a `recording`. A trial ends before each gap among them."""
+    steps = recording.steps[rows].copy()
+    intervals = intervals_of(recording)[rows].copy()
+    is_last = [-1] if isinstance(rows, slice) else np.diff(rows, append=-1) != 1
+    steps[is_last] = np.nan
+    intervals[is_last] = np.nan
+    return replace(
+        recording,
+        Z=recording.Z[rows],
+        steps=steps,
+        intervals=intervals,
+        episodes=int(np.isnan(intervals).sum()),
+        lines=None if recording.lines is None else recording.lines[rows],
+    )
+
+
+def joined(first: Recording, second: Recording) -> Recording:
+    """Put the trials of a `second` recording after those of the `first`, whose names are kept."""
+    return replace(
+        first,
+        Z=np.vstack((first.Z, second.Z)),
+        steps=np.append(first.steps, second.steps),
+        intervals=np.append(intervals_of(first), intervals_of(second)),
+        lines=None,
+    )
+
+
+def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:
+    """Keep the controls and then the disturbances of a `recording` for which `is_kept`."""
+    if all(is_kept):
+        return recording
+    d = len(recording.controls)
+    names = [*recording.controls, *recording.disturbances]
+    fewer = replace(
+        recording,
+        controls=[name for k, name in enumerate(names) if is_kept[k] and k < d],
+        disturbances=[name for k, name in enumerate(names) if is_kept[k] and k >= d],
+    )
+    return with_values(fewer, recording.Z[:, [True] * len(recording.states) + is_kept])
+
+
+def place_of(recording: Recording, row: int) -> str:
+    """Say where a `row` of a `recording` is, such as "line 12"."""
+    return f"row {row + 1:,}" if recording.lines is None else f"line {recording.lines[row]:,}"

@@ -1,0 +1,99 @@
+"""What a log's controls were made from, which decides what can be learnt from it."""
+
+import numpy as np
+from scipy import special
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.identification.guesses import deep_rows, filled, lagged, regress
+from lqrl_cli.identification.series import Series
+from lqrl_cli.logs.recording import Recording
+
+_SAMPLE = 20_000
+
+
+def resolution(column: Array) -> float:
+    """Give the step to which a `column` is rounded, or a tiny one if it does not seem to be."""
+    some = column[:_SAMPLE]
+    levels = np.unique(some[~np.isnan(some)])
+    tiny = 1e-12 * np.abs(levels).max(initial=1e-200)
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > tiny]
+    # A converter's steps, once rounded for the log, differ a little among themselves.
+    return float(np.quantile(gaps, 0.02, method="lower")) if gaps.size else float(tiny)
+
+
+def has_feedback(series: Series) -> bool:
+    """Tell whether past readings help to predict the controls of a `series`, as Granger's test."""
+    lags = int(np.clip(min(len(series.y) / 40, series.duration / series.step / 4), 1, 8))
+    rows = deep_rows(series, lags)[:_SAMPLE]
+    inputs = series.inputs()[:, 0].T
+    own = np.hstack((lagged(inputs[:, :-1], rows, range(1, lags + 1)), inputs[rows, -1:]))
+    both = np.hstack((own, lagged(filled(series), rows, range(1, lags + 1))))
+    if len(rows) < 2 * both.shape[1]:
+        return False
+    controls = inputs[rows, : series.controls]
+    without, having = (((controls - t @ regress(t, controls)) ** 2).sum(0) for t in (own, both))
+    gains = np.log((without + 1e-8 * len(rows)) / (having + 1e-8 * len(rows)))
+    # Rare steps are few events, however many rows lie between them.
+    moves = (controls != inputs[rows - 1, : series.controls]).sum(0)
+    limit = special.chdtri(both.shape[1] - own.shape[1], 1e-4)
+    return bool((np.minimum(moves, len(rows) - both.shape[1]) * gains > limit).any())
+
+
+def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
+    """Find a control that is a fixed linear function of the readings, but for rounding.
+
+    Parameters
+    ----------
+    recording
+        The log.
+    lags
+        On how many earlier rows, of the readings and of that control, the function may depend.
+
+    Returns
+    -------
+    tuple or None
+        The control's index, and its gain on each reading of its own row. None if there is none.
+    """
+    p = len(recording.states)
+    every = 1 + len(recording.steps) // _SAMPLE
+    rows = np.arange(lags, len(recording.steps), every)
+    for back in range(1, lags + 1):
+        rows = rows[~np.isnan(recording.steps[rows - back])]
+    sizes = np.array([resolution(column) for column in recording.Z.T])
+    for j in range(len(recording.controls)):
+        columns = [*range(p), p + j]
+        table = np.hstack([recording.at(rows - back)[:, columns] for back in range(lags + 1)])
+        table = table[~np.isnan(table).any(axis=1)]
+        if len(table) < 5 * table.shape[1] or len(np.unique(table[:, p])) < 12:
+            continue
+        table -= table.mean(axis=0)
+        control = table[:, p]
+        others = np.delete(table, p, axis=1)
+        law = regress(others, control)
+        left = control - others @ law
+        rounding = np.insert(np.abs(law), p, 1) @ np.tile(sizes[columns], lags + 1) / 2
+        own = table[:, 2 * p + 1 :: p + 1]
+        unexplained = (control - own @ regress(own, control)).std()
+        is_rounding = np.abs(left).max() < 1.3 * rounding + 1e-7 * control.std()
+        if is_rounding and left.std() < 0.2 * unexplained > 1e-5 * control.std():
+            return j, law[:p]
+    return None
+
+
+def tones(series: Series, most: int) -> int | None:
+    """Count the sines that make up a lone control of a `series`, if there are at `most` so many."""
+    control = series.inputs()[0, 0]
+    if series.controls > 1 or np.mean(np.diff(control) == 0) > 0.5:
+        return None
+    crossings = 1 + np.count_nonzero(np.diff(control > control.mean()))
+    stride = max(1, len(control) // crossings // 2)
+    rows = deep_rows(series, stride * 2 * most)
+    for count in range(1, most + 1):
+        past = lagged(control[:, None], rows, range(stride, stride * (2 * count + 1), stride))
+        table = np.column_stack((past, np.ones(len(rows))))
+        if len(rows) < 5 * table.shape[1]:
+            break
+        if (control[rows] - table @ regress(table, control[rows])).std() < 2e-3:
+            return count
+    return None

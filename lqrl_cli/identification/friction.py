@@ -1,0 +1,99 @@
+"""Dry friction: a force in the sign of a speed, which is fitted as one more known input."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.identification.editing import intervals_of, part
+from lqrl_cli.identification.guesses import regress
+from lqrl_cli.identification.remarks import Remarks
+from lqrl_cli.identification.series import held_over_gaps
+from lqrl_cli.logs.recording import Recording
+
+
+def is_position(column: Array) -> bool:
+    """Tell whether a `column` named for friction keeps one sign, so that its rate must be meant."""
+    some = column[~np.isnan(column)]
+    return bool(min(some.max(), -some.min()) < 0.02 * np.ptp(some))
+
+
+def signs_of(recording: Recording, rates: list[bool]) -> Array:
+    """Give the sign of each speed that meets dry friction.
+
+    Parameters
+    ----------
+    recording
+        The log, which names the f columns.
+    rates
+        For each of them, whether the speed is its rate of change.
+
+    Returns
+    -------
+    Array
+        The signs over the step from each row, of shape rows × f.
+    """
+    signs = np.empty((len(recording.Z), len(rates)))
+    for j, (k, is_rate) in enumerate(zip(recording.friction, rates, strict=True)):
+        column = recording.Z[:, k]
+        speed = held_over_gaps(column)
+        if is_rate:
+            rows = np.flatnonzero(~np.isnan(column))
+            speed = np.gradient(np.interp(np.arange(len(column)), rows, column[rows]))
+        signs[:, j] = np.sign(speed)
+    return signs
+
+
+def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) -> Recording:
+    """Drop the rows on which friction holds the rig still, whatever force is needed for that.
+
+    Parameters
+    ----------
+    recording, rates
+        As for `signs_of`.
+    remarks
+        Is told how many rows that was.
+
+    Returns
+    -------
+    Recording
+        With a new trial from each breakaway.
+    """
+    is_still = (signs_of(recording, rates) == 0).any(axis=1)
+    is_stuck = is_still & (np.roll(is_still, 1) | np.roll(is_still, -1))
+    if not is_stuck.any() or is_stuck.mean() > 0.95:
+        return recording
+    remarks.notes.append(f"The rig sticks on {is_stuck.sum():,} rows, which are left out.")
+    return replace(part(recording, np.flatnonzero(~is_stuck)), episodes=recording.episodes)
+
+
+def suspects(recording: Recording) -> list[str]:
+    """Name the readings of a `recording` whose sign holds them back, as dry friction does.
+
+    A reading's change over some rows is regressed on the signals' past and on the inputs meanwhile,
+    with and without its sign. The past is long, so that a linear rig leaves the sign nothing to say.
+    """
+    recording = part(recording, slice(20_000))
+    p = len(recording.states)
+    Z = np.array([held_over_gaps(column) for column in recording.Z.T]).T
+    lags = int(np.clip(len(Z) // (30 * Z.shape[1]), 1, 6))
+    trials = np.cumsum(np.append(0, np.isnan(intervals_of(recording)[:-1])))
+    rows = lags + np.flatnonzero(trials[:-lags] == trials[lags:])
+    rows = rows[~np.isnan(recording.Z[rows, :p]).any(axis=1)]
+    if len(rows) < 100 or Z.shape[1] > 12:
+        return []
+    past = np.hstack([Z[rows - k] for k in range(1, lags + 1)] + [Z[rows, p:]])
+    past -= past.mean(axis=0)
+    found = []
+    for k, name in enumerate(recording.states):
+        if k in recording.friction or is_position(Z[:, k]):
+            continue
+        pair = np.column_stack((Z[rows, k], np.sign(Z[rows - 1, k])))
+        pair -= pair.mean(axis=0)
+        change, sign = (pair - past @ regress(past, pair)).T
+        products = change * sign
+        force = -products.sum() / (sign @ sign + 1e-100)
+        is_certain = -products.sum() > 5.5 * np.linalg.norm(products)
+        if is_certain and force > 0.02 * np.diff(Z[:, k]).std():
+            found.append(name)
+    return found

@@ -1,0 +1,96 @@
+"""Fit a rig whose states are hidden: by simulation, by likelihood, and then choose between them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lqrl_cli.identification.draft import Draft, Wishes
+from lqrl_cli.identification.feedback import has_feedback, tones
+from lqrl_cli.identification.guesses import Guesses
+from lqrl_cli.identification.kalman import filtered, polished, uncertainty
+from lqrl_cli.identification.likelihood_search import Likely, most_likely
+from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.modes import Modes
+from lqrl_cli.identification.output_error import OutputError, Simulated
+from lqrl_cli.identification.residuals import are_white
+from lqrl_cli.identification.series import SEARCH_ROWS, Series
+from lqrl_cli.identification.simulation_search import SimulationSearch
+from lqrl_cli.identification.units import as_model
+
+
+class Hidden(NamedTuple):
+    """A model with hidden states, and how it was found.
+
+    Attributes
+    ----------
+    model
+        In the log's units. Its delay is minus one step if the controls were logged a row late.
+    draft, series
+        The same in scaled units, and the rows that it was last fitted to.
+    doubts
+        Warnings about how well the log could choose it.
+    """
+
+    model: Model
+    draft: Draft
+    series: Series
+    doubts: list[str]
+
+
+def fit_hidden(series: Series, wishes: Wishes) -> Hidden:
+    """Choose and fit a model for a `series`, within the user's `wishes`."""
+    excerpt = series.excerpt(SEARCH_ROWS)
+    feedback = has_feedback(series.select(np.arange(min(len(series.y), 20_000))))
+    guesses = Guesses(excerpt, wishes.delay_in(series))
+    simulations = SimulationSearch(excerpt, wishes, guesses, is_open_loop=not feedback)
+    simulated = simulations.best
+    draft = simulated.draft
+    # A simulation whose errors are independent is also the most likely model.
+    is_white = are_white(simulated.errors, excerpt.is_read)
+    if not is_white:
+        is_sound = not feedback and simulated.variances.max() < 0.1
+        lowest = max(1, draft.order - 2) if is_sound else 1
+        likely = most_likely(excerpt, wishes, guesses, simulations, lowest)
+        if _serves_as_well(likely, simulated, feedback):
+            draft = likely.draft
+    known = series.after(draft.delay) if draft.structure.start == "free" else series
+    if excerpt is not series or draft.sigma.any():
+        draft = polished(draft, known)
+    doubts = []
+    if feedback and not draft.sigma.any() and not is_white:
+        doubts.append(
+            "Feedback: the controls follow the outputs, and no model of the noise fits, so this "
+            "model may be biased. Record again in open loop, or with more dither."
+        )
+    count = tones(excerpt, most=2)
+    if count:
+        doubts.append(
+            f"Too few frequencies: the control is only {'a sine' if count == 1 else 'two sines'}, "
+            "so the model is right at those alone. Record steps, a sweep or a random sequence."
+        )
+    return Hidden(as_model(draft, known, uncertainty(draft, known)), draft, known, doubts)
+
+
+def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> bool:
+    """Whether the likeliest model simulates about as well as the best simulation does.
+
+    If the model is of the right kind, the likelihood is more precise, and it alone is free of
+    bias under feedback. If not, it buys the next row's prediction at the cost of the long run.
+    """
+    series = simulated.series
+    sensor = np.sqrt(simulated.variances)
+    silent = replace(likely.draft, sigma=0 * likely.draft.sigma, sensor=sensor)
+    squares = (filtered(silent, series).innovations ** 2).sum(0) / series.is_read.sum(0)
+    excess = np.log(squares).mean()
+    # By fitting the noise, a simulation gains about its count of numbers over the evidence.
+    chance = 2 * simulated.draft.count(series) / simulated.evidence.sum()
+    if feedback:
+        return bool(likely.is_white or simulated.variances.max() > 0.05 or excess < 0.25 + chance)
+    if likely.draft.order > simulated.draft.order and simulated.variances.max() < 0.25:
+        modes = Modes.of(likely.draft.A, likely.draft.C)
+        expected = (simulated.variances, simulated.evidence)
+        rival = OutputError(series, modes, likely.draft.delay, likely.draft.structure, *expected)
+        if rival.solved().risk > 1.5 * simulated.risk:
+            return False
+    return bool(excess < 0.25 + min(chance, 0.5) * likely.is_white)

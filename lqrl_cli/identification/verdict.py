@@ -1,0 +1,135 @@
+"""Reasons to doubt a model or to refuse it, from its score, its uncertainty and its modes."""
+
+import numpy as np
+from scipy import special
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.identification.model import Model, steady_gain
+from lqrl_cli.identification.remarks import Remarks
+from lqrl_cli.identification.validation import Validation
+
+GOOD_SCORE = 70
+USABLE_SCORE = 20
+LOOSE_GAIN = 0.2
+"""A steady gain is in doubt if its standard error is over this share of it."""
+_RECORD_MORE = (
+    "Record for longer, with larger steps or a random sequence on each control, near the point "
+    "where the rig will work."
+)
+
+
+def judge_score(
+    validation: Validation, names: list[str], is_noise: bool, is_hidden: bool, remarks: Remarks
+) -> None:
+    """Remark on a low score.
+
+    A rig that is shaken by noise cannot be simulated well by any model. So a low score is no fault
+    if the errors are the noise that the model itself predicts.
+
+    Parameters
+    ----------
+    validation
+        The scores.
+    names
+        The outputs' names.
+    is_noise
+        Whether the model's innovations pass for noise, on the rows that it was fitted to.
+    is_hidden
+        Whether its states are hidden. Such a model could explain away anything as noise, so it
+        gets less credit for doing so.
+    remarks
+        Is told the result.
+    """
+    skills = validation.skills
+    if np.isnan(skills).all() or np.nanmin(skills) >= GOOD_SCORE:
+        return
+    worst = int(np.nanargmin(skills))
+    against = "" if validation.horizon is None else " against a guess of no change"
+    found = f"{names[worst]} scores {max(skills[worst], -999):.0f}{against} on held-out rows"
+    if is_noise and validation.surprise < 2:
+        if is_hidden and np.nanmean(skills) < 2 * USABLE_SCORE:
+            remarks.doubts.append(
+                f"Mostly noise: {found}, since it moves more by itself than by the controls. "
+                f"Name any logged cause with --disturbances. {_RECORD_MORE}"
+            )
+        else:
+            remarks.notes.append(f"{found}, and its errors are the noise that the model expects.")
+        return
+    warning = (
+        f"Poor prediction: {found}. The rig may be nonlinear, may have changed during the log "
+        f"(choose a part with --from and --to), or may be driven by something else (name it with "
+        f"--disturbances). {_RECORD_MORE}"
+    )
+    is_usable = np.nanmean(skills) >= USABLE_SCORE
+    (remarks.doubts if is_usable else remarks.refusals).append(warning)
+
+
+def idle_controls(model: Model) -> list[int]:
+    """List the controls whose effect in a `model` is no more than chance would give."""
+    rates = np.geomspace(1 / model.span, 3 * max(np.abs(model.poles).max(), 1 / model.span), 12)
+
+    def responses(each: Model) -> Array:
+        shifted = 1j * rates[:, None, None] * np.eye(each.order) - each.A
+        found = each.C @ np.linalg.solve(shifted, each.B[None]) + each.D
+        return np.concatenate((found.real, found.imag))
+
+    scores = np.abs(responses(model)) / (model.standard_error(responses) + 1e-300)
+    return np.flatnonzero(scores.max(axis=(0, 1)) < 3.5).tolist()
+
+
+def judge_gain(model: Model, controls: list[str], sizes: Array, remarks: Remarks) -> None:
+    """Remark on a steady gain that the log does not pin down.
+
+    Parameters
+    ----------
+    model
+        The model.
+    controls
+        The controls' names.
+    sizes
+        The standard deviation of each output in the log, so that their gains can be compared.
+    remarks
+        Is told the result.
+    """
+    if not model.settles:
+        return
+    gains = np.linalg.norm(steady_gain(model) / sizes[:, None], axis=0)
+    errors = np.linalg.norm(model.standard_error(steady_gain) / sizes[:, None], axis=0)
+    shares = errors / (gains + 1e-300)
+    slowest = -1 / model.poles[0].real
+    if np.nanmax(shares, initial=0) > LOOSE_GAIN:
+        worst = int(shares.argmax())
+        remarks.doubts.append(
+            f"Steady gain in doubt: that of {controls[worst]} is known only to "
+            f"±{min(2 * shares[worst], 9.99):.0%}. Hold each control at a few levels until the rig "
+            f"settles, which takes about {4 * slowest:.2g} s."
+        )
+    elif slowest > model.span and np.nanmax(shares, initial=0) > LOOSE_GAIN / 10:
+        remarks.doubts.append(
+            f"Never settles: the slowest time constant, {slowest:.3g} s, is longer than any trial, "
+            f"so the steady gains are extrapolated. Record a trial of {4 * slowest:.2g} s."
+        )
+
+
+def unreachable_growth(model: Model) -> complex | None:
+    """Find a pole of a `model` that surely grows, and on which no control is seen to act."""
+    for pole, error in zip(model.poles, model.pole_errors, strict=True):
+        if not pole.real > 3 * error:
+            continue
+        anchor = _left_vector(model, pole).conj()
+
+        def reach(each: Model, pole: complex = pole, anchor: Array = anchor) -> Array:
+            vector = _left_vector(each, pole)
+            found = vector @ each.B / (vector @ anchor)
+            return np.concatenate((found.real, found.imag))
+
+        scores = reach(model) / (model.standard_error(reach) + 1e-9 * np.abs(model.B).max())
+        if scores @ scores < special.chdtri(model.B.shape[1] * (1 + bool(pole.imag)), 0.001):
+            return complex(pole)
+    return None
+
+
+def _left_vector(model: Model, pole: complex) -> Array:
+    """The row w with wA = λw, for the λ nearest to the pole."""
+    poles, vectors = np.linalg.eig(model.A.T)
+    return np.asarray(vectors[:, np.abs(poles - pole).argmin()])
