@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from lqrl_cli.comparison.design import make_design
 from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.comparison.running import run_comparison
@@ -16,7 +18,8 @@ from lqrl_cli.config.systems import is_system, unpack_systems
 from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
 from lqrl_cli.files import input_path, user_path
-from lqrl_cli.identification.fitting import Fit, fit_logs
+from lqrl_cli.identification.draft import Wishes
+from lqrl_cli.identification.fitting import Fit, fit_logs, reader_of
 from lqrl_cli.logs.header import Columns
 from lqrl_cli.logs.recording import read_logs
 from lqrl_cli.store.run import Run
@@ -25,6 +28,10 @@ from lqrl_cli.theory.forecast import check_config
 ConfigLike: TypeAlias = Config | str | Path | Mapping[str, Any] | None
 """A config, a YAML file, a bundled config's name, a mapping of keys, or nothing."""
 Folder: TypeAlias = str | Path | None
+Log: TypeAlias = str | Path | pd.DataFrame
+Column: TypeAlias = str | int
+"""A column's name, or its number from 1."""
+Names: TypeAlias = Column | Sequence[Column]
 
 
 def load_config(config: ConfigLike = None, /, **keys: Any) -> Config:
@@ -216,47 +223,107 @@ def check(
 
 
 def fit(
-    *logs: str | Path,
+    *logs: Log,
     config: ConfigLike = None,
     method: str = "exact",
-    time: str | None = None,
-    episode: str | None = None,
-    states: Sequence[str] = (),
-    controls: Sequence[str] = (),
+    time: Column | None = None,
+    episode: Column | None = None,
+    states: Names = (),
+    controls: Names = (),
+    outputs: Names = (),
+    disturbances: Names = (),
+    angles: Names = (),
+    friction: Names = (),
+    order: int | None = None,
+    delay: float | None = None,
+    dt: float | None = None,
+    time_unit: str | None = None,
+    from_: float | None = None,
+    to: float | None = None,
+    validate: Log | None = None,
     out: Folder = None,
 ) -> Fit:
-    """Estimate A and B from recorded trials, and with a config plan the next controller.
+    """Fit a model to logs of a rig, score it on rows that it has not seen, and judge it.
+
+    A column is given by its name, or by its number from 1.
 
     Parameters
     ----------
     *logs
-        Text files with a row for each sample: the episode, the time, the states and the controls.
+        Text, .xlsx or .mat files, or DataFrames, with a row for each sample.
     config
-        Where to find Q, R and T. Without it, no controller is planned.
+        A goal for which to make a controller. Without it, none is made.
     method
-        "exact", "paper", or "instruments" for noisy sensors.
+        "exact", or with `states` also "instruments" or "paper".
     time, episode
-        The names of those two columns, if they are not the usual ones.
-    states, controls
-        The names of those columns, if they are not x1, x2, … and u1, u2, ….
+        Those two columns, if they do not have the usual names.
+    states, outputs
+        The measured columns: as `states` if they are the whole state, and otherwise as `outputs`.
+        By default they are x1, x2, … or else y1, y2, ….
+    controls
+        The columns that the controller sets. By default they are u1, u2, ….
+    disturbances
+        Logged inputs that it cannot set.
+    angles, friction
+        The measured columns that wrap around, and those that are speeds with dry friction.
+    order, delay
+        The number of hidden states, and the controls' delay in seconds. By default both are chosen
+        from the data.
+    dt, time_unit
+        The seconds between the rows of a log with no time; or the unit of its time, such as "ms".
+    from_, to
+        The first and the last time to use, in seconds.
+    validate
+        A log to score the model on, in place of a held-out part.
     out
         The folder under which to store the fit. By default nothing is written.
 
     Returns
     -------
     Fit
-        `A` (n × n) and `B` (n × d), their standard errors, `warnings`, and any `gains`.
+        The model, its `validation` scores, `trust` and `warnings`, and any controller.
 
     Examples
     --------
-    >>> lqrl.fit("examples/trials.csv").B.shape
-    (2, 1)
+    >>> found = lqrl.fit("examples/trials.csv")
+    >>> found.trust, found.B.shape
+    ('good', (2, 1))
     """
-    columns = Columns(time, episode, tuple(states), tuple(controls))
+    columns = Columns(
+        time=None if time is None else str(time),
+        episode=None if episode is None else str(episode),
+        states=_names(states),
+        controls=_names(controls),
+        outputs=_names(outputs),
+        disturbances=_names(disturbances),
+        angles=_names(angles),
+        friction=_names(friction),
+        dt=dt,
+        time_unit=time_unit,
+        start=from_,
+        end=to,
+    )
     source = None if config is None else _source(config, {})
-    paths = [input_path(log) for log in logs]
+    opened = [_log(log) for log in logs]
     with one_blas_thread():
-        return fit_logs(paths, lambda: read_logs(paths, columns), method, source, _folder(out))
+        return fit_logs(
+            [log if isinstance(log, Path) else Path("DataFrame") for log in opened],
+            lambda: read_logs(opened, columns),
+            method,
+            source,
+            _folder(out),
+            wishes=Wishes(order, delay),
+            read_other=reader_of(None if validate is None else _log(validate), columns),
+        )
+
+
+def _log(log: Log) -> Path | pd.DataFrame:
+    return log if isinstance(log, pd.DataFrame) else input_path(log)
+
+
+def _names(names: Names) -> tuple[str, ...]:
+    """A lone name or number is one column."""
+    return (str(names),) if isinstance(names, str | int) else tuple(map(str, names))
 
 
 def _folder(out: Folder) -> Path | None:

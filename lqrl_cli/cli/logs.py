@@ -3,6 +3,7 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lqrl_cli.cli.terminal import Reporter, say, table
 from lqrl_cli.config import limits
@@ -13,6 +14,9 @@ from lqrl_cli.config.source import Source
 from lqrl_cli.errors import InputError
 from lqrl_cli.files import make_folder, whole_file
 from lqrl_cli.logs.header import Columns
+
+if TYPE_CHECKING:
+    from lqrl_cli.reporting.tables import Table
 
 
 def write_log(
@@ -82,6 +86,10 @@ def fit_and_show(
     config: Source | None,
     out: Path,
     reporter: Reporter,
+    *,
+    order: int | None = None,
+    delay: float | None = None,
+    validate: Path | None = None,
 ) -> None:
     """Fit a model to logs, save it with its figures, and print it.
 
@@ -92,13 +100,17 @@ def fit_and_show(
     columns
         The user's names for their columns, where those are not the usual ones.
     method
-        The estimator: "exact", "paper", or "instruments" for noisy sensors.
+        The estimator: "exact", "paper" or "instruments".
     config
         A config with Q, R and T, for which to plan the next controller, or None to plan none.
     out
         The folder for results, in which the fit gets a folder of its own.
     reporter
-        What shows notes and warnings.
+        What shows progress, notes and warnings.
+    order, delay
+        The number of hidden states and the delay in seconds, or None to choose from the data.
+    validate
+        A log to score the model on, in place of a held-out part.
     """
     from lqrl_cli.logs.recording import read_logs
 
@@ -106,29 +118,47 @@ def fit_and_show(
         recording = reader.submit(read_logs, logs, columns)
 
         from lqrl_cli.computing import computing
-        from lqrl_cli.identification.fitting import fit_logs
-        from lqrl_cli.reporting import tables
+        from lqrl_cli.identification.draft import Wishes
+        from lqrl_cli.identification.fitting import fit_logs, reader_of
+        from lqrl_cli.reporting import fit_tables
         from lqrl_cli.reporting.fit_figures import fit_figures
         from lqrl_cli.reporting.fonts import font_warnings
         from lqrl_cli.reporting.style import save_figures
 
     with computing(reporter):
-        fit = fit_logs(logs, recording.result, method, config, out)
+        fit = fit_logs(
+            logs,
+            recording.result,
+            method,
+            config,
+            out,
+            wishes=Wishes(order, delay),
+            read_other=reader_of(validate, columns),
+            listener=reporter,
+        )
     assert fit.folder
-    pictures = save_figures(lambda: fit_figures(fit.record), fit.folder / "figures", "png")
-    for warning in font_warnings("".join(picture.missing for picture in pictures)):
+    record = fit.record
+    pictures = save_figures(lambda: fit_figures(record), fit.folder / "figures", "png")
+    say("\n".join(fit_tables.fit_headlines(record)))
+    _show_tables(fit_tables.gain_tables(record))
+    say()
+    for warning in fit.warnings + font_warnings("".join(each.missing for each in pictures)):
         reporter.warn(warning)
     for note in fit.details["notes"]:
         reporter.note(note)
-    for warning in fit.warnings:
-        reporter.warn(warning)
-    say("\n".join(tables.fit_findings(fit.record)))
-    for matrix in tables.fit_tables(fit.record):
-        say()
-        table(matrix.headers, matrix.rows, matrix.left)
+    say("\n".join(fit_tables.fit_findings(record)))
+    _show_tables(fit_tables.fit_tables(record))
     say()
     if fit.gains is not None:
         steps = fit.details["controller"]["steps"]
         hold = fit.details["controller"]["hold"]
         say(f"The next controller, in gains.csv, has {steps:,} steps with the {hold} held.")
+    elif config and fit.trust == "unusable":
+        say("No controller is written, since the fit is unusable.")
     say(str(fit.folder))
+
+
+def _show_tables(tables: "list[Table]") -> None:
+    for each in tables:
+        say()
+        table(each.headers, each.rows, each.left)

@@ -3,20 +3,18 @@
 import gc
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from lqrl_cli.cli.options import RESULTS, Jobs, Quiet
+from lqrl_cli.cli.fit import fit
+from lqrl_cli.cli.options import RESULTS, Jobs, Out, Quiet, Set, source_of
 from lqrl_cli.cli.plants import plants
 from lqrl_cli.cli.plot import plot
 from lqrl_cli.cli.process import command, exit_at_once_on_interrupt
 from lqrl_cli.errors import InputError
 from lqrl_cli.files import user_path
 from lqrl_cli.version import __version__
-
-if TYPE_CHECKING:
-    from lqrl_cli.config.source import Source
 
 app = typer.Typer(
     help="Learn to control a linear system over repeated episodes, and measure the regret. "
@@ -32,11 +30,6 @@ app = typer.Typer(
 ConfigName = Annotated[
     str, typer.Argument(metavar="CONFIG", help="A YAML file, or the name of a bundled config.")
 ]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable."),
-]
-Out = Annotated[Path, typer.Option(metavar="DIR", parser=user_path, help="The folder for results.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
 ]
@@ -70,7 +63,7 @@ def run(
     with command(quiet) as reporter:
         from lqrl_cli.config.config import resolve
 
-        checked = resolve(_source(config, overrides))
+        checked = resolve(source_of(config, overrides))
         checked.require_memory()
 
         from lqrl_cli.cli.show import show_run
@@ -100,7 +93,7 @@ def sweep(
     with command(quiet) as reporter:
         from lqrl_cli.config.grid import make_points, read_axes
 
-        source = _source(config, overrides)
+        source = source_of(config, overrides)
         assignments = [f"tau={','.join(tau)}"] if tau else []
         assignments += vary or []
         points = make_points(source, read_axes(assignments), as_text=True)
@@ -138,7 +131,7 @@ def compare(
         from lqrl_cli.comparison.running import run_comparison
         from lqrl_cli.computing import computing
 
-        source = None if config is None else _source(config, None)
+        source = None if config is None else source_of(config, None)
         with computing(reporter):  # Choosing N compiles.
             design = make_design(
                 source, learners, plants, lambda each: each.set_text(overrides or [])
@@ -165,7 +158,7 @@ def check(
         from lqrl_cli.config.config import resolve
         from lqrl_cli.config.numbers import number
 
-        checked = resolve(_source(config, overrides))
+        checked = resolve(source_of(config, overrides))
         try:
             target = None if target_gap is None else number(target_gap)
         except InputError as error:
@@ -224,50 +217,11 @@ def simulate(
     with command(quiet, "episodes") as reporter:
         from lqrl_cli.cli.logs import write_log
 
-        source = _source(config, overrides)
+        source = source_of(config, overrides)
         write_log(source, episodes, csv, seed, gains, dither, reporter)
 
 
-@app.command()
-def fit(
-    logs: Annotated[
-        list[Path], typer.Argument(metavar="DATA.csv...", parser=user_path, help="Recorded trials.")
-    ],
-    config: Annotated[
-        str | None,
-        typer.Option("--config", metavar="CONFIG", help="Q, R and T, to plan the next controller."),
-    ] = None,
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help="exact, paper, or instruments for noisy sensors.")
-    ] = "exact",
-    time: Annotated[str | None, typer.Option(metavar="NAME", help="The time's column.")] = None,
-    episode: Annotated[str | None, typer.Option(metavar="NAME", help="The episode's.")] = None,
-    states: Annotated[str, typer.Option(metavar="a,b", help="The states' columns.")] = "",
-    controls: Annotated[str, typer.Option(metavar="a,b", help="The controls' columns.")] = "",
-    overrides: Set = None,
-    out: Out = RESULTS,
-    quiet: Quiet = False,
-) -> None:
-    """Estimate A and B from recorded trials, and plan the next controller."""
-    with command(quiet) as reporter:
-        from lqrl_cli.cli.logs import fit_and_show
-        from lqrl_cli.config.grid import split_values
-        from lqrl_cli.logs.header import Columns
-
-        source = _source(config, overrides) if config or overrides else None
-        columns = Columns(
-            time=time,
-            episode=episode,
-            states=tuple(split_values(states)) if states else (),
-            controls=tuple(split_values(controls)) if controls else (),
-        )
-        fit_and_show(logs, columns, method, source, out, reporter)
-
-
-def _source(config: str | None, overrides: list[str] | None) -> "Source":
-    from lqrl_cli.config.source import Source
-
-    return Source.open({} if config is None else config).set_text(overrides or [])
+app.command()(fit)
 
 
 def main() -> None:

@@ -79,7 +79,7 @@ def _by_name(path: Path, control: str) -> str:
 
 
 def read_fit(path: Path) -> Keys:
-    """Read A, B and sigma from the estimate.json at `path`, which `lqrl fit` wrote."""
+    """Read A, B, sigma and any drift from the estimate.json at `path`, which `lqrl fit` wrote."""
     try:
         record = json.loads(path.read_bytes())
         is_newer = record["format"] > FORMAT
@@ -95,4 +95,21 @@ def read_fit(path: Path) -> Keys:
             f"the fit in {path.parent} is not identifiable, so it has no A or B. Record trials "
             "with noise added to the control, and fit again."
         )
+    if record.get("trust") == "unusable":
+        raise InputError(
+            f"the fit in {path.parent} is unusable. Read its warnings, and record again."
+        )
+    beyond = {
+        "hidden states": record.get("has_hidden_states"),
+        "a delay": record.get("delay"),
+        "disturbances": record.get("disturbances"),
+        "dry friction": record.get("friction_of"),
+    }
+    if parts := [name for name, is_there in beyond.items() if is_there]:
+        raise InputError(
+            f"the fit in {path.parent} has {' and '.join(parts)}, which an experiment's plant "
+            f"cannot have. To go without, copy A, B and sigma from {path.name} into the config."
+        )
+    if np.any(record.get("drift")):
+        keys["drift"] = record["drift"]
     return {name: validation.finite(f"{name} in {path}", value) for name, value in keys.items()}

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,8 @@ from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.modes import Complex
 from lqrl_cli.identification.record import details_of
 from lqrl_cli.listener import Listener
-from lqrl_cli.logs.recording import Recording
+from lqrl_cli.logs.header import Columns
+from lqrl_cli.logs.recording import Recording, read_logs
 from lqrl_cli.text import quoted, slug, suggestion
 from lqrl_cli.version import FORMAT, NUMERICS, __version__
 
@@ -244,6 +245,13 @@ def fit_recording(
     if model is None or found.errors is None:
         return Fit(None, None, None, None, None, warnings, details)
     return Fit(model.A, model.B, *found.errors, model.sigma, warnings, details, model=model)
+
+
+def reader_of(log: Path | pd.DataFrame | None, columns: Columns) -> Callable[[], Recording] | None:
+    """Make `read_other` for a `log`, if there is one. All its rows are read, by these `columns`."""
+    if log is None:
+        return None
+    return lambda: read_logs([log], replace(columns, start=None, end=None))
 
 
 def _check(recording: Recording, method: str, wishes: Wishes, other: Recording | None) -> None:

@@ -67,7 +67,9 @@ class Subspace:
         p = y.shape[1]
         width = signals.shape[1]
         lengths = np.diff(series.firsts)
-        lags = int(np.clip(min(len(y) / (5 * width), lengths.max() / 3, 150 / width), 1, _MOST_LAGS))
+        lags = int(
+            np.clip(min(len(y) / (5 * width), lengths.max() / 3, 150 / width), 1, _MOST_LAGS)
+        )
         rows = deep_rows(series, lags)
         past = lagged(signals, rows, range(1, lags + 1))
         past -= past.mean(axis=0)

@@ -226,7 +226,9 @@ def _fitted(
     return found
 
 
-def _read_innovations(found: Identified, draft: Draft, series: Series, recording: Recording) -> None:
+def _read_innovations(
+    found: Identified, draft: Draft, series: Series, recording: Recording
+) -> None:
     """Keep what the figures show of the innovations, and see whether they are only noise."""
     series = series.select(np.arange(min(len(series.y), 100_000)))
     innovations = filtered(draft, series).innovations

@@ -56,7 +56,9 @@ def most_likely(
         The best model.
     """
     timing = simulations.best.draft.structure.timing
-    structure = Structure(simulations.timings[0] if timing == "prompt" else timing, simulations.starts[0])
+    structure = Structure(
+        simulations.timings[0] if timing == "prompt" else timing, simulations.starts[0]
+    )
     fixed_delay = None if structure.timing == "delayed" else simulations.best.draft.delay
     best: Likely | None = None
     last: Likely | None = None

@@ -129,7 +129,9 @@ class _Attempt:
         residuals[rows] = self.regression.residuals(self.estimate, rows)
         changes = np.zeros((len(residuals), len(self.recording.controls)))
         inner = rows[:-1][np.diff(rows) == 1]
-        changes[inner + 1] = (recording.Z[inner + 1] - recording.Z[inner])[:, n:][:, : len(changes.T)]
+        changes[inner + 1] = (recording.Z[inner + 1] - recording.Z[inner])[:, n:][
+            :, : len(changes.T)
+        ]
         lags = min(1000, len(rows) // 4)
         pairs = [(a, b) for a in residuals.T[:6] for b in changes.T[:6]]
         largest = max(np.abs(correlations(a, b, lags)).max() for a, b in pairs)

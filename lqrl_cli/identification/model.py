@@ -142,7 +142,9 @@ class Model:
             for name in ("A", "B", "sigma", *defaults)
         }
         errors = {name: np.array(stack, float) for name, stack in record.get("errors", {}).items()}
-        span = record.get("span", record["median_step"] * record["transitions"] / record["episodes"])
+        span = record.get(
+            "span", record["median_step"] * record["transitions"] / record["episodes"]
+        )
         return cls(**arrays, delay=record.get("delay", 0.0), span=span, errors=errors)
 
 

@@ -289,7 +289,9 @@ class OutputError:
         parts = list(map(slice, bounds[:-1], bounds[1:]))
         own = np.array([self.free[:, part] @ self.free[:, part].T for part in parts])
         shared = np.array([self.free[:, part] @ table[:, part].T for part in parts])
-        maps = np.linalg.solve(own * (1 + 1e-13 * np.eye(n)) + np.eye(n) / PLAUSIBLE_SIZE**4, shared)
+        maps = np.linalg.solve(
+            own * (1 + 1e-13 * np.eye(n)) + np.eye(n) / PLAUSIBLE_SIZE**4, shared
+        )
         return gram - shared.reshape(-1, len(table)).T @ maps.reshape(-1, len(table)), maps
 
     def _gains(self) -> tuple[Array, Array]:

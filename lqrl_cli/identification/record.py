@@ -47,7 +47,9 @@ def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
 
 
 def _of_model(model: Model) -> dict[str, Any]:
-    details: dict[str, Any] = {name: getattr(model, name) for name in (*MODEL_KEYS, "friction", "span")}
+    details: dict[str, Any] = {
+        name: getattr(model, name) for name in (*MODEL_KEYS, "friction", "span")
+    }
     details["poles"] = np.column_stack((model.poles.real, model.poles.imag))
     details["poles_se"] = model.pole_errors
     details["integrators"] = model.integrators

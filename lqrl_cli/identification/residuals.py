@@ -77,7 +77,9 @@ def evidence_of(names: list[str], columns: list[Array]) -> dict[str, Any]:
         {
             "name": name,
             "correlation": correlations(errors, errors, 8)[1:],
-            "density": np.histogram(errors / (errors.std() + 1e-300), 24, (-4, 4))[0] * 3 / len(errors),
+            "density": np.histogram(errors / (errors.std() + 1e-300), 24, (-4, 4))[0]
+            * 3
+            / len(errors),
         }
         for name, errors in zip(names[:6], columns, strict=False)
     ]

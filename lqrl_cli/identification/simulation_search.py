@@ -53,7 +53,9 @@ class SimulationSearch:
         self.series = series
         self.guesses = guesses
         self.delay = wishes.delay_in(series)
-        self.timings: list[Timing] = ["prompt"] if wishes.delay is not None else ["delayed", "prompt"]
+        self.timings: list[Timing] = (
+            ["prompt"] if wishes.delay is not None else ["delayed", "prompt"]
+        )
         if is_open_loop:
             self.timings += ["direct"] if wishes.delay is not None else ["direct", "late"]
         self.starts = series.possible_starts

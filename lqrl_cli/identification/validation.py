@@ -189,12 +189,19 @@ def _horizon(model: Model, series: Series, is_known: Mask) -> float | None:
 
 
 def _simulated(
-    draft: Draft, series: Series, states: Array, restarts: Mask, rubbed: list[int], rates: list[bool]
+    draft: Draft,
+    series: Series,
+    states: Array,
+    restarts: Mask,
+    rubbed: list[int],
+    rates: list[bool],
 ) -> Array:
     F, G = transitions(draft.A[None], draft.G[None], series.ladder.lengths)
     inputs = by_rows(series.inputs(draft.delay))
     m = len(series.values)
-    levels = np.column_stack((draft.C, draft.H[:, -1] + series.units.y_centre / series.units.y_size))
+    levels = np.column_stack(
+        (draft.C, draft.H[:, -1] + series.units.y_centre / series.units.y_size)
+    )
     changes = draft.C @ np.column_stack((draft.A, draft.G[:, -1]))
     speeds = np.where(np.array(rates, bool)[:, None], changes[rubbed], levels[rubbed])
     columns = np.arange(m - 1 - len(rates), m - 1)

@@ -12,7 +12,7 @@ from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.comparison.tables import grids
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
-from lqrl_cli.reporting import tables
+from lqrl_cli.reporting import fit_tables, tables
 from lqrl_cli.reporting.compare_figures import compare_figures
 from lqrl_cli.reporting.finding import located
 from lqrl_cli.reporting.fit_figures import fit_figures
@@ -237,14 +237,14 @@ def _run(run: Run, path: Path, pictures: list[Picture]) -> Section:
 
 
 def _fit(record: dict[str, Any], path: Path, pictures: list[Picture]) -> Section:
-    summary, *findings = tables.fit_findings(record)
+    summary, *findings = fit_tables.fit_findings(record)
     return Section(
         kind="fit",
         title=record["name"],
         folder=located(path).name,
         summary=summary,
-        tables=tables.fit_tables(record),
+        tables=fit_tables.gain_tables(record) + fit_tables.fit_tables(record),
         pictures=pictures,
-        findings=findings + record["notes"],
+        findings=fit_tables.fit_headlines(record) + findings + record["notes"],
         warnings=record["warnings"],
     )

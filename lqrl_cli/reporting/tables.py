@@ -1,7 +1,7 @@
 """Short tables of text, for the terminal and the report alike."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from lqrl_cli.config.grid import describe_value
 from lqrl_cli.lq.policy import CONTINUOUS
@@ -141,64 +141,3 @@ def sweep_findings(sweep: "Sweep") -> list[str]:
             where = f" at {trend.others}" if trend.others else ""
             found.append(f"Exponent of the final gap in {trend.key}{where}: {trend.gap}")
     return found
-
-
-def fit_findings(record: dict[str, Any]) -> list[str]:
-    """Say in words what data a fit used, and how to read its tables.
-
-    Parameters
-    ----------
-    record
-        The contents of estimate.json, as `Fit.record` gives them.
-
-    Returns
-    -------
-    list of str
-        The lines to show. The first sums up the data and the method, and can stand alone.
-    """
-    found = [
-        "{transitions:,} transitions in {episodes:,} episodes, at a median step of "
-        "{median_step:.4g}, with {dropped:,} dropped. Method: {method}.".format_map(record)
-    ]
-    if record["A"] is None:
-        return [*found, "No estimate: this log cannot separate A from B."]
-    if "sensor_noise" in record:
-        sizes = ", ".join(f"{size:.2g}" for size in record["sensor_noise"])
-        found.append(f"The sensors' noise has standard deviations of about {sizes}.")
-    return [*found, "Each entry is followed by its standard error."]
-
-
-def fit_tables(record: dict[str, Any]) -> list[Table]:
-    """Tabulate the matrices of a fit, with a row for each state.
-
-    Parameters
-    ----------
-    record
-        The contents of estimate.json, as `Fit.record` gives them.
-
-    Returns
-    -------
-    list of Table
-        A and B with their standard errors, and then sigma. It is empty if there is no estimate.
-    """
-    if record["A"] is None:
-        return []
-    states = record["states"]
-    found = []
-    for key, names in (("A", states), ("B", record["controls"])):
-        rows = zip(states, record[key], record[f"{key}_se"], strict=True)
-        cells = [[name, *map(_with_error, values, errors)] for name, values, errors in rows]
-        found.append(Table([key, *names], cells, left=1))
-    rows_of_sigma = zip(states, record["sigma"], strict=True)
-    cells = [[name, *(f"{value:.3g}" for value in row)] for name, row in rows_of_sigma]
-    blank_headers = [""] * len(states)
-    found.append(Table(["sigma", *blank_headers], cells, left=1))
-    return found
-
-
-def _with_error(value: float, error: float) -> str:
-    """To the second digit of the error."""
-    if not 1e-6 < error < 1e5:
-        return f"{value:.6g} ± {error:.1e}"
-    places = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{places}f} ± {error:.{places}f}"
