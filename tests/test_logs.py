@@ -10,7 +10,9 @@ from helpers import ROOT, lqrl
 
 from lqrl_cli import InputError, fit
 from lqrl_cli.logs import blocks
-from lqrl_cli.logs.header import Columns, read_layout
+from lqrl_cli.logs.formats import open_table
+from lqrl_cli.logs.header import Columns
+from lqrl_cli.logs.layout import lay_out
 
 LOG = ROOT / "examples/trials.csv"
 TEXT, TABLE = LOG.read_text(), pd.read_csv(LOG)
@@ -94,7 +96,8 @@ def test_encodings(encoding):
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_blocks_stay_small_whatever_ends_a_line(ending):
     Path("log.csv").write_bytes(TEXT.replace("\n", ending).encode())
-    sizes = [len(table) for table in blocks.tables(read_layout(Path("log.csv"), Columns()))]
+    layout = lay_out(open_table(Path("log.csv"), Columns()), Columns())
+    sizes = [len(table) for table in blocks.tables(layout)]
     assert sum(sizes) == len(TABLE)
     assert max(sizes) < blocks.BLOCK / 20
 

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from lqrl_cli.errors import InputError
-from lqrl_cli.logs.header import Layout
+from lqrl_cli.logs.layout import Layout
+from lqrl_cli.logs.table import TextRows
 from lqrl_cli.logs.threads import mapped
 
 BLOCK = 2**22
@@ -26,19 +27,42 @@ def tables(layout: Layout) -> Iterator[pd.DataFrame]:
     Parameters
     ----------
     layout
-        Where the log is and how it is laid out, from `read_layout`.
+        Where the log is and how it is laid out.
 
     Yields
     ------
     DataFrame
         The raw cells of one block, indexed by the file's line numbers. The columns are numbered
-        from 0 to `layout.width`. The last is a spare, which catches an extra cell.
+        from 0. Any beyond the header's are spares, which catch an extra cell.
     """
+    rows = layout.table.rows
+    if isinstance(rows, TextRows):
+        yield from _parsed_tables(layout, rows)
+        return
+    size = _frame_rows()
+    for first in range(0, len(rows), size):
+        yield rows.iloc[first : first + size]
+
+
+def most_blocks(layout: Layout) -> float:
+    """Guess how many blocks the log of `layout` has, erring on the high side."""
+    rows = layout.table.rows
+    if isinstance(rows, TextRows):
+        return 1 + 1.2 * rows.size / BLOCK
+    return 1 + len(rows) / _frame_rows()
+
+
+def _frame_rows() -> int:
+    return BLOCK // 32
+
+
+def _parsed_tables(layout: Layout, rows: TextRows) -> Iterator[pd.DataFrame]:
     # Freeing one large array makes glibc keep freed memory, rather than fault it in for each block.
     np.empty(7 * BLOCK, np.uint8)
-    line = layout.offset + 1
+    line = rows.offset + 1
+    parse = partial(_parse, layout, rows.delimiter, layout.table.width)
     try:
-        for table in mapped(partial(_parse, layout), _blocks(layout)):
+        for table in mapped(parse, _blocks(rows)):
             table.index = pd.RangeIndex(line, line + len(table))
             line += len(table)
             yield table
@@ -49,18 +73,21 @@ def tables(layout: Layout) -> Iterator[pd.DataFrame]:
             first_in_block = 2 if place[1] == "line" else 1
             line += int(place[2]) - first_in_block
         raise InputError(
-            f"{layout.path}, line {line}: a row has more cells than the header, "
+            f"{layout.table.place(line)}: a row has more cells than the header, "
             "or a quote is not closed."
         ) from None
 
 
-def _blocks(layout: Layout) -> Iterator[bytes]:
+def _blocks(rows: TextRows) -> Iterator[bytes]:
     """Whole rows below the header, in UTF-8."""
-    with layout.path.open(encoding=layout.encoding, errors="replace", newline="") as file:
-        above = "".join(file.readline() for _ in range(layout.offset))
+    with io.TextIOWrapper(rows.open(), rows.encoding, errors="replace", newline="") as file:
+        above = "".join(file.readline() for _ in range(rows.offset))
         source: Any = file
         # UTF-8 needs no decoding, unless its lines end in a bare CR, which only text mode sees.
-        if layout.encoding == "utf-8-sig" and "\ufffd" not in above and above.endswith("\n"):
+        first_end = above or file.readline()
+        if not above:
+            file.seek(0)
+        if rows.encoding == "utf-8-sig" and "\ufffd" not in above and first_end.endswith("\n"):
             source = file.buffer
             source.seek(0)
             mark_length = 3 if source.read(3) == codecs.BOM_UTF8 else 0
@@ -78,17 +105,27 @@ def _encoded(text: str | bytes) -> bytes:
     return text.encode() if isinstance(text, str) else text
 
 
-def _parse(layout: Layout, block: bytes) -> pd.DataFrame:
+def _parse(layout: Layout, delimiter: str, width: int, block: bytes) -> pd.DataFrame:
     """A row of zeros goes first and sets the width, with a spare column to catch an extra cell."""
-    zeros = layout.delimiter.join("0" * (layout.width + 1)) + "\n"
-    table = pd.read_csv(
-        io.BytesIO(zeros.encode() + block),
-        sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
-        decimal=layout.decimal if layout.delimiter != "," else ".",
-        header=None,
-        skip_blank_lines=False,
-        skipinitialspace=b" " in block,
-        low_memory=False,
-        encoding_errors="replace",
-    )
-    return table.iloc[1:]
+    zeros = delimiter.join("0" * (width + 1)) + "\n"
+
+    def parsed(dtype: dict[int, Any] | None) -> pd.DataFrame:
+        table: pd.DataFrame = pd.read_csv(
+            io.BytesIO(zeros.encode() + block),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            decimal=layout.decimal if delimiter != "," else ".",
+            header=None,
+            dtype=dtype,
+            skip_blank_lines=False,
+            skipinitialspace=b" " in block,
+            low_memory=False,
+            encoding_errors="replace",
+        )
+        return table.iloc[1:]
+
+    table = parsed(None)
+    time = layout.roles.time
+    # An empty row turns whole numbers into floats, which would round nanoseconds since 1970.
+    if time is not None and table[time].dtype.kind == "f" and table[time].head(100).max() > 2**53:
+        return parsed({time: object})
+    return table

@@ -9,7 +9,10 @@ import pandas as pd
 from lqrl_cli.arrays import Array
 from lqrl_cli.errors import InputError
 from lqrl_cli.logs.cells import read_samples
-from lqrl_cli.logs.header import Columns, read_layout
+from lqrl_cli.logs.columns import Columns
+from lqrl_cli.logs.formats import open_table
+from lqrl_cli.logs.layout import lay_out
+from lqrl_cli.logs.roles import UnnamedColumns
 from lqrl_cli.lq.model import Task
 from lqrl_cli.lq.policy import Hold, Policy
 from lqrl_cli.store.columns import entry_names
@@ -69,16 +72,21 @@ def read_policy(path: Path, task: Task, steps: int, hold: Hold) -> Policy:
         `steps` if there is only one.
     """
     names = entry_names("K", task.d, task.n)
-    layout = read_layout(path, Columns(states=tuple(names)), needs_controls=False)
-    gain_columns = [name for name in layout.names if re.fullmatch(r"(?i)K_?\d+_\d+", name)]
+    columns = Columns(states=tuple(names))
+    table = open_table(path, columns)
+    try:
+        layout = lay_out(table, columns, needs_controls=False)
+    except UnnamedColumns:
+        raise InputError(f"{path}: no column is named t. Give each step's start in it.") from None
+    gain_columns = [name for name in table.names if re.fullmatch(r"(?i)K_?\d+_\d+", name)]
     if len(gain_columns) > len(names):
         raise InputError(
             f"{path} has gains for a larger plant. This one takes {names[0]} to {names[-1]}."
         )
-    has_offsets = any(name.lower().startswith("offset") for name in layout.names)
+    has_offsets = any(name.lower().startswith("offset") for name in table.names)
     if has_offsets:
         columns = Columns(states=(*names, *_offset_names(task.d)))
-        layout = read_layout(path, columns, needs_controls=False)
+        layout = lay_out(table, columns, needs_controls=False)
     samples = read_samples(layout)
     samples = samples.take(np.argsort(samples.times))
     N = len(samples.times)

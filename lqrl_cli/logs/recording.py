@@ -1,7 +1,7 @@
 """From log files to transitions: each a state, a held control, a step and the state after it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,16 @@ from numpy.typing import NDArray
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.errors import InputError
+from lqrl_cli.logs.advice import advice
 from lqrl_cli.logs.cells import Samples, read_samples
-from lqrl_cli.logs.header import Columns, Layout, read_layout
+from lqrl_cli.logs.columns import Columns
+from lqrl_cli.logs.episodes import by_restarts, evenly_spaced, in_order, labelled, within
+from lqrl_cli.logs.formats import Log, open_table
+from lqrl_cli.logs.layout import Layout, lay_out
+from lqrl_cli.logs.names import bare, is_time
+from lqrl_cli.logs.roles import UnnamedColumns
+from lqrl_cli.logs.timeline import Timeline
+from lqrl_cli.text import quoted
 
 PAUSE = 10
 """A step over this many times the upper quartile is a pause between trials."""
@@ -105,17 +113,18 @@ class Recording:
                 yield first + np.flatnonzero(whole)
 
 
-def read_logs(paths: Sequence[Path], columns: Columns) -> Recording:
-    """Read log files, and join their episodes into one recording.
+def read_logs(paths: Sequence[Log], columns: Columns) -> Recording:
+    """Read logs, and join their episodes into one recording.
 
     Anything ambiguous in a log raises an `InputError`.
 
     Parameters
     ----------
     paths
-        One or more different files, with the same numbers of states and controls.
+        One or more different files or DataFrames, with the same numbers of measured columns and of
+        controls. A DataFrame is left unchanged.
     columns
-        The user's names for the columns, which apply to every file.
+        The user's names for the columns, and what the time means. They apply to every log.
 
     Returns
     -------
@@ -124,68 +133,163 @@ def read_logs(paths: Sequence[Path], columns: Columns) -> Recording:
     """
     if not paths:
         raise InputError("Give at least one log.")
-    if len({path.resolve() for path in paths}) < len(paths):
+    if len({log.resolve() if isinstance(log, Path) else id(log) for log in paths}) < len(paths):
         raise InputError("A log is given twice, which would count its data twice. Keep one.")
-    parts = [_read_log(read_layout(path, columns)) for path in paths]
-    first = parts[0]
-    for path, part in zip(paths, parts, strict=True):
-        expected = (len(first.states), len(first.controls))
-        found = (len(part.states), len(part.controls))
-        if found != expected:
+    columns.check()
+    parts: list[Recording] = []
+    labels: list[str] = []
+    timelines: list[Timeline | None] = []
+    for place, log in enumerate(paths, 1):
+        table = open_table(log, columns)
+        if len(paths) > 1 and not isinstance(log, Path):
+            table = replace(table, label=f"{table.label} {place}")
+        try:
+            layout = lay_out(table, columns)
+        except UnnamedColumns as error:
+            raise InputError(f"{error}\n{advice(paths, table, columns)}") from None
+        time = layout.roles.time
+        timelines.append(None if time is None else Timeline(table, time, columns.time_unit))
+        labels.append(table.label)
+        parts.append(_read_log(layout, timelines[-1], columns))
+        _require_alike(parts[0], parts[-1], labels[0], labels[-1])
+    recording = _joined(parts)
+    recording.time_unit = _time_sentence(labels, timelines, columns)
+    if recording.dropped:
+        for name, column in zip(_names(recording), recording.Z.T, strict=True):
+            if np.isnan(column).all():
+                raise InputError(f"{labels[0]}: the column {quoted(name)} is empty. Leave it out.")
+    return recording
+
+
+def _names(recording: Recording) -> list[str]:
+    return recording.states + recording.controls + recording.disturbances
+
+
+def _require_alike(first: Recording, other: Recording, first_label: str, label: str) -> None:
+    expected = (len(first.states), len(first.controls))
+    found = (len(other.states), len(other.controls))
+    if found != expected:
+        raise InputError(
+            f"{first_label} has {expected} states and controls, but {label} has {found}. "
+            "Choose the same with --states or --outputs, and --controls."
+        )
+    if first.has_hidden_states != other.has_hidden_states:
+        raise InputError(
+            f"One of {first_label} and {label} has states x1, ... and the other outputs y1, ... "
+            "Name their columns alike."
+        )
+    firsts = [bare(name) for name in _names(first)]
+    for name, expected_name in zip(_names(other), firsts, strict=True):
+        if bare(name) != expected_name and bare(name) in firsts:
             raise InputError(
-                f"{paths[0]} has {expected} states and controls, but {path} has {found}. "
-                "Choose the same with --states and --controls."
+                f"The column {quoted(name)} has one role in {first_label} and another in {label}. "
+                "Give the columns by name."
             )
+
+
+def _joined(parts: list[Recording]) -> Recording:
     if len(parts) == 1:
-        return first
-    return Recording(
+        return parts[0]
+    intervals = [part.steps if part.intervals is None else part.intervals for part in parts]
+    dropped = sum(part.dropped for part in parts)
+    return replace(
+        parts[0],
         Z=np.concatenate([part.Z for part in parts]),
         steps=np.concatenate([part.steps for part in parts]),
-        states=first.states,
-        controls=first.controls,
         episodes=sum(part.episodes for part in parts),
-        dropped=sum(part.dropped for part in parts),
+        dropped=dropped,
         notes=[note for part in parts for note in part.notes],
+        intervals=np.concatenate(intervals) if dropped else None,
+        lines=np.concatenate([part.lines for part in parts if part.lines is not None]),
+        warnings=[warning for part in parts for warning in part.warnings],
     )
 
 
-def _read_log(layout: Layout) -> Recording:
-    samples = read_samples(layout)
-    path = layout.path
-    n = len(layout.states)
+def _time_sentence(labels: list[str], timelines: list[Timeline | None], columns: Columns) -> str:
+    """Where the logs differ, each way is told once, with the first log that has it."""
+    accounts: dict[str, list[str]] = {}
+    for label, timeline in zip(labels, timelines, strict=True):
+        if timeline is None:
+            return f"Time is counted in rows, {columns.dt:g} seconds apart, as --dt says."
+        accounts.setdefault(timeline.account, []).append(label)
+    told = list(accounts)
+    if len(told) > 1:
+        told = [
+            f"{account}, in {first}" + (f" and {len(rest):,} more" if rest else "")
+            for account, (first, *rest) in accounts.items()
+        ]
+    is_assumed = any(timeline and timeline.is_assumed for timeline in timelines)
+    return f"Time is {'; and '.join(told)}." + " Change that with --time-unit." * is_assumed
+
+
+def _ordered_samples(
+    layout: Layout, timeline: Timeline | None, columns: Columns
+) -> tuple[Samples, list[str]]:
+    """The samples to keep, by episode and time, and notes on them that lack the log's label."""
+    table = layout.table
+    samples = read_samples(layout, timeline)
     notes = []
-    samples = _by_restarts(samples, path) if layout.episode is None else _labelled(samples, path)
-    samples, repeats = _in_order(samples, path)
+    if columns.dt is not None:
+        samples, breaks = evenly_spaced(samples, table, columns.dt)
+        unused = [k for k in range(len(table.names)) if k not in layout.roles.values]
+        times = [
+            quoted(table.names[k]) for k in unused if k == table.time or is_time(table.names[k])
+        ]
+        if times:
+            notes.append(f"the time in {' and '.join(times)} is ignored, since --dt is given.")
+        if breaks:
+            notes.append(f"{breaks:,} gaps between the rows each start another episode.")
+    elif layout.roles.episode is None:
+        samples = by_restarts(samples, table)
+    else:
+        samples = labelled(samples, table)
+    if columns.start is not None or columns.end is not None:
+        if timeline and timeline.is_dated:
+            samples = samples._replace(times=samples.times - samples.times.min())
+        samples = within(samples, table, columns.start, columns.end)
+    samples, repeats, merged = in_order(samples, table)
+    if repeats:
+        notes.append(f"{repeats:,} rows repeat another exactly, and count once.")
+    if merged:
+        notes.append(f"{merged:,} rows fill the empty cells of another with the same time.")
+    return samples, notes
+
+
+def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Recording:
+    table = layout.table
+    roles = layout.roles
+    samples, sorting_notes = _ordered_samples(layout, timeline, columns)
+    notes = []
     steps = _steps_in_place(samples)
     episodes = int(np.isnan(steps).sum())
-    if episodes < len(steps):
-        some = steps[np.random.default_rng(0).integers(len(steps), size=10**5)]
-        typical = np.nanquantile(some if len(steps) > 10**6 else steps, 0.75)
-        paused = steps > PAUSE * typical
-        pauses = int(paused.sum())
-        if pauses:
-            steps[paused] = np.nan
-            notes.append(f"{path}: {pauses:,} steps over {PAUSE * typical:.3g} count as pauses.")
-    columns, rows = np.divmod(np.flatnonzero(np.isnan(samples.values.T)), len(steps))
-    lost = np.zeros(len(steps), bool)
-    lost[rows] = True
-    lost[rows[columns < n] - 1] = True  # An empty state also spoils the transition into its row.
+    if columns.dt is not None:
+        steps[~np.isnan(steps)] = columns.dt
+    pauses, longest = _end_pauses(steps, samples.values)
+    if pauses:
+        notes.append(f"{pauses:,} steps over {longest:.3g} count as pauses.")
+    lost = _lost(samples.values, len(roles.measured))
     dropped = int((lost & ~np.isnan(steps)).sum())
-    steps[lost] = np.nan
+    intervals = None
     if dropped:
-        notes.append(f"{path}: {dropped:,} transitions touch an empty cell, and are dropped.")
-    if repeats:
-        notes.append(f"{path}: {repeats:,} rows repeat another exactly, and count once.")
-    if layout.seconds != 1:
-        notes.append(f"{path}: the time is converted to seconds, at {layout.seconds:g} s a unit.")
+        intervals = steps.copy()
+        steps[lost] = np.nan
+        notes.append(f"{dropped:,} transitions touch an empty cell, and are dropped.")
+    notes = [f"{table.label}: {note}" for note in notes + sorting_notes]
     return Recording(
         Z=samples.values,
         steps=steps,
-        states=[layout.names[k] for k in layout.states],
-        controls=[layout.names[k] for k in layout.controls],
+        states=[table.names[k] for k in roles.measured],
+        controls=[table.names[k] for k in roles.controls],
         episodes=episodes,
         dropped=dropped,
-        notes=notes,
+        notes=notes + table.notes + (timeline.notes if timeline else []),
+        disturbances=[table.names[k] for k in roles.disturbances],
+        has_hidden_states=roles.has_hidden_states,
+        angles=roles.angles,
+        friction=roles.friction,
+        intervals=intervals,
+        lines=samples.lines,
+        warnings=timeline.warnings if timeline else [],
     )
 
 
@@ -201,69 +305,28 @@ def _steps_in_place(samples: Samples) -> Array:
     return times
 
 
-def _labelled(samples: Samples, path: Path) -> Samples:
-    """An empty label, as merged cells leave, continues the episode above if time moves on."""
-    empty = np.isnan(samples.episodes)
-    if not empty.any():
-        return samples
-    moves_on = np.diff(samples.times, prepend=np.nan) > 0
-    unclear = empty & ~moves_on
-    if unclear.any():
-        raise InputError(
-            f"{path}, line {samples.lines[unclear][0]}: the episode is empty. Fill it in."
-        )
-    above = np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty))))
-    return samples._replace(episodes=samples.episodes[above])
+def _end_pauses(steps: Array, values: Array) -> tuple[int, float]:
+    """Make the steps that are pauses NaN, and give their number and the step that they exceed."""
+    if np.isnan(steps).all():
+        return 0, np.inf
+    some = steps[np.random.default_rng(0).integers(len(steps), size=10**5)]
+    typical = float(np.nanquantile(some if len(steps) > 10**6 else steps, 0.75))
+    paused = steps > PAUSE * typical
+    if paused.any() and np.isnan(values[: 10**5]).mean() > 0.4:
+        # Signals with rows of their own come in bursts, so the fastest signal sets the pace.
+        times = np.append(0, np.nancumsum(steps[: 10**5]))[:-1]
+        own = [np.diff(times[~np.isnan(column)]) for column in values[: 10**5].T]
+        paces = [float(np.quantile(each, 0.75)) for each in own if len(each)]
+        typical = max(typical, min(paces, default=0))
+        paused = steps > PAUSE * typical
+    steps[paused] = np.nan
+    return int(paused.sum()), PAUSE * typical
 
 
-def _by_restarts(samples: Samples, path: Path) -> Samples:
-    """An episode starts wherever time falls most of the way back."""
-    changes = np.diff(samples.times)
-    if (changes < 0).sum() > 2 * (changes > 0).sum():  # The newest row is first.
-        samples = samples.take(slice(None, None, -1))
-        changes = -changes[::-1]
-    elapsed = samples.times - samples.times.min()
-    back = changes < 0
-    restarts = back & (elapsed[1:] <= 0.25 * elapsed[:-1])
-    stray = back & ~restarts
-    if not back.any() or (stray.any() and _is_one_shuffled_episode(elapsed)):
-        return samples
-    if stray.any():  # Neighbours may have changed places, but no row may be far from its own.
-        far = stray & (changes < -3 * np.median(np.abs(changes)))
-        if far.any() or stray.mean() > 0.1:
-            line = samples.lines[1:][far if far.any() else stray][0]
-            raise InputError(
-                f"{path}, line {line}: the time goes back, but not to the start, so this row's "
-                "episode is unclear. Add an episode column, or sort the rows."
-            )
-    return samples._replace(episodes=np.append(0.0, np.cumsum(restarts)))
-
-
-def _is_one_shuffled_episode(elapsed: Array) -> bool:
-    """Several episodes would crowd their starts together, or share their times."""
-    steps = np.diff(np.sort(elapsed))
-    return bool(steps.min() > 0.1 * np.median(steps))
-
-
-def _in_order(samples: Samples, path: Path) -> tuple[Samples, int]:
-    """Sorted, and without exact repeats, whose number is also given."""
-    this = samples.episodes[:-1]
-    following = samples.episodes[1:]
-    later = samples.times[1:] > samples.times[:-1]
-    if ((following > this) | ((following == this) & later)).all():
-        return samples, 0
-    samples = samples.take(np.lexsort((samples.times, samples.episodes)))
-    same = np.flatnonzero((np.diff(samples.episodes) == 0) & (np.diff(samples.times) == 0))
-    one = samples.values[same]
-    other = samples.values[same + 1]
-    differ = ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
-    if differ.any():
-        row = same[differ][samples.lines[same[differ] + 1].argmin()]
-        raise InputError(
-            f"{path}, line {samples.lines[row + 1]}: this time is also on line "
-            f"{samples.lines[row]}, with other values. Remove one, log the time with more digits, "
-            "or give each trial its own episode."
-        )
-    if len(same):
-        samples = samples.take(np.delete(np.arange(len(samples.times)), same + 1))
-    return samples, len(same)
+def _lost(values: Array, n: int) -> NDArray[np.bool_]:
+    """The rows whose transition needs an empty cell, where the first n columns are measured."""
+    columns, rows = np.divmod(np.flatnonzero(np.isnan(values.T)), len(values))
+    lost = np.zeros(len(values), bool)
+    lost[rows] = True
+    lost[rows[columns < n] - 1] = True  # An empty state also spoils the transition into its row.
+    return lost

@@ -1,6 +1,7 @@
-"""Timestamps and durations, as seconds from the first one."""
+"""Timestamps and durations, as seconds: from the first timestamp, or from a duration of zero."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ _DURATION = (
 """A timedelta as pandas or Python prints it, as `isoformat` gives it, or as NumPy prints it."""
 _UNDER_A_DAY = r"[0-9]{1,2}:[0-9]{2}:[0-9]{2}(?:[.,][0-9]+)?"
 """Python prints a timedelta of less than a day like a time of day."""
+_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _EPOCH = pd.Timestamp("1970-01-01", tz="UTC")
 
 
@@ -24,9 +26,15 @@ class Clock:
     """A reader of one file's timestamps, chunk by chunk.
 
     The first timestamp that it reads is the origin for all chunks, so each file needs its own.
+
+    Attributes
+    ----------
+    has_durations
+        Whether the times are durations, which are counted from zero.
     """
 
     def __init__(self) -> None:
+        self.has_durations = False
         self._origin: pd.Timestamp | None = None
         self._date_order: str | None = None
         self._only_date: str | None = None
@@ -46,10 +54,10 @@ class Clock:
         """
         if self._origin is not None:
             return True
-        return bool(text.head(50).str.contains(f"[0-9]:[0-9]|^(?:{_DURATION})$").any())
+        return bool(text.head(50).str.contains(f"[0-9]:[0-9]|^(?:{_DURATION}|{_DATE})$").any())
 
     def seconds(self, text: "pd.Series[str]") -> Array:
-        """Convert timestamps or timedeltas to seconds since the first one in the file.
+        """Convert timestamps to seconds since the first in the file, or timedeltas to seconds.
 
         It raises an `InputError` if the date changes and may be day/month or month/day.
 
@@ -71,8 +79,20 @@ class Clock:
             stamps = _EPOCH + _durations(text)
         else:
             stamps = self._stamps(text)
+        return self._since_origin(stamps, bool(re.fullmatch(_DURATION, first)))
+
+    def seconds_of(self, column: "pd.Series[Any]") -> Array:
+        """Convert a `column` of pandas' own timestamps or timedeltas, as `seconds` does text."""
+        if column.empty:
+            return np.empty(0)
+        if column.dtype.kind == "m":
+            return self._since_origin(_EPOCH + column, are_durations=True)
+        return self._since_origin(pd.to_datetime(column, utc=True), are_durations=False)
+
+    def _since_origin(self, stamps: "pd.Series[Any]", are_durations: bool) -> Array:
         if self._origin is None:
-            self._origin = stamps.iloc[0]
+            self.has_durations = are_durations
+            self._origin = _EPOCH if are_durations else stamps.iloc[0]
         return np.asarray((stamps - self._origin) / pd.Timedelta(seconds=1), float)
 
     def _stamps(self, text: "pd.Series[str]") -> "pd.Series[pd.Timestamp]":

@@ -1,0 +1,73 @@
+"""A table with its columns' roles: all that is needed to read its cells as numbers."""
+
+import re
+from dataclasses import dataclass
+
+from lqrl_cli.errors import InputError
+from lqrl_cli.logs.columns import Columns
+from lqrl_cli.logs.roles import Roles, UnnamedColumns, assign
+from lqrl_cli.logs.table import Table, TextRows
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How one log is written, and which of its columns is which.
+
+    Attributes
+    ----------
+    table
+        Its columns and raw rows.
+    roles
+        The role of its columns.
+    decimal
+        The decimal mark, which is a point or a comma.
+    """
+
+    table: Table
+    roles: Roles
+    decimal: str
+
+
+def lay_out(table: Table, columns: Columns, needs_controls: bool = True) -> Layout:
+    """Work out the roles of a table's columns, and its decimal mark.
+
+    It raises `UnnamedColumns` if a role has no column, and an `InputError` if a name is unknown or
+    ambiguous.
+
+    Parameters
+    ----------
+    table
+        The log.
+    columns
+        The user's names for the columns. Those not given are sought under their usual names.
+    needs_controls
+        Whether the log must have controls. A table of gains has none.
+
+    Returns
+    -------
+    Layout
+        The table, ready for `read_samples`.
+    """
+    try:
+        roles = assign(table, columns, needs_controls)
+    except UnnamedColumns as error:
+        fault = "has columns whose roles are not known" if table.has_header else "has no header"
+        raise UnnamedColumns(f"{table.label} {fault}. {error}") from None
+    except InputError as error:
+        place = table.label
+        if isinstance(table.rows, TextRows) and table.has_header:
+            place = table.place(table.rows.offset)
+        raise InputError(" ".join([f"{place}: {error}", *table.notes])) from None
+    return Layout(table, roles, decimal_mark(table, roles.values))
+
+
+def decimal_mark(table: Table, columns: list[int]) -> str:
+    """Choose a comma if more cells in these `columns` of `table` have one than have a point."""
+    if table.decimal:
+        return table.decimal
+    numbers = "\n".join(row[k] for row in table.head for k in columns if k < len(row))
+
+    def cells_with(mark: str) -> int:
+        return len(re.findall(rf"(?m)^[^.,\n]*[0-9]{mark}[0-9]+[^.,\n]*$", numbers))
+
+    return "," if cells_with(",") > cells_with(r"\.") else "."
