@@ -288,8 +288,8 @@ def _is_dated(column: "pd.Series[Any]") -> bool:
 
 def _floats(column: "pd.Series[float]") -> Array:
     if isinstance(column.dtype, np.dtype):
-        return column.to_numpy(float)
-    return column.to_numpy(float, na_value=np.nan)
+        return np.asarray(column, float)
+    return np.asarray(column.to_numpy(float, na_value=np.nan), float)
 
 
 def _text(column: "pd.Series[float]") -> "pd.Series[str]":

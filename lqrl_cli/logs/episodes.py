@@ -78,7 +78,9 @@ def evenly_spaced(samples: Samples, table: Table, dt: float) -> tuple[Samples, i
     rows = np.arange(len(samples.times), dtype=float)
     labels = labelled(samples._replace(times=rows), table).episodes
     is_same = np.diff(labels) == 0
-    times = rows if is_same.all() else pd.Series(labels).groupby(labels).cumcount().to_numpy(float)
+    times: Array = rows
+    if not is_same.all():
+        times = np.asarray(pd.Series(labels).groupby(labels).cumcount(), float)
     gaps = np.diff(samples.lines)
     # A file may be double-spaced throughout.
     is_break = is_same & (gaps > (gaps.min() if len(gaps) else 1))

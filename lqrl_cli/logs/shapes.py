@@ -95,7 +95,7 @@ def shape_of(lines: list[str]) -> Shape | None:
             if run == 3:
                 break
         elif named >= max(values, len(numeric) / 2, min(2, len(numeric))) and len(cells) >= width:
-            if len(cells) <= usual_width + 1 or not (is_comment or delimiter == " "):
+            if len(cells) <= usual_width or not (is_comment or delimiter == " "):
                 headers.append(place)
                 run = 0
         elif named > 1 and not is_comment and delimiter != " " and not samples:

@@ -93,7 +93,8 @@ class Clock:
         if self._origin is None:
             self.has_durations = are_durations
             self._origin = _EPOCH if are_durations else stamps.iloc[0]
-        return np.asarray((stamps - self._origin) / pd.Timedelta(seconds=1), float)
+        elapsed: Any = stamps - self._origin
+        return np.asarray(elapsed / pd.Timedelta(seconds=1), float)
 
     def _stamps(self, text: "pd.Series[str]") -> "pd.Series[pd.Timestamp]":
         first = str(text.iloc[0])
