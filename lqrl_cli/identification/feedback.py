@@ -29,15 +29,21 @@ def has_feedback(series: Series) -> bool:
     inputs = series.inputs()[:, 0].T
     own = np.hstack((lagged(inputs[:, :-1], rows, range(1, lags + 1)), inputs[rows, -1:]))
     both = np.hstack((own, lagged(filled(series), rows, range(1, lags + 1))))
-    if len(rows) < 2 * both.shape[1]:
-        return False
-    controls = inputs[rows, : series.controls]
-    without, having = (((controls - t @ regress(t, controls)) ** 2).sum(0) for t in (own, both))
-    gains = np.log((without + 1e-8 * len(rows)) / (having + 1e-8 * len(rows)))
-    # Rare steps are few events, however many rows lie between them.
-    moves = (controls != inputs[rows - 1, : series.controls]).sum(0)
     limit = special.chdtri(both.shape[1] - own.shape[1], 1e-4)
-    return bool((np.minimum(moves, len(rows) - both.shape[1]) * gains > limit).any())
+    for control in inputs.T[: series.controls]:
+        # A held control is chosen only when it moves, so the other rows say nothing.
+        moves = control[rows] != control[rows - 1]
+        spare = moves.sum() - both.shape[1]
+        if spare < 10:
+            continue
+        chosen = control[rows[moves]]
+        without, having = (
+            1e-8 + (chosen - table @ regress(table, chosen)).var()
+            for table in (own[moves], both[moves])
+        )
+        if spare * np.log(without / having) > limit and having < 0.98 * without:
+            return True
+    return False
 
 
 def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:

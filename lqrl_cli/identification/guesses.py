@@ -4,6 +4,7 @@ Both are linear algebra on rows that are taken as evenly spaced, and both hold u
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -143,15 +144,17 @@ class Guesses:
     """
 
     def __init__(self, series: Series, delay: float | None) -> None:
-        if delay is None:
-            likely = likely_delay(series, 4)
-            delays = sorted({0.0, likely})
-        else:
-            delays = [delay]
+        self._series = series
+        self._delay = delay
+
+    @cached_property
+    def _subspaces(self) -> list[tuple[Subspace, float]]:
+        series = self._series
+        delays = sorted({0.0, likely_delay(series, 4)}) if self._delay is None else [self._delay]
         # A rig that is sampled fast hardly moves within the lags that the method can afford.
         run = max(series.stale_run, series.smooth_run(len(series.y) / 300))
         views = [series, series.merged(run)] if run > 1 else [series]
-        self._subspaces = [(Subspace(view, delay), delay) for view in views for delay in delays]
+        return [(Subspace(view, delay), delay) for view in views for delay in delays]
 
     def openings(self, order: int) -> Iterator[Opening]:
         """Yield the modes of this `order` and the delay of each estimate."""

@@ -15,7 +15,7 @@ from lqrl_cli.identification.modes import Modes
 from lqrl_cli.identification.output_error import OutputError, Simulated
 from lqrl_cli.identification.residuals import are_white
 from lqrl_cli.identification.series import SEARCH_ROWS, Series
-from lqrl_cli.identification.simulation_search import SimulationSearch
+from lqrl_cli.identification.simulation_search import SHORT, SimulationSearch
 from lqrl_cli.identification.units import as_model
 
 
@@ -30,28 +30,53 @@ class Hidden(NamedTuple):
         The same in scaled units, and the rows that it was last fitted to.
     doubts
         Warnings about how well the log could choose it.
+    by_order, likeliest
+        The best simulations near the chosen order, and the most likely model if that was sought.
     """
 
     model: Model
     draft: Draft
     series: Series
     doubts: list[str]
+    by_order: dict[int, Draft]
+    likeliest: Draft | None
 
 
-def fit_hidden(series: Series, wishes: Wishes) -> Hidden:
-    """Choose and fit a model for a `series`, within the user's `wishes`."""
+def fit_hidden(series: Series, wishes: Wishes, earlier: Hidden | None = None) -> Hidden:
+    """Choose and fit a model with hidden states.
+
+    Parameters
+    ----------
+    series
+        The data.
+    wishes
+        What the user has fixed.
+    earlier
+        A sound fit to a part of the series, which shortens the search if the series is long.
+
+    Returns
+    -------
+    Hidden
+        The model.
+    """
     excerpt = series.excerpt(SEARCH_ROWS)
+    earlier = earlier if len(series.y) >= SHORT else None
     feedback = has_feedback(series.select(np.arange(min(len(series.y), 20_000))))
     guesses = Guesses(excerpt, wishes.delay_in(series))
-    simulations = SimulationSearch(excerpt, wishes, guesses, is_open_loop=not feedback)
+    hints = earlier.by_order if earlier else {}
+    simulations = SimulationSearch(excerpt, wishes, guesses, not feedback, hints)
     simulated = simulations.best
     draft = simulated.draft
+    likeliest = None
     # A simulation whose errors are independent is also the most likely model.
     is_white = are_white(simulated.errors, excerpt.is_read)
     if not is_white:
         is_sound = not feedback and simulated.variances.max() < 0.1
-        lowest = max(1, draft.order - 2) if is_sound else 1
-        likely = most_likely(excerpt, wishes, guesses, simulations, lowest)
+        lowest = max(1, draft.order - 1) if is_sound else 1
+        lowest = max(lowest, min(simulations.by_order))
+        hint = earlier.likeliest if earlier else None
+        likely = most_likely(excerpt, wishes, guesses, simulations, lowest, hint)
+        likeliest = likely.draft
         if _serves_as_well(likely, simulated, feedback):
             draft = likely.draft
     known = series.after(draft.delay) if draft.structure.start == "free" else series
@@ -69,7 +94,10 @@ def fit_hidden(series: Series, wishes: Wishes) -> Hidden:
             f"Too few frequencies: the control is only {'a sine' if count == 1 else 'two sines'}, "
             "so the model is right at those alone. Record steps, a sweep or a random sequence."
         )
-    return Hidden(as_model(draft, known, uncertainty(draft, known)), draft, known, doubts)
+    model = as_model(draft, known, uncertainty(draft, known))
+    lowest = wishes.order or simulated.draft.order - 1
+    by_order = {k: each.draft for k, each in simulations.by_order.items() if k >= lowest}
+    return Hidden(model, draft, known, doubts, by_order, likeliest)
 
 
 def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> bool:
@@ -81,7 +109,7 @@ def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> boo
     series = simulated.series
     sensor = np.sqrt(simulated.variances)
     silent = replace(likely.draft, sigma=0 * likely.draft.sigma, sensor=sensor)
-    squares = (filtered(silent, series).innovations ** 2).sum(0) / series.is_read.sum(0)
+    squares = (filtered(silent, series).innovations ** 2).sum(0) / series.counts
     excess = np.log(squares).mean()
     # By fitting the noise, a simulation gains about its count of numbers over the evidence.
     chance = 2 * simulated.draft.count(series) / simulated.evidence.sum()
@@ -89,8 +117,8 @@ def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> boo
         return bool(likely.is_white or simulated.variances.max() > 0.05 or excess < 0.25 + chance)
     if likely.draft.order > simulated.draft.order and simulated.variances.max() < 0.25:
         modes = Modes.of(likely.draft.A, likely.draft.C)
-        expected = (simulated.variances, simulated.evidence)
-        rival = OutputError(series, modes, likely.draft.delay, likely.draft.structure, *expected)
+        delay = likely.draft.delay
+        rival = OutputError(series, modes, delay, likely.draft.structure, simulated.expected)
         if rival.solved().risk > 1.5 * simulated.risk:
             return False
     return bool(excess < 0.25 + min(chance, 0.5) * likely.is_white)

@@ -12,7 +12,7 @@ from lqrl_cli.identification import editing, feedback, friction, trust, validati
 from lqrl_cli.identification.draft import Draft, Wishes
 from lqrl_cli.identification.faults import late
 from lqrl_cli.identification.faults.mending import mend, still_values
-from lqrl_cli.identification.hidden import fit_hidden
+from lqrl_cli.identification.hidden import Hidden, fit_hidden
 from lqrl_cli.identification.kalman import filtered
 from lqrl_cli.identification.measured import fit_measured
 from lqrl_cli.identification.model import Model
@@ -54,6 +54,8 @@ class Identified:
         Whether the model is dX = (AX + BU) dt + σ dW and no more.
     is_noise
         Whether its innovations pass for noise.
+    search
+        How a model with hidden states was found.
     """
 
     remarks: Remarks
@@ -66,6 +68,7 @@ class Identified:
     criterion: str = "likelihood"
     is_plain: bool = False
     is_noise: bool = True
+    search: Hidden | None = None
 
 
 def identify(
@@ -104,17 +107,20 @@ def identify(
     is_long = recording.has_hidden_states or len(recording.Z) > 100_000
     progress = listener.progress if is_long else Listener().progress
     progress("fit", 0, STAGES)
-    found = _fitted(mended, rates, method, wishes, remarks)
-    progress("fit", STAGES - 1, STAGES)
+    scores = None
+    earlier = None
+    if other is None:
+        scores, earlier = _held_out(mended, rates, method, wishes)
+    progress("fit", 1, STAGES)
+    found = _fitted(mended, rates, method, wishes, remarks, earlier)
+    progress("fit", 2, STAGES)
     if found.model is not None:
-        if other is None:
-            found.validation = _held_out(mended, rates, method, wishes, remarks)
-        else:
+        if other is not None:
             other = editing.with_inputs(mend(other, wishes, Remarks(remarks.notes)), is_kept)
             other = editing.part(other, slice(validation.MOST_ROWS))
             parts = Split("log", mended, other, np.ones(len(other.Z), bool))
-            signs = friction.signs_of(other, rates)
-            found.validation = validation.validate(found.model, parts, signs, rates)
+            scores = validation.validate(found.model, parts, friction.signs_of(other, rates), rates)
+        found.validation = scores
         _judge(found, mended, method)
         if found.model.delay < 0:
             remarks.notes.append(late.NOTE)
@@ -189,7 +195,12 @@ def _follows_fixed_law(recording: Recording, remarks: Remarks) -> bool:
 
 
 def _fitted(
-    recording: Recording, rates: list[bool], method: str, wishes: Wishes, remarks: Remarks
+    recording: Recording,
+    rates: list[bool],
+    method: str,
+    wishes: Wishes,
+    remarks: Remarks,
+    earlier: Hidden | None = None,
 ) -> Identified:
     """One whole fit, with every choice made from these rows alone."""
     recording = friction.without_sticking(recording, rates, remarks) if rates else recording
@@ -204,7 +215,7 @@ def _fitted(
                 f"at least {needed}, and three in a trial."
             )
         series = Series.of(recording, signs)
-        hidden = fit_hidden(series, wishes)
+        hidden = found.search = fit_hidden(series, wishes, earlier)
         found.model = hidden.model
         found.criterion = "likelihood" if hidden.draft.sigma.any() else "simulation"
         remarks.doubts += hidden.doubts
@@ -242,27 +253,25 @@ def _read_innovations(
         found.remarks.doubts.append(
             f"Unmodelled dynamics: the errors of {recording.states[faulty[0]]} have a correlation "
             f"in time of up to {memories[faulty[0]]:.2f}. A state may be missing, or the log "
-            "filtered. Let fit find hidden states with --outputs in place of --states."
+            f"filtered. {trust.outputs_advice(recording.states)}"
         )
 
 
 def _held_out(
-    recording: Recording, rates: list[bool], method: str, wishes: Wishes, remarks: Remarks
-) -> Validation | None:
-    """Fit some of the rows afresh, and score the rest."""
+    recording: Recording, rates: list[bool], method: str, wishes: Wishes
+) -> tuple[Validation | None, Hidden | None]:
+    """Fit some of the rows, and score the rest. The search is given too, if it is worth resuming."""
     parts = validation.split(recording)
     try:
-        model = _fitted(parts.fitted, rates, method, wishes, Remarks()).model
+        found = _fitted(parts.fitted, rates, method, wishes, Remarks())
+        if found.model is None:
+            return None, None
+        signs = friction.signs_of(parts.whole, rates)
+        scores = validation.validate(found.model, parts, signs, rates)
     except (InputError, np.linalg.LinAlgError):
-        model = None
-    if model is not None:
-        return validation.validate(model, parts, friction.signs_of(parts.whole, rates), rates)
-    cause = "the log is too short, or too little varied, to fit a part and score the rest"
-    if recording.has_hidden_states:
-        remarks.doubts.append(f"Not validated: {cause}. Record more, or give --validate LOG.")
-    else:
-        remarks.notes.append(f"There is no score, since {cause}.")
-    return None
+        return None, None
+    is_sound = scores.surprise < 1.5 or scores.skills.min() > verdict.GOOD_SCORE
+    return scores, found.search if is_sound else None
 
 
 def _judge(found: Identified, recording: Recording, method: str) -> None:
@@ -271,7 +280,14 @@ def _judge(found: Identified, recording: Recording, method: str) -> None:
     remarks = found.remarks
     assert model is not None
     is_hidden = recording.has_hidden_states
+    cause = "the log is too short, or too little varied, to fit a part and score the rest"
+    if found.validation is None and is_hidden:
+        remarks.doubts.append(f"Not validated: {cause}. Record more, or give --validate LOG.")
+    elif found.validation is None:
+        remarks.notes.append(f"There is no score, since {cause}.")
     for name in friction.suspects(recording):
+        # Friction is the likelier cause of errors that are correlated.
+        remarks.doubts[:] = [each for each in remarks.doubts if not each.startswith("Unmodelled")]
         remarks.doubts.append(
             f"Dry friction: {name} is held back by a force in its own sign, which a linear model "
             f"takes for extra damping. Fit it with --friction {shlex.quote(name)}."

@@ -250,7 +250,7 @@ def maximised(draft: Draft, series: Series, trials: int) -> Draft:
     def quadratic(point: Array) -> tuple[Array, Array]:
         return _quadratic(Parameters(parameters.at(point), series), series)
 
-    count = float(series.is_read.sum())
+    count = float(series.counts.sum())
     best = minimise(value, quadratic, parameters.values, (lowest, highest), count, trials)
     return parameters.at(best)
 
@@ -259,15 +259,13 @@ def polished(draft: Draft, series: Series) -> Draft:
     """Refit a `draft` that was found on an excerpt to a whole `series`, in bounded time."""
     work = len(series.y) * len(Parameters(draft, series).values) * (draft.order + 4) ** 2
     trials = int(np.clip(_POLISHING // work, 4, 20))
-    return maximised(_with_best_size(draft, series), series, trials)
+    return maximised(_with_best_noise(draft, series, np.ones(1)), series, trials)
 
 
 def with_best_gains(draft: Draft, series: Series) -> Draft:
     """Give a `draft` the G and H, and roughly the noise, that suit a `series` best."""
     draft = _with_linear_fit(draft, series)
-    shares = (0.01, 0.1, 1, 10)
-    others = [_with_best_size(replace(draft, sigma=k * draft.sigma), series) for k in shares]
-    return min(others, key=lambda other: filtered(other, series).cost)
+    return _with_best_noise(draft, series, np.array([0.01, 0.1, 1, 10]))
 
 
 def _with_linear_fit(draft: Draft, series: Series) -> Draft:
@@ -279,11 +277,19 @@ def _with_linear_fit(draft: Draft, series: Series) -> Draft:
     return parameters.at(parameters.values - root @ (root.T @ gradient))
 
 
-def _with_best_size(draft: Draft, series: Series) -> Draft:
-    """Scale all the noise, so that the innovations have the variance that it predicts."""
-    size = np.sqrt((filtered(draft, series).innovations ** 2).sum() / series.is_read.sum())
-    size = float(np.clip(np.nan_to_num(size, nan=1.0), 1e-6, 1e6))
-    return replace(draft, sigma=size * draft.sigma, sensor=size * draft.sensor)
+def _with_best_noise(draft: Draft, series: Series, factors: Array) -> Draft:
+    """Multiply σ by the likeliest factor, and then scale all the noise to fit the innovations."""
+    stacks = Parameters(draft, series, ()).stacked(np.empty((len(factors), 0)))
+    stacks["sigma"] *= factors[:, None, None]
+    squares = np.zeros(len(factors))
+    logs = np.zeros(len(factors))
+    for chunk in _filtered(stacks, draft, series):
+        squares += (chunk.errors**2 / chunk.variances[chunk.slots]).sum((0, 1))
+        logs += np.log(chunk.variances)[chunk.slots][chunk.is_read].sum(0)
+    count = series.counts.sum()
+    best = np.nan_to_num(count * np.log(squares) + logs, nan=np.inf).argmin()
+    size = float(np.clip(np.nan_to_num(np.sqrt(squares[best] / count), nan=1.0), 1e-6, 1e6))
+    return replace(draft, sigma=size * factors[best] * draft.sigma, sensor=size * draft.sensor)
 
 
 def _inverse_root(information: Array) -> Array:

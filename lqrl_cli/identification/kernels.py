@@ -19,7 +19,7 @@ Indices: TypeAlias = NDArray[np.intp]
 
 _TINY = 1e-100
 """Added to a decaying state, to keep it from the subnormal numbers on which processors crawl."""
-_SETTLED = 1e-10
+_SETTLED = 1e-7
 """A Kalman filter has settled once its gains and variances change by less than this."""
 
 
@@ -94,22 +94,27 @@ def respond(
     firsts, kinds
         The trials' rows, and each row's step.
     out
-        Receives the states, of shape m × S × 2 × rows × V.
+        Receives the states, of shape m × S × 2 × V × rows.
     """
     for j, s, v, trial in np.ndindex(start.shape[:4]):
         one = start[j, s, v, trial, 0]
         two = start[j, s, v, trial, 1]
-        for row in range(firsts[trial], firsts[trial + 1]):
-            out[j, s, 0, row, v] = one
-            out[j, s, 1, row, v] = two
+        row = firsts[trial]
+        end = firsts[trial + 1]
+        while row < end:
             k = kinds[row]
-            mean = inputs[j, 0, row]
-            slope = inputs[j, 1, row]
-            push_one = G[k, j, s, v, 0, 0] * mean + G[k, j, s, v, 0, 1] * slope + _TINY
-            push_two = G[k, j, s, v, 1, 0] * mean + G[k, j, s, v, 1, 1] * slope + _TINY
-            moved = push_one + F[k, s, v, 0, 0] * one + F[k, s, v, 0, 1] * two
-            two = push_two + F[k, s, v, 1, 0] * one + F[k, s, v, 1, 1] * two
-            one = moved
+            f = (F[k, s, v, 0, 0], F[k, s, v, 0, 1], F[k, s, v, 1, 0], F[k, s, v, 1, 1])
+            g = (G[k, j, s, v, 0, 0], G[k, j, s, v, 0, 1], G[k, j, s, v, 1, 0], G[k, j, s, v, 1, 1])
+            while row < end and kinds[row] == k:
+                at = np.uintp(row)  # An unsigned index needs no test for counting from the end.
+                out[j, s, 0, v, at] = one
+                out[j, s, 1, v, at] = two
+                push_one = _TINY + g[0] * inputs[j, 0, at] + g[1] * inputs[j, 1, at]
+                push_two = _TINY + g[2] * inputs[j, 0, at] + g[3] * inputs[j, 1, at]
+                moved = push_one + f[0] * one + f[1] * two
+                two = push_two + f[2] * one + f[3] * two
+                one = moved
+                row += 1
 
 
 @kernel

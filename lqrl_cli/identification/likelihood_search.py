@@ -35,7 +35,12 @@ class Likely(NamedTuple):
 
 
 def most_likely(
-    series: Series, wishes: Wishes, guesses: Guesses, simulations: SimulationSearch, lowest: int
+    series: Series,
+    wishes: Wishes,
+    guesses: Guesses,
+    simulations: SimulationSearch,
+    lowest: int,
+    hint: Draft | None,
 ) -> Likely:
     """Try orders in turn, until more states stop paying.
 
@@ -49,6 +54,8 @@ def most_likely(
         Starting points, from the same series.
     lowest
         The first order to try.
+    hint
+        What a like search chose on a part of the series. Then this one starts from it alone.
 
     Returns
     -------
@@ -56,33 +63,34 @@ def most_likely(
         The best model.
     """
     timing = simulations.best.draft.structure.timing
-    structure = Structure(
-        simulations.timings[0] if timing == "prompt" else timing, simulations.starts[0]
-    )
+    general = simulations.timings[0]
+    structure = Structure(general if timing == "prompt" else timing, simulations.starts[0])
     fixed_delay = None if structure.timing == "delayed" else simulations.best.draft.delay
     best: Likely | None = None
     last: Likely | None = None
-    for order in [wishes.order] if wishes.order else range(lowest, 1 + highest_order(series)):
-        if best and order > best.draft.order + (1 if best.is_white else 2):
+    first = wishes.order or (hint.order if hint else lowest)
+    for order in range(first, 1 + (wishes.order or max(first, highest_order(series)))):
+        patience = 1 if hint or (best and best.is_white) else 2
+        if best and (order > best.draft.order + patience or (hint and best.is_white)):
             break
-        drafts = [
-            _opened(modes, delay if fixed_delay is None else fixed_delay, structure, series)
-            for modes, delay in _openings(order, series, guesses, simulations)
-        ]
-        if last:
-            drafts += _grown(last.draft, series)
-        if not drafts:
-            break
+        drafts = _grown(last.draft, series) if last else []
+        if hint and not last:
+            delay = max(0.0, hint.delay) if fixed_delay is None else fixed_delay
+            drafts = [with_best_gains(replace(hint, delay=delay, structure=structure), series)]
+        elif not hint:
+            for modes, delay in _openings(order, series, guesses, simulations):
+                delay = max(0.0, delay) if fixed_delay is None else fixed_delay
+                drafts.append(_opened(modes, delay, structure, series))
         ranked = sorted(drafts, key=lambda draft: filtered(draft, series).cost)
         glimpses = [_judged(maximised(draft, series, 4), series) for draft in ranked[:2]]
         leader = min(glimpses, key=lambda each: each.cost)
-        # An order that is still far behind after those steps does not catch up.
+        # An order that is still behind after those steps seldom catches up.
         is_behind = best and leader.cost > best.cost + np.log(len(series.y))
-        last = leader if is_behind else _judged(maximised(leader.draft, series, 25), series)
+        last = leader if is_behind else _judged(maximised(leader.draft, series, 15), series)
         if best is None or last.cost < best.cost:
             best = last
     assert best is not None
-    if structure.timing == "delayed" and best.draft.delay < 3 * series.step:
+    if structure.timing == "delayed" and best.draft.delay < 1.5 * series.step:
         prompt = replace(best.draft, delay=0.0, structure=structure._replace(timing="prompt"))
         best = min(best, _judged(maximised(prompt, series, 10), series), key=lambda each: each.cost)
     return best
@@ -90,7 +98,7 @@ def most_likely(
 
 def _judged(draft: Draft, series: Series) -> Likely:
     found = filtered(draft, series)
-    price = np.log(series.is_read.sum()) * (draft.count(series) + draft.sigma.size)
+    price = np.log(series.counts.sum()) * (draft.count(series) + draft.sigma.size)
     return Likely(draft, 2 * found.cost + price, are_white(found.innovations, series.is_read))
 
 
@@ -114,7 +122,17 @@ def _opened(modes: Modes, delay: float, structure: Structure, series: Series) ->
     reach = C.T / np.linalg.norm(C, axis=0).max()
     reach[~reach.any(axis=1)] = 0.3  # A section's second state.
     sigma = 0.003 * reach / np.sqrt(series.step)
-    blank = Draft(A, np.zeros((n, m)), C, np.zeros((p, m)), sigma, np.full(p, 0.01), delay, structure, sections)  # fmt: skip
+    blank = Draft(
+        A=A,
+        G=np.zeros((n, m)),
+        C=C,
+        H=np.zeros((p, m)),
+        sigma=sigma,
+        sensor=np.full(p, 0.01),
+        delay=delay,
+        structure=structure,
+        sections=sections,
+    )
     return with_best_gains(blank, series)
 
 

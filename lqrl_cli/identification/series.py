@@ -16,7 +16,7 @@ from lqrl_cli.logs.recording import Recording
 Start: TypeAlias = Literal["free", "off", "steady"]
 """How trials start: anywhere, at rest with the controls at zero, or at rest under the first inputs.
 """
-SEARCH_ROWS = 5000
+SEARCH_ROWS = 3000
 """A model is chosen on an excerpt of about this many rows, and then fitted to them all."""
 
 
@@ -142,6 +142,11 @@ class Series:
         return ~np.isnan(self.y)
 
     @cached_property
+    def counts(self) -> Array:
+        """The number of readings of each output."""
+        return np.asarray(self.is_read.sum(0), float)
+
+    @cached_property
     def step(self) -> float:
         """The median step."""
         within = np.diff(self.times)[~self.is_first[1:]]
@@ -166,7 +171,7 @@ class Series:
     @property
     def stale_run(self) -> int:
         """The rows to each reading, for the output that is read least often."""
-        run = round(len(self.y) / self.is_read.sum(0).min())
+        run = round(len(self.y) / self.counts.min())
         return int(np.clip(run, 1, max(1, self.duration / self.step // 5)))
 
     @cached_property
@@ -223,8 +228,9 @@ class Series:
             out[j, 0] -= level
         return out
 
+    @cached_property
     def continued(self) -> Self:
-        """Let the last trial go on for as long again, with no readings and its inputs reversed."""
+        """The series with its last trial doubled, by no readings and its inputs in reverse."""
         times = self.times[self.firsts[-2] :]
         first, end = self.spans[-1, 0], np.searchsorted(self.clock, times[-1], "right")
         turn = 2 * times[-1] + self.step

@@ -8,20 +8,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lqrl_cli.identification.draft import Structure, Timing, Wishes
+from lqrl_cli.identification.draft import Draft, Structure, Timing, Wishes
 from lqrl_cli.identification.guesses import Guesses, Opening, delay_grid
 from lqrl_cli.identification.modes import Modes
-from lqrl_cli.identification.output_error import OutputError, Simulated
+from lqrl_cli.identification.output_error import Expected, OutputError, Simulated
 from lqrl_cli.identification.series import Series
 
 HIGHEST_ORDER = 10
+SHORT = 1000
+"""A series of under this many rows is cheap to search, and easy to misjudge, so gets more tries."""
 
 
 def highest_order(series: Series) -> int:
     """Give the highest order that is tried on a `series`, which keeps five readings per number."""
     per_state = series.y.shape[1] + len(series.values)
     most = HIGHEST_ORDER + 2 * max(0, series.y.shape[1] - 3)
-    return int(np.clip(series.is_read.sum() // (5 * per_state), 1, most))
+    return int(np.clip(series.counts.sum() // (5 * per_state), 1, most))
 
 
 class SimulationSearch:
@@ -38,76 +40,93 @@ class SimulationSearch:
     is_open_loop
         Whether the controls are known not to come from the readings. Only then may they act on
         the readings of their own row.
+    hints
+        Models by their order, from a like search of a part of the series. Orders below the lowest
+        are skipped, and those that have a hint start from it alone.
 
     Attributes
     ----------
+    timings, starts
+        Those that the log and the wishes allow, with the most general first.
     by_order
-        The best model of each order that was tried.
+        The best model of each order that was tried, by the criterion.
     best
-        The best of those, or the one of the order that was wished for.
+        The model that is chosen.
     """
 
     def __init__(
-        self, series: Series, wishes: Wishes, guesses: Guesses, is_open_loop: bool
+        self,
+        series: Series,
+        wishes: Wishes,
+        guesses: Guesses,
+        is_open_loop: bool,
+        hints: dict[int, Draft],
     ) -> None:
         self.series = series
         self.guesses = guesses
+        self.hints = hints
         self.delay = wishes.delay_in(series)
-        self.timings: list[Timing] = (
-            ["prompt"] if wishes.delay is not None else ["delayed", "prompt"]
-        )
+        self.timings: list[Timing] = ["delayed", "prompt"] if self.delay is None else ["prompt"]
         if is_open_loop:
-            self.timings += ["direct"] if wishes.delay is not None else ["direct", "late"]
+            self.timings += ["direct", "late"] if self.delay is None else ["direct"]
         self.starts = series.possible_starts
         if not np.ptp(series.values[: series.controls]):  # Only a known start shows its effect.
             self.starts = ["off"]
         self.by_order: dict[int, Simulated] = {}
-        self.expected = (np.full(series.y.shape[1], 0.1), np.minimum(series.is_read.sum(0), 50.0))
         self.candidates: list[Simulated] = []
-        self.leader = self._rung(1)
-        for order in range(2, 1 + (wishes.order or highest_order(series))):
-            if order > self.leader.draft.order + 2 and not wishes.order:
+        self.expected = Expected(np.full(len(series.counts), 0.1), np.minimum(series.counts, 50.0))
+        self.leader: Simulated | None = None
+        lowest = min(hints, default=1)
+        for order in range(lowest, 1 + (wishes.order or max(lowest, highest_order(series)))):
+            if self.leader and order > self.leader.draft.order + 2 and not wishes.order:
                 break
-            found = self._rung(order)
-            if found.advantage(self.leader) > 0:
+            found = self.by_order[order] = self._rung(order)
+            if self.leader is None or found.advantage(self.leader) > 0:
                 self.leader = found
-        allowed = [each for each in self.candidates if wishes.order in (None, each.draft.order)]
-        self.best = _safest(allowed or [self.by_order[max(self.by_order)]])
+        self.best = _safest([k for k in self.candidates if wishes.order in (None, k.draft.order)])
 
     def _rung(self, order: int) -> Simulated:
         """Fit one order in each structure that has a chance, and give the best by the criterion."""
-        structures = [Structure(self.timings[0], self.starts[0])]
-        if order > 1 and self.leader.draft.structure.timing == "direct":
-            structures.append(Structure("direct", self.starts[0]))
-        fits = []
-        for family in (list(self._grown(order)), list(self.guesses.openings(order))):
+        found = min((self._again(each, 20) for each in self._glances(order)), key=_misfit)
+        if _misfit(found) < np.log(self.expected.variances).sum() - 0.2 or not self.by_order:
+            self.expected = found.expected
+            found = self._again(found, 20)
+        self.candidates.append(found)
+        # Another structure saves a number or two, or the start's, and seldom adds much to the fit.
+        saving = np.log(found.evidence.sum()) * (2 if len(self.series.y) < SHORT else 0.5)
+        if self.leader is None or found.advantage(self.leader) > -saving:
+            found = self._best_of(found, [Structure(k, self.starts[0]) for k in self.timings])
+            timing = found.draft.structure.timing
+            found = self._best_of(found, [Structure(timing, start) for start in self.starts])
+        return found
+
+    def _glances(self, order: int) -> Iterator[Simulated]:
+        """The most promising start of each kind."""
+        timings = self.timings[:1]
+        if order in self.hints:
+            hint = self.hints[order]
+            timing = "direct" if hint.structure.timing == "direct" in self.timings else timings[0]
+            yield self._fit(Modes.of(hint.A, hint.C), hint.delay, Structure(timing, self.starts[0]))
+            return
+        if self.leader and self.leader.draft.structure.timing == "direct":
+            timings.append("direct")
+        structures = [Structure(timing, self.starts[0]) for timing in timings]
+        for family in (self._grown(order), self.guesses.openings(order)):
             glances = [self._fit(*opening, each) for opening in family for each in structures]
             if glances:
-                glance = min(glances, key=_misfit)
-                fits.append(self._again(glance, glance.draft.structure, 20))
-        found = min(fits, key=_misfit)
-        if order == 1 or _misfit(found) < _misfit(self.by_order[order - 1]) - 0.2:
-            self.expected = (found.variances, found.evidence)
-            found = self._again(found, found.draft.structure, 20)
-        self.candidates.append(found)
-        # Another structure is unlikely to save an order that is far behind.
-        if order == 1 or found.advantage(self.leader) > -2 * np.log(found.evidence.sum()):
-            timings = [Structure(timing, self.starts[0]) for timing in self.timings]
-            found = self._best_of(found, timings)
-            timing = found.draft.structure.timing
-            found = self._best_of(found, [Structure(timing, k) for k in self.starts])
-        self.by_order[order] = found
-        return found
+                yield min(glances, key=_misfit)
 
     def _best_of(self, first: Simulated, structures: list[Structure]) -> Simulated:
         """Refit a model in other structures, unless they are hopeless at a glance."""
         best = first
+        modes = Modes.of(first.draft.A, first.draft.C)
         for structure in structures:
             if structure == first.draft.structure:
                 continue
-            glance = self._again(first, structure, 0)
-            if (glance.variances < 30 * first.variances).all():
-                rival = self._again(glance, structure, 15)
+            glance = self._fit(modes, first.draft.delay, structure)
+            allowed = 30 if len(self.series.y) < SHORT else 1.5
+            if (glance.variances < allowed * first.variances).all():
+                rival = self._again(glance, 15)
                 self.candidates.append(rival)
                 if rival.advantage(best) > 0:
                     best = rival
@@ -121,11 +140,11 @@ class SimulationSearch:
             delay = step * max(0, round(delay / step))
         else:
             delay = {"prompt": 0.0, "late": -1.0, "delayed": max(0.0, delay)}[structure.timing]
-        return OutputError(self.series, modes, delay, structure, *self.expected).solved(trials)
+        return OutputError(self.series, modes, delay, structure, self.expected).solved(trials)
 
-    def _again(self, found: Simulated, structure: Structure, trials: int) -> Simulated:
+    def _again(self, found: Simulated, trials: int) -> Simulated:
         draft = found.draft
-        return self._fit(Modes.of(draft.A, draft.C), draft.delay, structure, trials)
+        return self._fit(Modes.of(draft.A, draft.C), draft.delay, draft.structure, trials)
 
     def _grown(self, order: int) -> Iterator[Opening]:
         """Lower orders, with a mode added where their errors are largest."""
@@ -142,17 +161,18 @@ class SimulationSearch:
         modes = Modes.of(last.draft.A, last.draft.C)
         delay = last.draft.delay
         shape = np.linalg.svd(last.errors, full_matrices=False)[2][0]
-        yield from ((modes.plus(-rate, shape), delay) for rate in rates)
+        yield from ((modes.plus(-rate, shape), delay) for rate in rates[1:])
         if delay > series.step / 2:  # A lag may have passed for some of the delay, or all.
             for share in (0.5, 1):
-                pole = -1 / (share * delay)
                 for own in modes.shapes.real.T[: 1 + 2 * (len(shape) > 1)]:
-                    yield modes.plus(pole, own), (1 - share) * delay
+                    yield modes.plus(-1 / (share * delay), own), (1 - share) * delay
         if order - 2 in self.by_order:
             before = self.by_order[order - 2].draft
             modes = Modes.of(before.A, before.C)
-        else:
+        elif order == 2:
             modes = Modes(modes.poles[:0], modes.shapes[:, :0])
+        else:
+            return
         power = np.convolve(np.abs(np.fft.rfft(last.errors @ shape)) ** 2, np.ones(3), "same")
         peak = 2 * np.pi * (1 + power[1:].argmax()) / (len(series.y) * series.step)
         for damping in (0.03, 0.3):
@@ -160,7 +180,7 @@ class SimulationSearch:
 
 
 def _safest(candidates: list[Simulated]) -> Simulated:
-    """From the simplest on, take each model that both fits better and promises to predict better."""
+    """From the simplest on, take each model that fits better and promises to predict better."""
     best, *others = sorted(candidates, key=lambda each: each.count)
     for other in others:
         if other.advantage(best) > 0 and other.risk < best.risk:

@@ -1,5 +1,6 @@
 """Reasons not to trust a fit, from its residuals."""
 
+import shlex
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -151,6 +152,11 @@ def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[str]:
     ]
 
 
+def outputs_advice(names: list[str]) -> str:
+    """Write the remedy for logged states, of these `names`, that are not the whole state."""
+    return f"To let fit find hidden states, give --outputs {shlex.quote(','.join(names))}."
+
+
 def too_uncertain(name: str) -> str:
     """Write the warning for the control of this `name`, whose effect may be none."""
     return (
@@ -235,7 +241,7 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[str
         found.append(
             f"Unmodelled dynamics: successive residuals of {names[k]} have a correlation of "
             f"+{products[k] / squares[k]:.2f}. A state may be missing, or the log filtered. "
-            "Let fit find hidden states with --outputs in place of --states."
+            f"{outputs_advice(names)}"
         )
     return is_noisy, float(2 * regression.n * special.ndtr(-np.abs(scores).max())), found
 

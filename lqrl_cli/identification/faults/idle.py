@@ -1,5 +1,7 @@
 """Trials whose first rows were logged before the rig was switched on."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from lqrl_cli.arrays import Array
@@ -20,7 +22,7 @@ def without_idle_starts(recording: Recording, remarks: Remarks) -> Recording:
     p = len(recording.states)
     floors = np.array([resolution(column) for column in recording.Z.T[:p]])
     idle = {}
-    for trial, (first, end) in enumerate(zip(bounds[:-1], bounds[1:], strict=True)):
+    for trial, (first, end) in enumerate(pairwise(bounds)):
         if trial == _PROBED and not idle:
             break
         count = _idle_rows(recording.Z[first : min(end, first + 100_000)], p, floors)
@@ -55,7 +57,7 @@ def _idle_rows(Z: Array, p: int, floors: Array) -> int:
     onset, is_abrupt = min(onsets)
     if not is_abrupt:
         return 0
-    inputs = np.nan_to_num(Z[:onset, p:])
+    inputs = np.nan_to_num(Z[: onset + 2, p:])
     changes = np.flatnonzero(np.diff(inputs, axis=0).any(axis=1))
     # A rest that one step ends is a baseline. Controls that keep changing in vain mean no power.
     is_ignored = len(changes) >= 3 and changes[2] < onset / 2 and _is_lively(Z, p, onset)
@@ -76,8 +78,11 @@ def _onset(column: Array, floor: float) -> tuple[int, bool]:
     clear = int(np.argmax(distance > 0.15 * distance.max()))
     if clear < _FEWEST:
         return int(rows[clear]), False
-    calm = max(2 * distance[: max(_FEWEST, clear // 2)].max(), floor)
-    if calm > 0.1 * distance.max():
+    early = column[rows[: max(_FEWEST, clear // 2)]]
+    calm = max(2 * distance[: len(early)].max(), floor)
+    # What a switched-off rig shows is its sensor's noise, in which neighbours are no closer.
+    is_creeping = early.std() > max(2 * np.abs(np.diff(early)).mean(), floor)
+    if is_creeping or calm > 0.1 * distance.max():
         return int(rows[clear]), False
     onset = 1 + np.flatnonzero(distance[:clear] <= calm)[-1]
     # A lag's slow start, or an unstable rig's, gathers pace over about as long as it waited.

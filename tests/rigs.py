@@ -1,0 +1,117 @@
+"""Logs of known rigs, simulated with SciPy and none of lqrl's code."""
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import expm
+
+
+def lags(*time_constants, gain=1.0):
+    """A, B and C of first-order lags in series."""
+    rates = 1 / np.array(time_constants, float)
+    A = np.diag(-rates) + np.diag(rates[1:], -1)
+    return A, gain * rates[0] * np.eye(len(A), 1), np.eye(len(A))[-1:]
+
+
+def steps(rng, rows, hold, controls=1):
+    """Random levels between −1 and 1, each held for so many rows."""
+    return np.repeat(rng.uniform(-1, 1, (rows // hold + 1, controls)), hold, axis=0)[:rows]
+
+
+def record(
+    A,
+    B,
+    C,
+    u,
+    dt,
+    *,
+    seed=0,
+    sensor=0.0,
+    sigma=0.0,
+    late=0,
+    parts=1,
+    rest=0.0,
+    x0=0.0,
+    D=0.0,
+    gain=None,
+    jitter=0.0,
+    letter="y",
+):
+    """One trial, as a DataFrame.
+
+    Each step is simulated in `parts`, and the controls act `late` parts after they are logged.
+    With a `gain`, the controls are u + gain·y on the noisy readings.
+    """
+    rng = np.random.default_rng(seed)
+    A, B, C = (np.atleast_2d(np.array(each, float)) for each in (A, B, C))
+    n, d = B.shape
+    lengths = dt * (1 + jitter * np.linspace(-1, 1, 41 if jitter else 1))[:, None, None]
+    flows = expm(lengths / parts * np.block([[A, B], [np.zeros((d, n + d))]]))[:, :n]
+    noise = np.diag(np.broadcast_to(sigma, n) ** 2)
+    loan = expm(lengths / parts * np.block([[-A, noise], [0 * A, A.T]]))
+    values, vectors = np.linalg.eigh(loan[:, n:, n:].mT @ loan[:, :n, n:])
+    roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    picks = rng.integers(len(lengths), size=len(u))
+    y = sensor * rng.standard_normal((len(u), len(C)))
+    kicks = rng.standard_normal((len(u), parts, n))
+    u = np.array(u, float)
+    x = np.zeros(n) + x0
+    for row, pick in enumerate(picks):
+        y[row] += C @ x
+        if gain is not None:
+            u[row] += np.atleast_2d(gain) @ y[row]
+        y[row] += D * u[row, 0]
+        for part in range(parts):
+            source = (row * parts + part - late) // parts
+            acting = u[source] if source >= 0 else np.zeros(d)
+            x = flows[pick] @ np.concatenate((x, acting)) + roots[pick] @ kicks[row, part]
+    columns = {"t": np.append(0, np.cumsum(lengths.ravel()[picks]))[:-1]}
+    columns |= {f"{letter}{k + 1}": each for k, each in enumerate((y + rest).T)}
+    columns |= {f"u{k + 1}": each for k, each in enumerate(u.T)}
+    return pd.DataFrame(columns)
+
+
+def random_rig(rng, order, outputs=1, controls=1):
+    """A stable rig with real and ringing modes, all of which matter, for a step of 1."""
+    blocks = []
+    while (size := sum(map(len, blocks))) < order:
+        rate = 10 ** rng.uniform(-1.7, 0)
+        if size + 2 <= order and rng.random() < 0.6:
+            damping = 10 ** rng.uniform(-1.5, -0.2)
+            blocks.append(rate * np.array([[-damping, 1], [-1, -damping]]))
+        else:
+            blocks.append(np.array([[-rate]]))
+    A = np.zeros((order, order))
+    first = 0
+    for block in blocks:
+        A[first : first + len(block), first : first + len(block)] = block
+        first += len(block)
+    B = rng.standard_normal((order, controls)) * np.sqrt(-A.diagonal())[:, None]
+    return A, B, rng.standard_normal((outputs, order))
+
+
+def heaters(seed, rows, count, dt=3.0, hold=20):
+    """Heaters that radiate and warm each other, with lagging, rounded sensors and a draught."""
+    rng = np.random.default_rng(seed)
+    u = np.column_stack(
+        [
+            np.roll(50 + 50 * steps(rng, rows, hold)[:, 0], k * hold // 2).round(1)
+            for k in range(count)
+        ]
+    )
+    heat = np.full(count, 294.0)
+    read = heat.copy()
+    draught = 0.0
+    y = np.empty((rows, count))
+    power = rng.uniform(0.003, 0.005, count)
+    for row in range(rows):
+        y[row] = read
+        draught += -draught / 100 + 0.05 * rng.standard_normal()
+        for _ in range(3):
+            loss = (heat - 294 - draught) / 220 + 2.5e-11 * (heat**4 - 294**4)
+            shared = (heat[::-1] - heat) / 500
+            heat = heat + dt / 3 * (power * u[row] - loss + shared)
+            read = read + dt / 3 * (heat - read) / 20
+    y = (y + 0.08 * rng.standard_normal(y.shape)).round(2)
+    columns = {"t": dt * np.arange(rows)}
+    columns |= {f"y{k + 1}": each for k, each in enumerate(y.T)}
+    return pd.DataFrame(columns | {f"u{k + 1}": each for k, each in enumerate(u.T)})
