@@ -71,6 +71,7 @@ def test_units_of_time(name, seconds):
 def test_a_row_of_units_and_the_users_unit():
     text = timed("t", K * 20).replace("\n", "\n[ms],[K],[V]\n", 1)
     assert_right(read(text.replace(",", " ")))
+    assert read(text.replace("t,y1,u1\n[ms]", "a,b,c\nms"), **NUMBERS).states == ["b"]
     found = read(text, time_unit="minutes")
     assert_right(found, 1200)
     assert "overrides" in found.notes[0]

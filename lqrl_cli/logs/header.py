@@ -9,6 +9,7 @@ from lqrl_cli.logs.columns import Columns
 from lqrl_cli.logs.names import bare, is_episode, is_time
 from lqrl_cli.logs.shapes import is_value, shape_of, split
 from lqrl_cli.logs.table import Table, TextRows
+from lqrl_cli.logs.units import unit_spelled
 from lqrl_cli.text import encoding_of
 
 __all__ = ["START", "Columns", "text_table"]
@@ -102,7 +103,8 @@ def _named_header(lines: list[str], columns: Columns) -> _Header | None:
             name = bare(cell)
             is_known = name in given or re.fullmatch(r"[xyu][0-9]*", name) or is_episode(cell)
             verdicts[cell] = name if is_known else None
-            if not is_known and not cell[:1].isdigit() and is_time(cell):
+            # A unit alone may name the time, but is more often in a row of units.
+            if not (is_known or cell[:1].isdigit()) and is_time(cell) and not unit_spelled(cell):
                 verdicts[cell] = "t"
         return verdicts[cell]
 
