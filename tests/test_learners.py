@@ -38,10 +38,12 @@ def test_efficient_has_no_bias_at_a_fixed_step():
     assert max(held_gain.errors[:, -1].max(), held_control.errors[:, -1].max()) < 5e-4
 
 
-@pytest.mark.parametrize("learner", ["efficient", "explore", "thompson"])
+@pytest.mark.parametrize(
+    ("learner", "growth"), [("efficient", 2), ("explore", 2), ("thompson", 2), ("optimistic", 1.3)]
+)
 @pytest.mark.parametrize(("states", "controls"), [(1e2, 1e2), (1e-2, 1e2), ([1e2, 1e-2], 1e-2)])
-def test_units_do_not_matter(learner, states, controls):
-    plain = load_config("smoke", learner=learner, m={"first": 1}, seeds=2)
+def test_units_do_not_matter(learner, growth, states, controls):
+    plain = load_config("smoke", learner=learner, m={"first": 1, "growth": growth}, seeds=2)
     D = np.eye(2) * states
     back = np.linalg.inv(D)
     scaled = run(

@@ -137,24 +137,6 @@ def test_with_no_radius_it_is_efficient():
     assert greedy.traits == efficient.traits
 
 
-@pytest.mark.parametrize(("states", "controls"), [(1e-2, 1e2), ([1e2, 1e-2], 1e-2)])
-def test_units_do_not_matter(states, controls):
-    plain = load_config("smoke", learner="optimistic", m={"first": 1, "growth": 1.3}, seeds=2)
-    D = np.eye(2) * states
-    back = np.linalg.inv(D)
-    scaled = run(
-        plain,
-        A=D @ plain.truth.A @ back,
-        B=D @ plain.truth.B / controls,
-        Q=back @ back,
-        R=0.1 / controls**2,
-        x0=D @ plain.task.x0,
-        sigma=D,
-        guess={"A": 0, "B": D @ plain.guess.B / controls},
-    )
-    assert scaled.gaps == approx(run(plain).gaps, rel=1e-6)
-
-
 def test_an_estimate_whose_cost_overflows_is_planned_for_as_it_is():
     guess = Dynamics(A=[[1000, 0], [0, 0]], B=[0, 1])
     task = Task(Q=1, R=1, T=1, x0=[1, 1], known={"A": "all", "B": [1, 0]})
