@@ -3,6 +3,7 @@ import gc
 import pytest
 from hypothesis import HealthCheck, settings
 
+from lqrl_cli import Plant, Policy
 from lqrl_cli.computing import one_blas_thread
 
 one_blas_thread()  # The tests themselves run on all the cores.
@@ -21,3 +22,20 @@ settings.load_profile("seeded")
 def empty_folder(tmp_path, monkeypatch):
     """Every test runs in a folder of its own."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def fine_steps(monkeypatch):
+    """An N for a last cycle of which only the gap is read, so fine that holding adds nothing to it.
+
+    A policy is scored before it is played, so the plant can play this one on far fewer steps.
+    """
+    steps, play = 4000, Plant.play
+
+    def play_coarsely(plant, policy, episodes, rng):
+        if policy.steps == steps:
+            policy = Policy(policy.gains[::200], policy.hold)
+        return play(plant, policy, episodes, rng)
+
+    monkeypatch.setattr(Plant, "play", play_coarsely)
+    return steps

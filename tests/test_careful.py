@@ -94,11 +94,11 @@ def test_a_mode_far_faster_than_the_step_is_never_made_unstable():
     assert np.median(found.contests[0].runs["careful"].gaps[:, -1]) < 20
 
 
-def test_its_late_gap_is_that_of_an_efficient_estimate():
+def test_its_late_gap_is_that_of_an_efficient_estimate(fine_steps):
     found = run(
         "oscillator",
         learner="careful",
-        N=[20, 20, 20, 40, 40, 4000],
+        N=[20, 20, 20, 40, 40, fine_steps],
         m=[30, 100, 1e3, 1e6, 1e6, 1],
         cycles=6,
         seeds=400,

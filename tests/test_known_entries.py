@@ -88,8 +88,8 @@ def test_the_pooling_learners_keep_to_what_is_known(learner):
         ("servo", "efficient", 1),
     ],
 )
-def test_the_mean_gap_is_at_the_cramer_rao_level(config, learner, multiple):
-    schedule = {"m": [100, 5e4, 5e4, 1], "N": [40, 60, 60, 4000], "episodes": None}
+def test_the_mean_gap_is_at_the_cramer_rao_level(config, learner, multiple, fine_steps):
+    schedule = {"m": [100, 5e4, 5e4, 1], "N": [40, 60, 60, fine_steps], "episodes": None}
     found = run(config, learner=learner, seeds=300, **schedule)
     constant = found.info["theory"]["regret_constant"]
     mean, error = mean_and_error(found.gaps[:, -1] * 1e5 / constant)

@@ -16,11 +16,11 @@ C = CASES["oscillator"]["regret_constant"]
 
 
 @pytest.mark.parametrize(("learner", "multiple"), [("efficient", 1), ("thompson", 2)])
-def test_the_mean_gap_is_at_the_cramer_rao_level(learner, multiple):
+def test_the_mean_gap_is_at_the_cramer_rao_level(learner, multiple, fine_steps):
     found = run(
         "oscillator",
         learner=learner,
-        N=[20, 40, 40, 4000],
+        N=[20, 40, 40, fine_steps],
         m=[1e3, 1e6, 1e6, 1],  # A first draw from the prior excites far more than the optimum does.
         cycles=4,
         seeds=500,
