@@ -1,10 +1,14 @@
 import gc
+import hashlib
+import pickle
+from dataclasses import fields
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from lqrl_cli import Plant, Policy
 from lqrl_cli.computing import one_blas_thread
+from lqrl_cli.lq import cramer_rao
 
 one_blas_thread()  # The tests themselves run on all the cores.
 gc.set_threshold(200_000)  # As the command does.
@@ -16,6 +20,27 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def each_sweep_once():
+    """Every run and check derives the regret constant, and most are of the same few plants.
+
+    The sweep behind it depends only on its arguments, so it is made once for arguments that are
+    equal to the bit. A test that alters the sweep itself must call `sensitivity.gaps_along`.
+    """
+    gaps_along, found = cramer_rao.gaps_along, {}
+
+    def remembered(riccati, directions):
+        given = [getattr(riccati, field.name) for field in fields(riccati)]
+        key = hashlib.sha256(pickle.dumps((given, directions))).digest()
+        if key not in found:
+            found[key] = gaps_along(riccati, directions)
+        return found[key].copy()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cramer_rao, "gaps_along", remembered)
+        yield
 
 
 @pytest.fixture(autouse=True)
