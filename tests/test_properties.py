@@ -10,6 +10,8 @@ from pytest import approx
 from lqrl_cli import Optimum, load_config, plan_paper, run, solve_riccati
 
 SHAPES = [(1, 1), (2, 1), (1, 2), (3, 2)]
+# These are all that UTF-8 can encode, which is the default, but takes seconds to list.
+CHARACTERS = st.characters(exclude_categories=["Cs"])
 
 
 def problem(seed, shape, T, zeros, N, hold):
@@ -92,7 +94,7 @@ def test_p_is_symmetric_and_positive_semidefinite(config):
     assert np.linalg.eigvalsh(P).min() >= -1e-11 * np.abs(P).max()
 
 
-@given(problems, st.text(min_size=1, max_size=12).filter(str.strip))
+@given(problems, st.text(CHARACTERS, min_size=1, max_size=12).filter(str.strip))
 def test_a_resolved_config_reads_back_equal(config, name):
     config = load_config(config, name=name)
     Path("resolved.yaml").write_text(config.to_yaml(), encoding="utf-8")
