@@ -14,13 +14,13 @@ from helpers import ROOT, finish, folder_of, lqrl, sets, spawn, tables_of, until
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
+def cluster(workers, tmp_path_factory):
     home, dask = tmp_path_factory.mktemp("cluster"), [sys.executable, "-m", "dask"]
     options = {"cwd": home, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     local += ["--scheduler-file", "scheduler.json"]
     processes = [spawn("scheduler", *local, "--port", 0, command=dask, **options)]
-    for _ in range(2):
+    for _ in range(workers):
         processes += [
             spawn("worker", *local, "--nthreads", 1, "--no-nanny", command=dask, **options)
         ]
@@ -33,7 +33,7 @@ def cluster(tmp_path_factory):
         from distributed import Client
 
         with Client(until(address)) as client:
-            client.wait_for_workers(2, timeout=120)
+            client.wait_for_workers(workers, timeout=120)
         yield address(), processes
     finally:
         for process in processes:
@@ -47,6 +47,7 @@ def everything(root):
     return runs, next(Path(root).glob("*/sweep.csv")).read_bytes()
 
 
+@pytest.mark.parametrize("workers", [2])
 def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(cluster):
     address, (_, worker, _) = cluster
     sweep = ["sweep", "--tau", "0.1,0.002", *sets(seeds=60)]
@@ -68,8 +69,9 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(cluster):
     assert everything("wounded") == everything("local")
 
 
+@pytest.mark.parametrize("workers", [1])
 def test_a_scheduler_that_dies(cluster):
-    address, (scheduler, _, _) = cluster
+    address, (scheduler, _) = cluster
     process = spawn("run", "oscillator", *sets(seeds=20_000), "--scheduler", address)
     until(lambda: list(Path().glob("results/*/pending/*.npz")))
     scheduler.kill()
