@@ -68,3 +68,11 @@ def fine_steps(monkeypatch):
 
     monkeypatch.setattr(Plant, "play", play_coarsely)
     return steps
+
+
+@pytest.fixture
+def no_pixels(monkeypatch):
+    """Figures are still laid out and typeset, but their files are left empty."""
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig", lambda figure, *_, **__: figure.draw_without_rendering()
+    )

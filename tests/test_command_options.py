@@ -15,6 +15,7 @@ def home(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_a_tilde_is_the_home_folder_in_every_path(home):
     lqrl("init", "smoke", "--to=~/my.yaml")
     lqrl("run", "~/my.yaml", "--out=~/run", *sets(cycles=1))

@@ -202,6 +202,7 @@ def test_names_stay_text():
     assert r"=a\&b\textbar{}\$\_\{ & " in (folder / "table.tex").read_text()
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_the_report_has_the_figures_and_needs_every_run():
     learners = "paper,{name: mine.py:Idle, fails_in: 0, tag: '<i>$^$'}"
     folder = folder_of(compare("--learners", learners, *TWO))

@@ -106,6 +106,7 @@ def test_runs_are_overlaid_and_labelled_by_what_differs():
     assert labels[1] == {"tau": 0.5}
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_what_cannot_be_drawn_is_named():
     good, unfinished, damaged = (run("smoke", name=n, out="results").folder for n in "abc")
     (unfinished / "run.json").write_text('{"format": 1, "status": "unfinished"}')
