@@ -16,11 +16,11 @@ C = CASES["oscillator"]["regret_constant"]
 
 
 @pytest.mark.parametrize(("learner", "multiple"), [("efficient", 1), ("thompson", 2)])
-def test_the_mean_gap_is_at_the_cramer_rao_level(learner, multiple):
+def test_the_mean_gap_is_at_the_cramer_rao_level(learner, multiple, fine_steps):
     found = run(
         "oscillator",
         learner=learner,
-        N=[20, 40, 40, 4000],
+        N=[20, 40, 40, fine_steps],
         m=[1e3, 1e6, 1e6, 1],  # A first draw from the prior excites far more than the optimum does.
         cycles=4,
         seeds=500,
@@ -38,10 +38,12 @@ def test_efficient_has_no_bias_at_a_fixed_step():
     assert max(held_gain.errors[:, -1].max(), held_control.errors[:, -1].max()) < 5e-4
 
 
-@pytest.mark.parametrize("learner", ["efficient", "explore", "thompson"])
+@pytest.mark.parametrize(
+    ("learner", "growth"), [("efficient", 2), ("explore", 2), ("thompson", 2), ("optimistic", 1.3)]
+)
 @pytest.mark.parametrize(("states", "controls"), [(1e2, 1e2), (1e-2, 1e2), ([1e2, 1e-2], 1e-2)])
-def test_units_do_not_matter(learner, states, controls):
-    plain = load_config("smoke", learner=learner, m={"first": 1}, seeds=2)
+def test_units_do_not_matter(learner, growth, states, controls):
+    plain = load_config("smoke", learner=learner, m={"first": 1, "growth": growth}, seeds=2)
     D = np.eye(2) * states
     back = np.linalg.inv(D)
     scaled = run(
