@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from lqrl_cli.arrays import Array
+from lqrl_cli.identification.priors import TIMING_PRICE
 from lqrl_cli.identification.series import Series, Start
 
 Timing: TypeAlias = Literal["prompt", "delayed", "direct", "late"]
@@ -89,8 +90,10 @@ class Draft:
         """Count the numbers that `series` must decide in the response of a hidden-state model."""
         p = len(self.C)
         inputs = len(series.values) - 1
-        timing = {"delayed": 1, "late": 1, "direct": p * series.controls}
-        return self.order * (p + inputs) + p + timing.get(self.structure.timing, 0)
+        has_delay = self.structure.timing == "delayed" or self.delay != 0
+        direct = p * series.controls * (self.structure.timing == "direct")
+        timing = TIMING_PRICE * has_delay + max(direct, TIMING_PRICE * bool(direct))
+        return self.order * (p + inputs) + p + timing
 
 
 def longest_delay(series: Series) -> float:

@@ -70,12 +70,15 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Hidden | None = None) ->
     likeliest = None
     # A simulation whose errors are independent is also the most likely model.
     is_white = are_white(simulated.errors, excerpt.is_read)
-    if not is_white:
+    # On a short log the likelihood can't improve on a close simulation, and has no prior to help.
+    is_close = not feedback and len(excerpt.y) < SHORT and simulated.variances.max() < 0.01
+    if not is_white and not is_close:
         is_sound = not feedback and simulated.variances.max() < 0.1
         lowest = max(1, draft.order - 1) if is_sound else 1
         lowest = max(lowest, min(simulations.by_order))
         hint = earlier.likeliest if earlier else None
-        likely = most_likely(excerpt, wishes, guesses, simulations, lowest, hint)
+        known = excerpt.after(draft.delay) if simulations.starts[0] == "free" else excerpt
+        likely = most_likely(known, wishes, guesses, simulations, lowest, hint)
         likeliest = likely.draft
         if _serves_as_well(likely, simulated, feedback):
             draft = likely.draft
@@ -107,15 +110,16 @@ def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> boo
     bias under feedback. If not, it buys the next row's prediction at the cost of the long run.
     """
     series = simulated.series
+    known = series.after(likely.draft.delay) if likely.draft.structure.start == "free" else series
     sensor = np.sqrt(simulated.variances)
     silent = replace(likely.draft, sigma=0 * likely.draft.sigma, sensor=sensor)
-    squares = (filtered(silent, series).innovations ** 2).sum(0) / series.counts
+    squares = (filtered(silent, known).innovations ** 2).sum(0) / known.counts
     excess = np.log(squares).mean()
     # By fitting the noise, a simulation gains about its count of numbers over the evidence.
     chance = 2 * simulated.draft.count(series) / simulated.evidence.sum()
     if feedback:
         return bool(likely.is_white or simulated.variances.max() > 0.05 or excess < 0.25 + chance)
-    if likely.draft.order > simulated.draft.order and simulated.variances.max() < 0.25:
+    if simulated.variances.max() < 0.25:
         modes = Modes.of(likely.draft.A, likely.draft.C)
         delay = likely.draft.delay
         rival = OutputError(series, modes, delay, likely.draft.structure, simulated.expected)

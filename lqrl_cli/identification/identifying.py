@@ -304,7 +304,7 @@ def _judge(found: Identified, recording: Recording, method: str) -> None:
         (remarks.refusals if is_deaf else remarks.doubts).extend(warnings)
         idle += names
         if not idle:
-            sizes = np.nanstd(recording.Z[:100_000, : len(recording.states)], axis=0)
+            sizes = np.nanstd(recording.Z[:: 1 + len(recording.Z) // 100_000], axis=0)
             verdict.judge_gain(model, recording.controls, sizes, remarks)
     pole = None if idle else verdict.unreachable_growth(model)
     if pole is not None:

@@ -19,14 +19,11 @@ from lqrl_cli.identification.draft import Draft, Structure, longest_delay
 from lqrl_cli.identification.kernels import respond
 from lqrl_cli.identification.modes import Modes, free_readings, openings
 from lqrl_cli.identification.optimise import minimise
+from lqrl_cli.identification.priors import NONLINEARITY, PLAUSIBLE_SIZE, oddness
 from lqrl_cli.identification.residuals import memory
 from lqrl_cli.identification.sampling import transitions
 from lqrl_cli.identification.series import Series
 
-PLAUSIBLE_SIZE = 3.0
-"""The prior's width for what one mode adds to an output, in that output's standard deviations.
-
-It matters only on a short log, where it stops large modes from cancelling each other."""
 PRECISION = 1e-5
 """Errors below this share of an output's standard deviation count as none."""
 _NUDGE = 1e-6
@@ -63,7 +60,7 @@ class Simulated:
     draft
         The model.
     errors
-        The readings less the simulation, of shape rows × p, with 0 where there is no reading.
+        The readings less the simulation, of shape rows × p, with 0 where no reading was used.
     series
         What it was fitted to.
     """
@@ -75,7 +72,8 @@ class Simulated:
     @cached_property
     def variances(self) -> Array:
         """The mean square error of each output."""
-        return np.asarray((self.errors**2).sum(0) / self.series.counts + PRECISION**2)
+        used = np.maximum(1, np.count_nonzero(self.errors, axis=0))
+        return np.asarray((self.errors**2).sum(0) / used + PRECISION**2)
 
     @cached_property
     def evidence(self) -> Array:
@@ -114,7 +112,11 @@ class Simulated:
         shared = self.draft.count(self.series)
         price = max(2.0, np.log(evidence.sum())) * shared
         price += max(2.0, np.log(evidence.sum() / len(self.series.spans))) * (self.count - shared)
-        return float(evidence @ np.log(self.variances) + price)
+        A = self.draft.A
+        firsts = openings(self.draft.sections)
+        widths = np.append(A.diagonal(1), 0)[firsts]
+        price += (oddness(-A.diagonal()[firsts], widths, self.series) ** 2).sum()
+        return float(evidence @ np.log(self.variances + NONLINEARITY**2) + price)
 
     def advantage(self, other: "Simulated") -> float:
         """Give the amount by which this model's `cost` is below that of an `other`."""
@@ -179,7 +181,10 @@ class OutputError:
         precisions = expected.evidence / expected.variances
         self.count = float(expected.evidence.sum())
         # With these weights the sum of squares is about `count`, and is −2 log-likelihood.
-        self.weights = np.sqrt(precisions / series.counts)[:, None] * series.is_read.T
+        is_used = series.is_read.T
+        if structure.start == "free":
+            is_used = is_used & ~series.is_driven_from_before(delay)
+        self.weights = np.sqrt(precisions / is_used.sum(axis=1))[:, None] * is_used
         self.targets = np.nan_to_num(series.y.T) * self.weights
         self.ridge_share = 1 / (PLAUSIBLE_SIZE**2 * precisions.mean())
         self.ridge: Array | None = None
@@ -351,7 +356,13 @@ class OutputError:
         return self.latest
 
     def _value(self, point: Array) -> float:
-        return float(self.count / 2 * np.log(self._projected(point).squares))
+        prior = self._oddness(point)
+        return float(self.count * np.log(self._projected(point).squares) + prior @ prior) / 2
+
+    def _oddness(self, point: Array) -> Array:
+        rows = np.zeros(len(self.is_live))
+        rows[self.is_live] = np.exp(point[: self.C.shape[1]])
+        return oddness(rows[::2], rows[1::2], self.series)
 
     def _quadratic(self, point: Array) -> tuple[Array, Array]:
         """The gradient, and Kaufman's Hessian, which lets the linear solution follow the rest."""
@@ -362,7 +373,12 @@ class OutputError:
         k = len(point)
         hessian = gram[:k, :k] - gram[:k, k:] @ np.linalg.solve(found.normal, gram[k:, :k])
         scale = self.count / found.squares
-        return -scale * np.tensordot(slopes, found.errors), scale * hessian
+        prior = self._oddness(point)
+        leaning = np.zeros((k, len(prior)))
+        for j, nudge in enumerate(_NUDGE * np.eye(self.C.shape[1], k)):
+            leaning[j] = (self._oddness(point + nudge) - prior) / _NUDGE
+        gradient = leaning @ prior - scale * np.tensordot(slopes, found.errors)
+        return gradient, scale * hessian + leaning @ leaning.T
 
     def _slopes(self, found: _Projection) -> Array:
         """The effects of the search's own parameters, with the linear ones held."""

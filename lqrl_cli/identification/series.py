@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.editing import intervals_of
@@ -178,7 +179,7 @@ class Series:
     def possible_starts(self) -> list[Start]:
         """The ways in which the trials may have started, as far as the inputs tell."""
         openings = self.values[: len(self.values) - self.frictions - 1, self.spans[:, 0]]
-        is_whole = np.all(self.times[self.firsts[:-1]] - self.clock[self.spans[:, 0]] < self.step)
+        is_whole = np.array_equal(self.times[self.firsts[:-1]], self.clock[self.spans[:, 0]])
         is_shared = np.ptp(openings, axis=1) < 1e-9
         starts: list[Start] = ["free"]
         if is_whole and is_shared[self.controls :].all():
@@ -268,13 +269,24 @@ class Series:
             spans=self.spans[self.trials[rows[is_first]]],
         )
 
+    def is_driven_from_before(self, delay: float) -> NDArray[np.bool_]:
+        """Mark the rows on which controls with this `delay` are from before the trial, so unknown.
+
+        None is marked if most would be.
+        """
+        is_early = self.times < self.clock[self.spans[self.trials, 0]] + delay - 0.25
+        return np.asarray(is_early & (is_early.mean() < 0.5))
+
     def after(self, delay: float) -> Self:
-        """Drop the rows that are driven from before their trial began, for this `delay`."""
-        is_known = self.times >= self.clock[self.spans[self.trials, 0]] + delay - 0.25
-        return self.select(np.flatnonzero(is_known)) if is_known.mean() > 0.5 else self
+        """Drop the rows that `is_driven_from_before` marks for this `delay`."""
+        is_early = self.is_driven_from_before(delay)
+        return self.select(np.flatnonzero(~is_early)) if is_early.any() else self
 
     def merged(self, count: int) -> Self:
-        """Replace each `count` rows of a trial by their mean, and drop the rest."""
+        """Replace each `count` rows of a trial by their mean, and drop the rest.
+
+        The inputs get the same moving average, so a linear rig's model stays what it was.
+        """
         if count == 1:
             return self
         places = np.arange(len(self.times)) - self.firsts[self.trials]
@@ -286,7 +298,8 @@ class Series:
         return replace(
             kept,
             y=sums / np.where(readings > 0, readings, np.nan),
-            times=kept.times.reshape(-1, count).mean(1),
+            times=kept.times[count - 1 :: count],
+            values=ndimage.uniform_filter1d(self.values, count, mode="nearest", origin=(count - 1) // 2),
             firsts=kept.firsts // count,
         )
 
@@ -316,6 +329,10 @@ class Series:
             every = 1 + signals.shape[1] // 50_000
             return np.asarray(np.var(signals[:, lag::every] - signals[:, :-lag:every], axis=1))
 
+        if len(self.clock) == len(self.times):  # What acts within a row would be blurred.
+            jumps = np.corrcoef(np.diff(y[:, :50_000]), np.diff(u[:, :50_000]))[: len(y), len(y) :]
+            if (np.abs(jumps) > 0.5).any():
+                return 1
         longest = int(self.duration / self.step)
         noise = change(y, 1)
         # What wanders without bound looks smooth on any scale, so then the controls set the pace.

@@ -12,6 +12,7 @@ from lqrl_cli.identification.draft import Draft, Structure, Timing, Wishes
 from lqrl_cli.identification.guesses import Guesses, Opening, delay_grid
 from lqrl_cli.identification.modes import Modes
 from lqrl_cli.identification.output_error import Expected, OutputError, Simulated
+from lqrl_cli.identification.priors import RISK_PRICE
 from lqrl_cli.identification.series import Series
 
 HIGHEST_ORDER = 10
@@ -76,9 +77,10 @@ class SimulationSearch:
         self.candidates: list[Simulated] = []
         self.expected = Expected(np.full(len(series.counts), 0.1), np.minimum(series.counts, 50.0))
         self.leader: Simulated | None = None
+        patience = 3 if len(series.y) < SHORT and len(series.counts) > 1 else 2
         lowest = min(hints, default=1)
         for order in range(lowest, 1 + (wishes.order or max(lowest, highest_order(series)))):
-            if self.leader and order > self.leader.draft.order + 2 and not wishes.order:
+            if self.leader and order > self.leader.draft.order + patience and not wishes.order:
                 break
             found = self.by_order[order] = self._rung(order)
             if self.leader is None or found.advantage(self.leader) > 0:
@@ -87,13 +89,13 @@ class SimulationSearch:
 
     def _rung(self, order: int) -> Simulated:
         """Fit one order in each structure that has a chance, and give the best by the criterion."""
-        found = min((self._again(each, 20) for each in self._glances(order)), key=_misfit)
+        found = min((self._again(each, 20) for each in self._glances(order)), key=self._cost)
         if _misfit(found) < np.log(self.expected.variances).sum() - 0.2 or not self.by_order:
             self.expected = found.expected
             found = self._again(found, 20)
         self.candidates.append(found)
         # Another structure saves a number or two, or the start's, and seldom adds much to the fit.
-        saving = np.log(found.evidence.sum()) * (2 if len(self.series.y) < SHORT else 0.5)
+        saving = np.log(found.evidence.sum()) * (7 if len(self.series.y) < SHORT else 0.5)
         if self.leader is None or found.advantage(self.leader) > -saving:
             found = self._best_of(found, [Structure(k, self.starts[0]) for k in self.timings])
             timing = found.draft.structure.timing
@@ -111,10 +113,20 @@ class SimulationSearch:
         if self.leader and self.leader.draft.structure.timing == "direct":
             timings.append("direct")
         structures = [Structure(timing, self.starts[0]) for timing in timings]
-        for family in (self._grown(order), self.guesses.openings(order)):
+        for family in (self._grown(order), self.guesses.openings(order), self._lags(order)):
             glances = [self._fit(*opening, each) for opening in family for each in structures]
-            if glances:
-                yield min(glances, key=_misfit)
+            yield from sorted(glances, key=_misfit)[: 2 if len(self.series.y) < SHORT else 1]
+
+    def _lags(self, order: int) -> Iterator[Opening]:
+        """For several outputs: plain lags, dealt out to them in turn, with no delay."""
+        p = self.series.y.shape[1]
+        if p == 1 or order < p or (order > p and len(self.series.y) >= SHORT):
+            return
+        for slowest in self.series.duration / np.array([4, 12, 36]):
+            ranks = np.arange(order)
+            poles = -(4.0 ** (ranks // p)) * (1 + 0.2 * (ranks % p)) / slowest
+            shapes = np.eye(p)[:, ranks % p] + 0.4 * (ranks < p) * np.where(ranks % 2, -1, 1)
+            yield Modes(poles + 0j, shapes + 0j), 0.0
 
     def _best_of(self, first: Simulated, structures: list[Structure]) -> Simulated:
         """Refit a model in other structures, unless they are hopeless at a glance."""
@@ -132,12 +144,14 @@ class SimulationSearch:
                     best = rival
         return best
 
+    def _cost(self, found: Simulated) -> float:
+        return float(np.nan_to_num(found.cost(self.expected.evidence), nan=np.inf))
+
     def _fit(self, modes: Modes, delay: float, structure: Structure, trials: int = 0) -> Simulated:
-        step = self.series.step
         if self.delay is not None:
             delay = self.delay
         elif structure.timing == "direct":
-            delay = step * max(0, round(delay / step))
+            delay = float(max(0, round(delay)))
         else:
             delay = {"prompt": 0.0, "late": -1.0, "delayed": max(0.0, delay)}[structure.timing]
         return OutputError(self.series, modes, delay, structure, self.expected).solved(trials)
@@ -180,10 +194,12 @@ class SimulationSearch:
 
 
 def _safest(candidates: list[Simulated]) -> Simulated:
-    """From the simplest on, take each model that fits better and promises to predict better."""
+    """From the simplest on, take each model whose better fit is worth its numbers and its risk."""
     best, *others = sorted(candidates, key=lambda each: each.count)
     for other in others:
-        if other.advantage(best) > 0 and other.risk < best.risk:
+        advantage = other.advantage(best)
+        # Risks are slow to find, and seldom fall by much in a model that fits no better.
+        if advantage > -2 * RISK_PRICE and advantage > RISK_PRICE * np.log(other.risk / best.risk):
             best = other
     return best
 

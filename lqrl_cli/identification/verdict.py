@@ -87,21 +87,24 @@ def judge_gain(model: Model, controls: list[str], sizes: Array, remarks: Remarks
     controls
         The controls' names.
     sizes
-        The standard deviation of each output in the log, so that their gains can be compared.
+        The standard deviation of each output and then of each control in the log.
     remarks
         Is told the result.
     """
     if not model.settles:
         return
-    gains = np.linalg.norm(steady_gain(model) / sizes[:, None], axis=0)
-    errors = np.linalg.norm(model.standard_error(steady_gain) / sizes[:, None], axis=0)
-    shares = errors / (gains + 1e-300)
+    p = len(model.C)
+    scale = sizes[p : p + len(controls)] / sizes[:p, None]
+    gains = np.linalg.norm(steady_gain(model) * scale, axis=0)
+    errors = np.linalg.norm(model.standard_error(steady_gain) * scale, axis=0)
+    # A gain that is surely small beside the rig's other responses is known well enough.
+    shares = errors / np.maximum(gains, 0.25)
     slowest = -1 / model.poles[0].real
     if np.nanmax(shares, initial=0) > LOOSE_GAIN:
         worst = int(shares.argmax())
         remarks.doubts.append(
             f"Steady gain in doubt: that of {controls[worst]} is known only to "
-            f"±{min(2 * shares[worst], 9.99):.0%}. Hold each control at a few levels until the rig "
+            f"±{min(2 * errors[worst] / gains[worst], 9.99):.0%}. Hold each control at a few levels until the rig "
             f"settles, which takes about {4 * slowest:.2g} s."
         )
     elif slowest > model.span and np.nanmax(shares, initial=0) > LOOSE_GAIN / 10:

@@ -1,0 +1,50 @@
+"""What is believed of a rig with hidden states before its log is seen.
+
+These decide little on a long log of a linear rig. On a short one, models that fit equally well can
+predict very differently, and the worst of them bend a drift or a nonlinearity into odd modes.
+"""
+
+import numpy as np
+
+from lqrl_cli.arrays import Array
+from lqrl_cli.identification.series import Series
+
+PLAUSIBLE_SIZE = 3.0
+"""What one mode may add to an output, in that output's standard deviations.
+
+It stops large modes from cancelling each other."""
+NONLINEARITY = 0.01
+"""No rig is linear to better than about this share of an output's standard deviation."""
+TIMING_PRICE = 4
+"""A delay or a direct effect can mimic much else, so it counts as this many numbers."""
+RISK_PRICE = 4
+"""What Schwarz's criterion charges for each factor of e in `Simulated.risk`."""
+_MOST_SURPRISE = 6.0
+
+
+def oddness(damping: Array, width: Array, series: Series) -> Array:
+    """Say how unlikely it is for each section to decay so slowly, and to ring so slowly.
+
+    People record until a rig has settled, and for many periods if it rings. Each measure levels
+    off, so that a mode which the log clearly shows is not held back.
+
+    Parameters
+    ----------
+    damping, width
+        The sizes of the entries in the first row of each of S sections, as in `modes`. A section
+        of one pole has a width of 0.
+    series
+        The data.
+
+    Returns
+    -------
+    Array
+        2S residuals. Half their sum of squares is the negative logarithm of the prior.
+    """
+    of_pairs = np.hypot(damping / (width**2 + 1e-100), 2 / damping)
+    decay_times = np.where(width > 0, of_pairs, 1 / damping)
+    slowness = np.tanh(np.log(np.hypot(1, 2 * decay_times / series.duration)) / 2)
+    damping_ratios = damping / (2 * width + 1e-100)
+    periods = width * series.duration / (2 * np.pi)
+    ringing = np.tanh(3 * np.maximum(0, 1 - damping_ratios)) / np.hypot(1, periods / 10)
+    return _MOST_SURPRISE * np.concatenate((slowness, ringing))
