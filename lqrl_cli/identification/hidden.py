@@ -71,7 +71,7 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Hidden | None = None) ->
     # A simulation whose errors are independent is also the most likely model.
     is_white = are_white(simulated.errors, excerpt.is_read)
     # On a short log the likelihood can't improve on a close simulation, and has no prior to help.
-    is_close = not feedback and len(excerpt.y) < SHORT and simulated.variances.max() < 0.01
+    is_close = not feedback and len(excerpt.y) < SHORT and simulated.variances.max() < 0.002
     if not is_white and not is_close:
         is_sound = not feedback and simulated.variances.max() < 0.1
         lowest = max(1, draft.order - 1) if is_sound else 1

@@ -82,24 +82,38 @@ def most_likely(
                 delay = max(0.0, delay) if fixed_delay is None else fixed_delay
                 drafts.append(_opened(modes, delay, structure, series))
         ranked = sorted(drafts, key=lambda draft: filtered(draft, series).cost)
-        glimpses = [_judged(maximised(draft, series, 4), series) for draft in ranked[:2]]
+        glimpses = [_improved(draft, series, 4) for draft in ranked[:2]]
         leader = min(glimpses, key=lambda each: each.cost)
         # An order that is still behind after those steps seldom catches up.
         is_behind = best and leader.cost > best.cost + np.log(len(series.y))
-        last = leader if is_behind else _judged(maximised(leader.draft, series, 15), series)
+        last = leader if is_behind else _improved(leader.draft, series, 15)
         if best is None or last.cost < best.cost:
             best = last
     assert best is not None
     if structure.timing == "delayed" and best.draft.delay < 1.5 * series.step:
         prompt = replace(best.draft, delay=0.0, structure=structure._replace(timing="prompt"))
-        best = min(best, _judged(maximised(prompt, series, 10), series), key=lambda each: each.cost)
+        best = min(best, _improved(prompt, series, 10), key=lambda each: each.cost)
     return best
 
 
-def _judged(draft: Draft, series: Series) -> Likely:
+def _improved(draft: Draft, series: Series, trials: int) -> Likely:
+    draft = maximised(_regrouped(draft), series, trials)
     found = filtered(draft, series)
     price = np.log(series.counts.sum()) * (draft.count(series) + draft.sigma.size)
     return Likely(draft, 2 * found.cost + price, are_white(found.innovations, series.is_read))
+
+
+def _regrouped(draft: Draft) -> Draft:
+    """The same model with its poles paired afresh, since those of two sections can never merge."""
+    A, C, sections = Modes.of(draft.A, draft.C).realised()
+    if sorted(sections) == sorted(draft.sections):
+        return draft
+    # The new states are T times the old, where AT = T·draft.A and CT = draft.C.
+    identity = np.eye(len(A))
+    rates = (np.kron(A, identity) - np.kron(identity, draft.A.T)) / np.abs(A).max()
+    targets = np.append(np.zeros(A.size), draft.C)
+    T = np.linalg.lstsq(np.vstack((rates, np.kron(C, identity))), targets)[0].reshape(A.shape)
+    return replace(draft, A=A, C=C, G=T @ draft.G, sigma=T @ draft.sigma, sections=sections)
 
 
 def _openings(

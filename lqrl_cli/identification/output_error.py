@@ -111,7 +111,7 @@ class Simulated:
         """Give Schwarz's criterion, if each output has as many independent errors as `evidence`."""
         shared = self.draft.count(self.series)
         price = max(2.0, np.log(evidence.sum())) * shared
-        price += max(2.0, np.log(evidence.sum() / len(self.series.spans))) * (self.count - shared)
+        price += 2 * (self.count - shared)  # A start says nothing of the rig, so costs the least.
         A = self.draft.A
         firsts = openings(self.draft.sections)
         widths = np.append(A.diagonal(1), 0)[firsts]
@@ -120,7 +120,8 @@ class Simulated:
 
     def advantage(self, other: "Simulated") -> float:
         """Give the amount by which this model's `cost` is below that of an `other`."""
-        evidence = np.maximum(self.evidence, other.evidence)
+        # Overfitting whitens errors and underfitting colours them, so neither is the judge alone.
+        evidence = np.sqrt(self.evidence * other.evidence)
         return other.cost(evidence) - self.cost(evidence)
 
 
