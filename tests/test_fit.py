@@ -57,7 +57,7 @@ def warned(found, title):
     return any(warning.startswith(title) for warning in found.warnings)
 
 
-@pytest.mark.parametrize(("jitter", "seeds"), [(0, 7), (0.3, 3), (0.3, 15)])
+@pytest.mark.parametrize(("jitter", "seeds"), [(0, 7), (0.3, 15)])
 def test_the_exact_fit_has_none_of_the_papers_bias(jitter, seeds):
     logs = [rig(seed, 20_000, 0.2, jitter) for seed in range(seeds)]
     exact, paper = ([fit_recording(log, method) for log in logs] for method in ("exact", "paper"))
@@ -83,9 +83,12 @@ def test_the_fit_is_the_logarithm_of_least_squares():
 
 def test_sensor_noise_is_seen_and_instruments_cure_it():
     logs = [rig(seed, 5000, 0.02, sensor=0.05) for seed in range(5)]
-    plain = fit_recording(logs[0], "exact")
+    plain = fit_recording(logs[0], "paper")
     assert [warning.partition(":")[0] for warning in plain.warnings] == ["Sensor noise"]
     assert np.linalg.norm(misses(plain)) > 1
+    filtered = fit_recording(logs[0], "exact")
+    assert np.abs(scores(filtered)).max() < 3.5
+    assert filtered.details["sensor_noise"] == approx(0.05, rel=0.05)
     cured = [fit_recording(log, "instruments") for log in logs]
     assert np.median([np.linalg.norm(misses(found)) for found in cured]) < 0.1
     assert not any(found.warnings for found in cured)
@@ -105,9 +108,20 @@ def test_instruments_have_honest_errors_whatever_the_controller_saw(blind, gain)
     assert found.std() == approx(1, abs=3.5 / np.sqrt(found.size))
 
 
-def test_an_offset_and_slow_sampling_are_seen():
-    (warning,) = fit_recording(rig(0, 2000, 0.2, offset=0.5), "exact").warnings
+def test_an_offset_is_fitted_and_the_papers_method_warns_of_it():
+    log = rig(0, 2000, 0.2, offset=0.5)
+    found = fit_recording(log, "exact")
+    assert found.trust == "good"
+    assert np.abs(scores(found)).max() < 3.5
+    # The rig adds the offset after each step, which is a drift of (e^{Aτ} − I)⁻¹·A·τ times it.
+    A = CONFIG.truth.A
+    drift = np.linalg.solve(expm(0.2 * A) - np.eye(2), 0.2 * A @ [0.5, 0.5])
+    assert np.abs((found.drift - drift) / found.details["drift_se"]).max() < 3.5
+    (warning,) = fit_recording(log, "paper").warnings
     assert warning.startswith("Constant offset")
+
+
+def test_slow_sampling_is_seen():
     fast = sets(A="[[0, 15], [-15, -1]]")
     lqrl("simulate", "oscillator", *fast, "--episodes", 100, "--dither", 1, "--csv", "log.csv")
     assert warned(fit("log.csv"), "Sampling is too slow")

@@ -1,4 +1,4 @@
-"""Copies of a recording with some rows, columns or readings changed. The original is never touched."""
+"""Copies of a recording with some rows, columns or readings changed."""
 
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ def with_values(recording: Recording, Z: Array) -> Recording:
     """Give a `recording` the values `Z`, and drop the transitions that touch an empty one."""
     intervals = intervals_of(recording)
     is_empty = np.isnan(Z)
-    is_lost = is_empty.any(axis=1)
+    is_lost = np.asarray(is_empty.any(axis=1))
     is_lost[:-1] |= is_empty[1:, : len(recording.states)].any(axis=1)
     steps = np.where(is_lost, np.nan, intervals)
     return replace(recording, Z=Z, steps=steps, intervals=intervals)

@@ -179,7 +179,7 @@ class Regression:
         changes = None
         if theta.size <= MOST_ENTRIES:
             root = np.kron(square_root(inverse @ V @ inverse), square_root(noise))
-            changes = root.T.reshape(-1, *theta.shape)
+            changes = np.asarray(root.T.reshape(-1, *theta.shape), float)
         return Estimate(theta=theta, errors=errors, noise=noise, D=tau * theta.T, changes=changes)
 
     def solved(
@@ -217,7 +217,7 @@ class Regression:
             increments=data.increments / state,
         )
         found = maximise(scaled, counts, None if instruments is None else instruments / size)
-        covariance = np.linalg.inv(found.jacobian)
+        covariance = np.asarray(np.linalg.inv(found.jacobian), float)
         variances = np.abs(covariance.diagonal()).reshape(self.n, self.p).T
         estimate = Estimate(
             theta=found.theta * self.theta_units,

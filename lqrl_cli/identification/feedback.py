@@ -24,8 +24,9 @@ def resolution(column: Array) -> float:
 
 def has_feedback(series: Series) -> bool:
     """Tell whether past readings help to predict the controls of a `series`, as Granger's test."""
+    series = series.select(np.arange(min(len(series.y), _SAMPLE)))
     lags = int(np.clip(min(len(series.y) / 40, series.duration / series.step / 4), 1, 8))
-    rows = deep_rows(series, lags)[:_SAMPLE]
+    rows = deep_rows(series, lags)
     inputs = series.inputs()[:, 0].T
     own = np.hstack((lagged(inputs[:, :-1], rows, range(1, lags + 1)), inputs[rows, -1:]))
     both = np.hstack((own, lagged(filled(series), rows, range(1, lags + 1))))
@@ -92,7 +93,7 @@ def tones(series: Series, most: int) -> int | None:
     control = series.inputs()[0, 0]
     if series.controls > 1 or np.mean(np.diff(control) == 0) > 0.5:
         return None
-    crossings = 1 + np.count_nonzero(np.diff(control > control.mean()))
+    crossings = 1 + int(np.diff(control > control.mean()).sum())
     stride = max(1, len(control) // crossings // 2)
     rows = deep_rows(series, stride * 2 * most)
     for count in range(1, most + 1):

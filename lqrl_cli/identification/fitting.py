@@ -38,8 +38,8 @@ class Fit:
     """A model fitted to logs, with any reasons to doubt it, and optionally a controller.
 
     The model has n states X, d controls u, e disturbances w and p outputs y:
-    dX = (AX + B·u(t − delay) + E·w + drift) dt + σ dW, and y = CX + D·u(t − delay) + y_offset + noise.
-    All its parts are None where the log cannot give them.
+    dX = (AX + B·u(t − delay) + E·w + drift) dt + σ dW, and
+    y = CX + D·u(t − delay) + y_offset + noise. Its parts are None where the log cannot give them.
 
     Attributes
     ----------
@@ -85,7 +85,7 @@ class Fit:
 
     @property
     def validation(self) -> Array | None:
-        """The score of each output on held-out rows, where 100 is perfect. None if there is none."""
+        """The score of each output on held-out rows, where 100 is perfect, or None."""
         return self.details["validation"]  # type: ignore[no-any-return]
 
     @property

@@ -5,10 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from lqrl_cli.arrays import Array
+from lqrl_cli.identification.draft import Structure
 from lqrl_cli.identification.editing import intervals_of, part
 from lqrl_cli.identification.guesses import regress
+from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.modes import Modes
+from lqrl_cli.identification.output_error import Expected, OutputError, Simulated
+from lqrl_cli.identification.priors import NONLINEARITY
 from lqrl_cli.identification.remarks import Remarks
-from lqrl_cli.identification.series import held_over_gaps
+from lqrl_cli.identification.series import SEARCH_ROWS, Series, held_over_gaps
 from lqrl_cli.logs.recording import Recording
 
 
@@ -67,11 +72,11 @@ def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) 
     return replace(part(recording, np.flatnonzero(~is_stuck)), episodes=recording.episodes)
 
 
-def suspects(recording: Recording) -> list[str]:
+def seen_in_changes(recording: Recording) -> list[str]:
     """Name the readings of a `recording` whose sign holds them back, as dry friction does.
 
     A reading's change over some rows is regressed on the signals' past and on the inputs meanwhile,
-    with and without its sign. The past is long, so that a linear rig leaves the sign nothing to say.
+    with and without its sign. The past is long, so that on a linear rig the sign adds nothing.
     """
     recording = part(recording, slice(20_000))
     p = len(recording.states)
@@ -96,4 +101,37 @@ def suspects(recording: Recording) -> list[str]:
         is_certain = -products.sum() > 5.5 * np.linalg.norm(products)
         if is_certain and force > 0.02 * np.diff(Z[:, k]).std():
             found.append(name)
+    return found
+
+
+def seen_in_simulation(recording: Recording, model: Model) -> list[str]:
+    """Name the readings of a `recording` whose sign, as a drag, halves the errors of its `model`.
+
+    This finds what a smooth log hides from `seen_in_changes`, since there the past predicts all.
+    """
+    recording = part(recording, slice(30_000))
+    columns = [k for k in range(len(recording.states)) if not is_position(recording.Z[:, k])]
+    if not 0 < len(columns) <= 3 or model.order > 10:
+        return []
+
+    def refitted(rubbed: list[int]) -> Simulated:
+        signs = signs_of(replace(recording, friction=rubbed), [False] * len(rubbed))
+        series = Series.of(recording, signs).excerpt(SEARCH_ROWS)
+        units = series.units
+        modes = Modes.of(model.A * units.time, model.C / units.y_size[:, None])
+        expected = Expected(np.full(len(model.C), 0.01), np.minimum(series.counts, 100))
+        return OutputError(series, modes, model.delay / units.time, Structure(), expected).solved(
+            10
+        )
+
+    plain = refitted([])
+    found = []
+    for k in columns:
+        if plain.variances[k] > 10 * NONLINEARITY**2:
+            rubbed = refitted([k])
+            draft = rubbed.draft
+            steady = -draft.C[k] @ np.linalg.solve(draft.A, draft.G[:, -2])
+            is_better = rubbed.variances[k] < plain.variances[k] / 2 and rubbed.advantage(plain) > 5
+            if is_better and steady < 0:
+                found.append(recording.states[k])
     return found

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.draft import longest_delay
+from lqrl_cli.identification.kernels import Indices
 from lqrl_cli.identification.modes import Modes
 from lqrl_cli.identification.residuals import correlations
 from lqrl_cli.identification.series import Series
@@ -29,12 +30,12 @@ def filled(series: Series) -> Array:
     return np.array([np.interp(times, times[is_read], y[is_read]) for y, is_read in columns]).T
 
 
-def lagged(signals: Array, rows: Array, lags: range) -> Array:
+def lagged(signals: Array, rows: Indices, lags: range) -> Array:
     """Set `signals`, rows × k, side by side at each of the `lags` before `rows`."""
     return np.hstack([signals[rows - k] for k in lags])
 
 
-def deep_rows(series: Series, depth: int) -> Array:
+def deep_rows(series: Series, depth: int) -> Indices:
     """Give the rows of a `series` that have at least `depth` rows of their trial before them."""
     rows = np.arange(len(series.y))
     return np.flatnonzero(rows - series.firsts[series.trials] >= depth)

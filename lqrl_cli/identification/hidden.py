@@ -1,4 +1,8 @@
-"""Fit a rig whose states are hidden: by simulation, by likelihood, and then choose between them."""
+"""Fit a rig whose states are hidden: by simulation, by likelihood, and then choose between them.
+
+If the model is of the right kind, the likelihood is the more precise, and it alone is free of bias
+under feedback. If not, it buys the next row's prediction at the cost of the long run.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,14 +12,15 @@ import numpy as np
 from lqrl_cli.identification.draft import Draft, Wishes
 from lqrl_cli.identification.feedback import has_feedback, tones
 from lqrl_cli.identification.guesses import Guesses
-from lqrl_cli.identification.kalman import filtered, polished, uncertainty
-from lqrl_cli.identification.likelihood_search import Likely, most_likely
+from lqrl_cli.identification.kalman import polished, simulation_errors, uncertainty
+from lqrl_cli.identification.likelihood_search import LikelihoodSearch, Likely
 from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.modes import Modes
 from lqrl_cli.identification.output_error import OutputError, Simulated
-from lqrl_cli.identification.residuals import are_white
+from lqrl_cli.identification.priors import CLOSE, FAIR, VERY_CLOSE
+from lqrl_cli.identification.residuals import are_white, repeats
 from lqrl_cli.identification.series import SEARCH_ROWS, Series
-from lqrl_cli.identification.simulation_search import SHORT, SimulationSearch
+from lqrl_cli.identification.simulation_search import Earlier, SimulationSearch
 from lqrl_cli.identification.units import as_model
 
 
@@ -30,19 +35,18 @@ class Hidden(NamedTuple):
         The same in scaled units, and the rows that it was last fitted to.
     doubts
         Warnings about how well the log could choose it.
-    by_order, likeliest
-        The best simulations near the chosen order, and the most likely model if that was sought.
+    search
+        What a search of more of the log can resume from.
     """
 
     model: Model
     draft: Draft
     series: Series
     doubts: list[str]
-    by_order: dict[int, Draft]
-    likeliest: Draft | None
+    search: Earlier
 
 
-def fit_hidden(series: Series, wishes: Wishes, earlier: Hidden | None = None) -> Hidden:
+def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -> Hidden:
     """Choose and fit a model with hidden states.
 
     Parameters
@@ -52,7 +56,7 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Hidden | None = None) ->
     wishes
         What the user has fixed.
     earlier
-        A sound fit to a part of the series, which shortens the search if the series is long.
+        The search of a part of the series, if its model predicted the rest.
 
     Returns
     -------
@@ -60,69 +64,70 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Hidden | None = None) ->
         The model.
     """
     excerpt = series.excerpt(SEARCH_ROWS)
-    earlier = earlier if len(series.y) >= SHORT else None
-    feedback = has_feedback(series.select(np.arange(min(len(series.y), 20_000))))
+    is_short = excerpt.is_short
+    feedback = has_feedback(series)
     guesses = Guesses(excerpt, wishes.delay_in(series))
-    hints = earlier.by_order if earlier else {}
-    simulations = SimulationSearch(excerpt, wishes, guesses, not feedback, hints)
+    simulations = SimulationSearch(excerpt, wishes, guesses, not feedback, earlier)
     simulated = simulations.best
     draft = simulated.draft
+    misfit = simulated.variances.max()
     likeliest = None
     # A simulation whose errors are independent is also the most likely model.
     is_white = are_white(simulated.errors, excerpt.is_read)
-    # On a short log the likelihood can't improve on a close simulation, and has no prior to help.
-    is_close = not feedback and len(excerpt.y) < SHORT and simulated.variances.max() < 0.002
-    if not is_white and not is_close:
-        is_sound = not feedback and simulated.variances.max() < 0.1
-        lowest = max(1, draft.order - 1) if is_sound else 1
-        lowest = max(lowest, min(simulations.by_order))
-        hint = earlier.likeliest if earlier else None
-        known = excerpt.after(draft.delay) if simulations.starts[0] == "free" else excerpt
-        likely = most_likely(known, wishes, guesses, simulations, lowest, hint)
+    # On a short log the likelihood, which has no prior, improves on a close simulation only by
+    # showing that one of its modes was noise.
+    may_only_shrink = is_short and misfit < VERY_CLOSE and not feedback
+    if not is_white and not (may_only_shrink and (wishes.order or draft.order == 1)):
+        highest = draft.order - 1 if may_only_shrink else None
+        hint = earlier.likeliest if earlier and not is_short else None
+        likely = LikelihoodSearch(simulations, wishes, hint, highest).best
         likeliest = likely.draft
-        if _serves_as_well(likely, simulated, feedback):
+        if _serves_as_well(likely, simulated, feedback) and (likely.is_white or highest is None):
             draft = likely.draft
     known = series.after(draft.delay) if draft.structure.start == "free" else series
     if excerpt is not series or draft.sigma.any():
         draft = polished(draft, known)
     doubts = []
-    if feedback and not draft.sigma.any() and not is_white:
+    if feedback and not draft.sigma.any() and not is_white and misfit > CLOSE / 5:
         doubts.append(
             "Feedback: the controls follow the outputs, and no model of the noise fits, so this "
             "model may be biased. Record again in open loop, or with more dither."
         )
-    count = tones(excerpt, most=2)
-    if count:
+    if count := tones(excerpt, most=2):
         doubts.append(
             f"Too few frequencies: the control is only {'a sine' if count == 1 else 'two sines'}, "
             "so the model is right at those alone. Record steps, a sweep or a random sequence."
         )
+    if draft.order > 2 and not is_white and (misfit < CLOSE / 5) and repeats(simulated.errors):
+        doubts.append(
+            "Repeated trajectory: the log plays one motion again and again, and the errors repeat "
+            "with it. So the held-out rows are nothing new, and the model may only have memorised "
+            "that motion. Score it on another with --validate, or lower --order."
+        )
     model = as_model(draft, known, uncertainty(draft, known))
-    lowest = wishes.order or simulated.draft.order - 1
-    by_order = {k: each.draft for k, each in simulations.by_order.items() if k >= lowest}
-    return Hidden(model, draft, known, doubts, by_order, likeliest)
+    by_order = {order: each.draft for order, each in simulations.by_order.items()}
+    return Hidden(model, draft, known, doubts, Earlier(simulated.draft.order, by_order, likeliest))
 
 
 def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> bool:
-    """Whether the likeliest model simulates about as well as the best simulation does.
-
-    If the model is of the right kind, the likelihood is more precise, and it alone is free of
-    bias under feedback. If not, it buys the next row's prediction at the cost of the long run.
-    """
+    """Whether the likeliest model simulates about as well as the best simulation does."""
     series = simulated.series
-    known = series.after(likely.draft.delay) if likely.draft.structure.start == "free" else series
-    sensor = np.sqrt(simulated.variances)
-    silent = replace(likely.draft, sigma=0 * likely.draft.sigma, sensor=sensor)
-    squares = (filtered(silent, known).innovations ** 2).sum(0) / known.counts
-    excess = np.log(squares).mean()
-    # By fitting the noise, a simulation gains about its count of numbers over the evidence.
-    chance = 2 * simulated.draft.count(series) / simulated.evidence.sum()
-    if feedback:
-        return bool(likely.is_white or simulated.variances.max() > 0.05 or excess < 0.25 + chance)
-    if simulated.variances.max() < 0.25:
-        modes = Modes.of(likely.draft.A, likely.draft.C)
-        delay = likely.draft.delay
-        rival = OutputError(series, modes, delay, likely.draft.structure, simulated.expected)
+    draft = likely.draft
+    misfit = simulated.variances.max()
+    if feedback and misfit > CLOSE:
+        return True
+    modes = Modes.of(draft.A, draft.C)
+    is_larger = draft.order > simulated.draft.order
+    if not is_larger and modes.poles.real.max() * series.duration > -1:
+        return True  # No simulation can follow a rig that does not settle.
+    if is_larger and misfit < FAIR:
+        rival = OutputError(series, modes, draft.delay, draft.structure, simulated.expected)
         if rival.solved().risk > 1.5 * simulated.risk:
             return False
-    return bool(excess < 0.25 + min(chance, 0.5) * likely.is_white)
+    variances = simulation_errors(replace(draft, sensor=simulated.draft.sensor), series)
+    excess = np.log(variances / simulated.variances).mean()
+    # By fitting the noise, a simulation gains about its count of numbers over the evidence.
+    chance = 2 * simulated.count / simulated.evidence.sum()
+    if not feedback and len(series.spans) < 4:
+        chance = min(chance, 0.7)
+    return bool(excess < 0.25 + likely.is_white * chance)

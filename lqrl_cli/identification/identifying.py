@@ -12,14 +12,18 @@ from lqrl_cli.identification import editing, feedback, friction, trust, validati
 from lqrl_cli.identification.draft import Draft, Wishes
 from lqrl_cli.identification.faults import late
 from lqrl_cli.identification.faults.mending import mend, still_values
-from lqrl_cli.identification.hidden import Hidden, fit_hidden
-from lqrl_cli.identification.kalman import filtered
+from lqrl_cli.identification.hidden import fit_hidden
+from lqrl_cli.identification.kalman import filtered, simulation_errors
 from lqrl_cli.identification.measured import fit_measured
 from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.noisy_states import for_simulation
+from lqrl_cli.identification.priors import CLOSE
 from lqrl_cli.identification.remarks import Remarks
 from lqrl_cli.identification.residuals import correlations, evidence_of, is_white
 from lqrl_cli.identification.series import Series
+from lqrl_cli.identification.simulation_search import Earlier
 from lqrl_cli.identification.validation import Split, Validation
+from lqrl_cli.identification.verdict import Errors
 from lqrl_cli.listener import Listener
 from lqrl_cli.logs.recording import Recording
 
@@ -52,8 +56,8 @@ class Identified:
         What was best: the "likelihood", or the "simulation".
     is_plain
         Whether the model is dX = (AX + BU) dt + σ dW and no more.
-    is_noise
-        Whether its innovations pass for noise.
+    left
+        What it leaves unexplained.
     search
         How a model with hidden states was found.
     """
@@ -67,8 +71,8 @@ class Identified:
     levels: Array | None = None
     criterion: str = "likelihood"
     is_plain: bool = False
-    is_noise: bool = True
-    search: Hidden | None = None
+    left: Errors = field(default_factory=Errors)
+    search: Earlier | None = None
 
 
 def identify(
@@ -200,7 +204,7 @@ def _fitted(
     method: str,
     wishes: Wishes,
     remarks: Remarks,
-    earlier: Hidden | None = None,
+    earlier: Earlier | None = None,
 ) -> Identified:
     """One whole fit, with every choice made from these rows alone."""
     recording = friction.without_sticking(recording, rates, remarks) if rates else recording
@@ -215,7 +219,8 @@ def _fitted(
                 f"at least {needed}, and three in a trial."
             )
         series = Series.of(recording, signs)
-        hidden = found.search = fit_hidden(series, wishes, earlier)
+        hidden = fit_hidden(series, wishes, earlier)
+        found.search = hidden.search
         found.model = hidden.model
         found.criterion = "likelihood" if hidden.draft.sigma.any() else "simulation"
         remarks.doubts += hidden.doubts
@@ -226,11 +231,16 @@ def _fitted(
         found.errors = measured.errors
         found.evidence = measured.evidence
         found.is_plain = measured.is_plain
-        found.is_noise = not any(each.startswith("Unmodelled") for each in remarks.doubts)
+        found.left = Errors(not any(each.startswith("Unmodelled") for each in remarks.doubts))
         if measured.noisy:
             _read_innovations(found, measured.noisy.draft, measured.noisy.series, recording)
             reading_step = measured.noisy.series.stale_run * measured.noisy.series.units.time
             remarks.doubts += trust.slow_sampling(measured.noisy.model.A, reading_step)
+        if found.model and not found.left.are_noise and method == "exact":
+            simulating = for_simulation(found.model, Series.of(recording, signs))
+            if simulating:
+                found = replace(found, model=simulating, errors=None, is_plain=False)
+                found.criterion = "simulation"
     if found.model and not found.errors:
         changes = found.model.errors
         found.errors = (np.linalg.norm(changes["A"], axis=0), np.linalg.norm(changes["B"], axis=0))
@@ -248,7 +258,11 @@ def _read_innovations(
     memories = [np.abs(correlations(each, each, 10)[1:]).max() for each in columns]
     # On a long log the test sees correlations that are too weak to matter.
     faulty = [k for k, each in enumerate(columns) if memories[k] > 0.08 and not is_white(each)]
-    found.is_noise = not faulty
+    is_modest = draft.order <= 2 * len(columns) + 1 and found.model and found.model.settles
+    is_close = (
+        is_modest and draft.sensor.all() and simulation_errors(draft, series).max() < CLOSE / 5
+    )
+    found.left = Errors(not faulty, bool(is_close))
     if faulty and not recording.has_hidden_states:
         found.remarks.doubts.append(
             f"Unmodelled dynamics: the errors of {recording.states[faulty[0]]} have a correlation "
@@ -259,8 +273,8 @@ def _read_innovations(
 
 def _held_out(
     recording: Recording, rates: list[bool], method: str, wishes: Wishes
-) -> tuple[Validation | None, Hidden | None]:
-    """Fit some of the rows, and score the rest. The search is given too, if it is worth resuming."""
+) -> tuple[Validation | None, Earlier | None]:
+    """Fit some of the rows, and score the rest. The search is given too, if that went well."""
     parts = validation.split(recording)
     try:
         found = _fitted(parts.fitted, rates, method, wishes, Remarks())
@@ -270,7 +284,7 @@ def _held_out(
         scores = validation.validate(found.model, parts, signs, rates)
     except (InputError, np.linalg.LinAlgError):
         return None, None
-    is_sound = scores.surprise < 1.5 or scores.skills.min() > verdict.GOOD_SCORE
+    is_sound = scores.surprise < 1.5 or scores.skills.mean() > verdict.GOOD_SCORE
     return scores, found.search if is_sound else None
 
 
@@ -285,7 +299,10 @@ def _judge(found: Identified, recording: Recording, method: str) -> None:
         remarks.doubts.append(f"Not validated: {cause}. Record more, or give --validate LOG.")
     elif found.validation is None:
         remarks.notes.append(f"There is no score, since {cause}.")
-    for name in friction.suspects(recording):
+    suspects = friction.seen_in_changes(recording)
+    if not suspects and not (found.left.are_noise and found.is_plain) and not recording.friction:
+        suspects = friction.seen_in_simulation(recording, model)
+    for name in suspects:
         # Friction is the likelier cause of errors that are correlated.
         remarks.doubts[:] = [each for each in remarks.doubts if not each.startswith("Unmodelled")]
         remarks.doubts.append(
@@ -295,7 +312,7 @@ def _judge(found: Identified, recording: Recording, method: str) -> None:
     if found.validation:
         # The paper's estimate is biased by design, so its errors are expected to surprise it.
         scores = found.validation._replace(surprise=1) if method == "paper" else found.validation
-        verdict.judge_score(scores, recording.states, found.is_noise, is_hidden, remarks)
+        verdict.judge_score(scores, recording.states, found.left, is_hidden, remarks)
     idle = [name for name in recording.controls if trust.too_uncertain(name) in remarks.doubts]
     if not found.is_plain:
         names = [recording.controls[k] for k in verdict.idle_controls(model)]
@@ -305,7 +322,7 @@ def _judge(found: Identified, recording: Recording, method: str) -> None:
         idle += names
         if not idle:
             sizes = np.nanstd(recording.Z[:: 1 + len(recording.Z) // 100_000], axis=0)
-            verdict.judge_gain(model, recording.controls, sizes, remarks)
+            verdict.judge_gain(model, recording.controls, sizes, is_hidden, remarks)
     pole = None if idle else verdict.unreachable_growth(model)
     if pole is not None:
         remarks.refusals.append(

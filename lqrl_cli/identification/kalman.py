@@ -76,7 +76,7 @@ class Parameters:
         return np.concatenate([np.empty(0), *parts])
 
     def stacked(self, points: Array) -> dict[str, Array]:
-        """Give each attribute of the draft at L `points`, L × k, with the points on a first axis."""
+        """Give each attribute of the draft at L `points`, L × k, stacked on a first axis."""
         stacks = {}
         for name in _FIELDS:
             value = np.asarray(getattr(self.draft, name), float)
@@ -92,7 +92,7 @@ class Parameters:
         """Give the draft with its free entries set to `point`."""
         one = {name: stack[0] for name, stack in self.stacked(point[None]).items()}
         delay = float(one.pop("delay"))
-        return replace(self.draft, delay=delay, **one)  # type: ignore[arg-type]
+        return replace(self.draft, delay=delay, **one)
 
 
 def _free_entries(draft: Draft, series: Series) -> dict[str, NDArray[np.bool_]]:
@@ -166,7 +166,7 @@ def _filtered(stacks: dict[str, Array], draft: Draft, series: Series) -> Iterato
 
 
 def by_rows(inputs: Array) -> Array:
-    """Lay out `inputs`, m × 2 × rows, as rows of their means and then, unless all 0, their slopes."""
+    """Lay out `inputs`, m × 2 × rows, as rows of their means and then of any slopes."""
     parts = 2 if np.abs(inputs[:, 1]).max() > 1e-7 * np.abs(inputs[:, 0]).max() else 1
     return np.ascontiguousarray(inputs[:, :parts].T.reshape(inputs.shape[2], -1))
 
@@ -201,6 +201,14 @@ def filtered(draft: Draft, series: Series) -> Filtered:
     cost = ((errors**2).sum() + np.log(variances[series.is_read]).sum()) / 2
     states = np.concatenate([chunk.states for chunk in chunks])
     return Filtered(float(cost) if np.isfinite(cost) else np.inf, errors, variances, states)
+
+
+def simulation_errors(draft: Draft, series: Series) -> Array:
+    """Give each output's mean square error when a `draft` simulates a `series` with no noise."""
+    if draft.structure.start == "free":
+        series = series.after(draft.delay)
+    innovations = filtered(replace(draft, sigma=0 * draft.sigma), series).innovations
+    return np.asarray((innovations**2).sum(0) / series.counts * draft.sensor**2)
 
 
 def _derivatives(parameters: Parameters, series: Series) -> Iterator[tuple[Array, Array, Array]]:

@@ -1,16 +1,15 @@
 """Choose the order and the delay of the hidden-state model that is most likely, noise and all."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lqrl_cli.identification.draft import Draft, Structure, Wishes
-from lqrl_cli.identification.guesses import Guesses, Opening
 from lqrl_cli.identification.kalman import filtered, maximised, with_best_gains
 from lqrl_cli.identification.modes import Modes
 from lqrl_cli.identification.output_error import rate_limits
+from lqrl_cli.identification.priors import FAIR
 from lqrl_cli.identification.residuals import are_white
 from lqrl_cli.identification.series import Series
 from lqrl_cli.identification.simulation_search import SimulationSearch, highest_order
@@ -34,66 +33,116 @@ class Likely(NamedTuple):
     is_white: bool
 
 
-def most_likely(
-    series: Series,
-    wishes: Wishes,
-    guesses: Guesses,
-    simulations: SimulationSearch,
-    lowest: int,
-    hint: Draft | None,
-) -> Likely:
-    """Try orders in turn, until more states stop paying.
+class LikelihoodSearch:
+    """Try orders up and down from that of the best simulation, until they stop paying.
 
     Parameters
     ----------
-    series
-        The data.
+    simulations
+        The search by simulation, which gives the series, the timing and starting points.
     wishes
         What the user has fixed.
-    guesses, simulations
-        Starting points, from the same series.
-    lowest
-        The first order to try.
     hint
         What a like search chose on a part of the series. Then this one starts from it alone.
+    highest
+        The highest order to try, if it is not the most that the series allows.
 
-    Returns
-    -------
-    Likely
+    Attributes
+    ----------
+    best
         The best model.
     """
-    timing = simulations.best.draft.structure.timing
-    general = simulations.timings[0]
-    structure = Structure(general if timing == "prompt" else timing, simulations.starts[0])
-    fixed_delay = None if structure.timing == "delayed" else simulations.best.draft.delay
-    best: Likely | None = None
-    last: Likely | None = None
-    first = wishes.order or (hint.order if hint else lowest)
-    for order in range(first, 1 + (wishes.order or max(first, highest_order(series)))):
-        patience = 1 if hint or (best and best.is_white) else 2
-        if best and (order > best.draft.order + patience or (hint and best.is_white)):
-            break
-        drafts = _grown(last.draft, series) if last else []
-        if hint and not last:
-            delay = max(0.0, hint.delay) if fixed_delay is None else fixed_delay
-            drafts = [with_best_gains(replace(hint, delay=delay, structure=structure), series)]
-        elif not hint:
-            for modes, delay in _openings(order, series, guesses, simulations):
-                delay = max(0.0, delay) if fixed_delay is None else fixed_delay
-                drafts.append(_opened(modes, delay, structure, series))
+
+    def __init__(
+        self, simulations: SimulationSearch, wishes: Wishes, hint: Draft | None, highest: int | None
+    ) -> None:
+        self.simulations = simulations
+        simulated = simulations.best.draft
+        timing = simulated.structure.timing
+        start = simulations.starts[0]
+        self.structure = Structure(simulations.timings[0] if timing == "prompt" else timing, start)
+        self.series = series = simulations.series.after(simulated.delay * (start == "free"))
+        highest = wishes.order or highest or highest_order(series)
+        if hint:
+            hint = replace(hint, delay=self._delay(hint.delay), structure=self.structure)
+            self.best = self._refined([with_best_gains(hint, series)], None)
+        else:
+            is_fair = simulations.best.variances.max() < FAIR
+            first = wishes.order or min(simulated.order if is_fair else 1, highest)
+            self.best = self._refined(self._fresh(first), None)
+        if not wishes.order:
+            if not hint:
+                self._descend()
+            if not (hint and self.best.is_white):
+                self._ascend(highest, is_resumed=bool(hint))
+        if self.structure.timing == "delayed" and self.best.draft.delay < 4 * series.step:
+            structure = self.structure._replace(timing="prompt")
+            prompt = replace(self.best.draft, delay=0.0, structure=structure)
+            self._offer(_improved(prompt, series, 10))
+
+    def _offer(self, found: Likely) -> bool:
+        is_better = found.cost < self.best.cost
+        if is_better:
+            self.best = found
+        return is_better
+
+    def _descend(self) -> None:
+        """A simulation may have fitted noise, so try fewer states. A pair may have to go whole."""
+        order = self.best.draft.order - 1
+        while order >= max(1, self.best.draft.order - 1 - self.series.is_short):
+            self._offer(self._refined(self._fresh(order) + self._shrunk(order), self.best))
+            order -= 1
+
+    def _ascend(self, highest: int, is_resumed: bool) -> None:
+        last = self.best
+        for order in range(last.draft.order + 1, highest + 1):
+            patience = 1 if is_resumed or self.best.is_white else 2
+            if order > self.best.draft.order + patience:
+                break
+            drafts = _grown(last.draft, self.series) + ([] if is_resumed else self._fresh(order))
+            last = self._refined(drafts, self.best)
+            self._offer(last)
+
+    def _refined(self, drafts: list[Draft], rival: Likely | None) -> Likely:
+        """The best of the drafts, improved unless it stays far behind the rival."""
+        series = self.series
         ranked = sorted(drafts, key=lambda draft: filtered(draft, series).cost)
         glimpses = [_improved(draft, series, 4) for draft in ranked[:2]]
         leader = min(glimpses, key=lambda each: each.cost)
-        # An order that is still behind after those steps seldom catches up.
-        is_behind = best and leader.cost > best.cost + np.log(len(series.y))
-        last = leader if is_behind else _improved(leader.draft, series, 15)
-        if best is None or last.cost < best.cost:
-            best = last
-    assert best is not None
-    if structure.timing == "delayed" and best.draft.delay < 1.5 * series.step:
-        prompt = replace(best.draft, delay=0.0, structure=structure._replace(timing="prompt"))
-        best = min(best, _improved(prompt, series, 10), key=lambda each: each.cost)
-    return best
+        if rival and leader.cost > rival.cost + np.log(len(series.y)):
+            return leader
+        return _improved(leader.draft, series, 15)
+
+    def _delay(self, guess: float) -> float:
+        is_fitted = self.structure.timing == "delayed"
+        return max(0.0, guess) if is_fitted else self.simulations.best.draft.delay
+
+    def _shrunk(self, order: int) -> list[Draft]:
+        """The best model without its fastest modes, and without its slowest."""
+        draft = self.best.draft
+        modes = Modes.of(draft.A, draft.C)
+        ranked = np.argsort(np.abs(modes.poles))
+        parts = [
+            Modes(modes.poles[k], modes.shapes[:, k]) for k in (ranked[:order], ranked[-order:])
+        ]
+        whole = [part for part in parts if not np.sign(part.poles.imag).sum()]
+        return [_opened(part, draft.delay, self.structure, self.series) for part in whole]
+
+    def _fresh(self, order: int) -> list[Draft]:
+        """Models from the subspace estimates and the simulation of this order, or plain lags."""
+        series = self.series
+        openings = list(self.simulations.guesses.openings(order))
+        if order in self.simulations.by_order:
+            draft = self.simulations.by_order[order].draft
+            openings.append((Modes.of(draft.A, draft.C), draft.delay))
+        if not openings:
+            poles = -np.geomspace(4 / series.duration, 1 / series.step, order) + 0j
+            openings.append((Modes(poles, np.ones((len(series.counts), order), complex)), 0.0))
+        limits = rate_limits(series)
+        return [
+            _opened(modes.within(*limits, stable=False), self._delay(delay), self.structure, series)
+            for modes, delay in openings
+        ]
 
 
 def _improved(draft: Draft, series: Series, trials: int) -> Likely:
@@ -114,17 +163,6 @@ def _regrouped(draft: Draft) -> Draft:
     targets = np.append(np.zeros(A.size), draft.C)
     T = np.linalg.lstsq(np.vstack((rates, np.kron(C, identity))), targets)[0].reshape(A.shape)
     return replace(draft, A=A, C=C, G=T @ draft.G, sigma=T @ draft.sigma, sections=sections)
-
-
-def _openings(
-    order: int, series: Series, guesses: Guesses, simulations: SimulationSearch
-) -> Iterator[Opening]:
-    slowest, fastest = rate_limits(series)
-    for modes, delay in guesses.openings(order):
-        yield modes.within(slowest, fastest, stable=False), delay
-    if order in simulations.by_order:
-        draft = simulations.by_order[order].draft
-        yield Modes.of(draft.A, draft.C).within(slowest, fastest, stable=False), draft.delay
 
 
 def _opened(modes: Modes, delay: float, structure: Structure, series: Series) -> Draft:

@@ -80,7 +80,7 @@ class Model:
     @cached_property
     def poles(self) -> Complex:
         """The eigenvalues of A, per second, from the one that grows fastest or decays slowest."""
-        return np.sort_complex(np.linalg.eigvals(self.A))[::-1]
+        return np.asarray(np.sort_complex(np.linalg.eigvals(self.A))[::-1], complex)
 
     @cached_property
     def pole_errors(self) -> Array:
@@ -106,7 +106,7 @@ class Model:
 
     @property
     def dc_gain(self) -> Array | None:
-        """The change in each output at rest per unit of each control, p × d. None if it integrates."""
+        """The lasting change in each output per unit of each control, or None if it integrates."""
         return None if self.integrators.any() else steady_gain(self)
 
     def widened(self, controls: list[bool], disturbances: list[bool]) -> Self:
@@ -154,6 +154,6 @@ def steady_gain(model: Model) -> Array:
 
 
 def lower_root(noise: Array) -> Array:
-    """Give the lower triangular σ for which σσᵀ is the n × n `noise`. Data reveals no more of it."""
+    """Give the lower triangular σ for which σσᵀ is the n × n `noise`. Data shows no more."""
     ridge = np.diag(1e-12 * noise.diagonal() + 1e-300)
     return np.asarray(np.linalg.cholesky(noise + ridge), float)

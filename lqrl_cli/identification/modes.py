@@ -5,7 +5,7 @@ smoothly from two real poles, through a repeated one, to a ringing pair. The out
 section most reads its first state alone, which fixes the states' scale.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from scipy import linalg
 
 from lqrl_cli.arrays import Array
 
-Complex = NDArray[np.complex128]
+Complex: TypeAlias = NDArray[Any]
 
 _PARALLEL = 0.95
 """Two real poles share a section if the cosine between their shapes is at least this."""
@@ -51,8 +51,8 @@ class Modes(NamedTuple):
         if stable:
             poles = -np.maximum(np.abs(poles.real), slowest) + 1j * poles.imag
         rates = np.abs(poles)
-        poles = np.where(rates > 0, poles, -1) / np.where(rates > 0, rates, 1)
-        return type(self)(poles * np.clip(rates, slowest, fastest), self.shapes)
+        directions = np.where(rates > 0, poles, -1) / np.where(rates > 0, rates, 1)
+        return type(self)(directions * np.clip(rates, slowest, fastest), self.shapes)
 
     def realised(self) -> tuple[Array, Array, tuple[int, ...]]:
         """Arrange the modes in sections.

@@ -20,10 +20,12 @@ from lqrl_cli.identification.kalman import (
     filtered,
     maximised,
     polished,
+    simulation_errors,
     uncertainty,
     with_best_gains,
 )
 from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.priors import CLOSE
 from lqrl_cli.identification.series import SEARCH_ROWS, Series
 from lqrl_cli.identification.units import as_draft, as_model
 
@@ -80,13 +82,36 @@ def fit_noisy_states(series: Series, wishes: Wishes, may_offset: bool) -> Noisy:
     draft = polished(draft, known)
     draft = _unless_worse(replace(draft, sensor=0 * draft.sensor), draft, known)
     model = as_model(draft, known, uncertainty(draft, known))
-    drift = model.errors["drift"]
-    if may_offset and model.drift @ np.linalg.pinv(drift.T @ drift) @ model.drift < 2 * WORTH + len(drift.T):  # fmt: skip
+    spread = model.errors["drift"].T @ model.errors["drift"]
+    worth_of_drift = (model.drift @ np.linalg.pinv(spread) @ model.drift - len(spread)) / 2
+    if may_offset and worth_of_drift < WORTH:
         known = known.uncentred()
         start = as_draft(replace(model, drift=0 * model.drift), known, is_hidden=False)
         draft = polished(replace(draft, G=start.G), known)
         model = as_model(draft, known, uncertainty(draft, known))
     return Noisy(model, draft, known)
+
+
+def for_simulation(model: Model, series: Series) -> Model | None:
+    """Refit a `model` that is too simple for its rig, so that it simulates a `series` well.
+
+    It keeps its noise. There is none if the refit gains little, or if feedback may bias it much.
+    """
+    if model.order > MOST_STATES or not model.settles:
+        return None
+    if not model.drift.any():
+        series = series.uncentred()
+    known = series.after(model.delay / series.units.time)
+    draft = as_draft(model, known, is_hidden=False)
+    draft = replace(draft, sigma=0 * draft.sigma, sensor=np.full(model.order, 0.1))
+    before = simulation_errors(draft, known)
+    draft = polished(replace(draft, sensor=np.sqrt(before)), known)
+    after = simulation_errors(draft, known)
+    is_biased = after.max() > CLOSE and has_feedback(known)
+    refitted = as_model(draft, known, uncertainty(draft, known))
+    if is_biased or np.log(before / after).mean() < 0.05 or not refitted.settles:
+        return None
+    return replace(refitted, sigma=model.sigma, sensor_noise=model.sensor_noise)
 
 
 def _unless_worse(simpler: Draft, draft: Draft, series: Series) -> Draft:
@@ -118,9 +143,9 @@ def _openings(series: Series, delay: float | None, may_offset: bool) -> Iterator
     structure = Structure("delayed" if delay is None else "prompt")
     run = series.stale_run
     coarse = series.merged(run)
-    delays = [delay] if delay is not None else sorted({0.0, likely_delay(coarse, 1), likely_delay(coarse, 3)})  # fmt: skip
+    delays = {0.0, likely_delay(coarse, 1), likely_delay(coarse, 3)} if delay is None else {delay}
     slow = coarse.merged(coarse.smooth_run(len(coarse.y) / 300))
-    for each in delays:
+    for each in sorted(delays):
         G = np.zeros((n, m))
         G[:, -1] = 1e-9 * may_offset  # A drift that is exactly zero stays so.
         sigma = 0.003 * np.eye(n) / np.sqrt(coarse.step)

@@ -31,7 +31,7 @@ _NUDGE = 1e-6
 
 def rate_limits(series: Series) -> tuple[float, float]:
     """Give the slowest and the fastest rate of a pole that a `series` could tell from the next."""
-    return 1e-3 / series.duration, 8 / series.step
+    return 1e-3 / series.duration, 8 / (series.step * series.stale_run)
 
 
 class Expected(NamedTuple):
@@ -174,7 +174,8 @@ class OutputError:
         self.lowest = np.full(len(self.start), -np.inf)
         self.highest = np.full(len(self.start), np.inf)
         self.lowest[: len(A)] = np.log(slowest / 2)
-        self.highest[: len(A)] = np.log(4 * fastest)
+        # A pair that rang faster than this would be an alias of a slower one.
+        self.highest[: len(A)] = np.log(fastest * np.tile([4, 0.4], len(is_pair))[self.is_live])
         if structure.timing == "delayed":
             self.start = np.append(self.start, delay)
             self.lowest = np.append(self.lowest, 0)
@@ -329,7 +330,7 @@ class OutputError:
                 own[trial] += part @ part.T
                 shared[trial] += part @ effects[:, i, first:end].T
         prior = np.eye(n) * (1e-13 * own + 1 / PLAUSIBLE_SIZE**4)
-        maps = np.linalg.solve(own + prior, shared)
+        maps = np.asarray(np.linalg.solve(own + prior, shared), float)
         return gram - shared.reshape(trials * n, -1).T @ maps.reshape(trials * n, -1), maps
 
     def _projected(self, point: Array) -> _Projection:

@@ -19,6 +19,10 @@ TIMING_PRICE = 4
 """A delay or a direct effect can mimic much else, so it counts as this many numbers."""
 RISK_PRICE = 4
 """What Schwarz's criterion charges for each factor of e in `Simulated.risk`."""
+FAIR = 0.25
+CLOSE = 0.05
+VERY_CLOSE = 0.002
+"""Shares of an output's variance that a simulation leaves. They are scores of 50, 78 and 96."""
 _MOST_SURPRISE = 6.0
 
 
@@ -44,7 +48,9 @@ def oddness(damping: Array, width: Array, series: Series) -> Array:
     of_pairs = np.hypot(damping / (width**2 + 1e-100), 2 / damping)
     decay_times = np.where(width > 0, of_pairs, 1 / damping)
     slowness = np.tanh(np.log(np.hypot(1, 2 * decay_times / series.duration)) / 2)
+    # A true integrator, as from a speed to a position, is common.
+    slowness *= 1 - 0.6 * np.tanh(decay_times / (100 * series.duration))
     damping_ratios = damping / (2 * width + 1e-100)
     periods = width * series.duration / (2 * np.pi)
     ringing = np.tanh(3 * np.maximum(0, 1 - damping_ratios)) / np.hypot(1, periods / 10)
-    return _MOST_SURPRISE * np.concatenate((slowness, ringing))
+    return np.asarray(_MOST_SURPRISE * np.concatenate((slowness, ringing)))

@@ -47,6 +47,18 @@ def memory(errors: Array) -> float:
     return float(1 + 4 * squares[:end].sum())
 
 
+def repeats(errors: Array) -> bool:
+    """Tell whether `errors`, rows × p, nearly recur later on, having been unlike in between."""
+    count = len(errors)
+    for column in errors.T:
+        overlaps = 1 - np.arange(count // 2 + 1) / count
+        likeness = correlations(column, column, count // 2) / overlaps
+        is_past = np.logical_or.accumulate(likeness < 0)
+        if likeness[is_past].max(initial=0) > 0.8:
+            return True
+    return False
+
+
 def is_white(errors: Array) -> bool:
     """Tell whether `errors` pass for independent, by Box and Pierce's test at three spans."""
     count = len(errors)

@@ -175,6 +175,17 @@ class Series:
         run = round(len(self.y) / self.counts.min())
         return int(np.clip(run, 1, max(1, self.duration / self.step // 5)))
 
+    @property
+    def is_short(self) -> bool:
+        """Whether it has so few readings that it is cheap to search, and easy to misjudge."""
+        return bool(self.counts.max() < 1000)
+
+    @property
+    def has_moves(self) -> bool:
+        """Whether any control changes within a trial."""
+        changes = np.diff(self.inputs()[: self.controls, 0])[:, ~self.is_first[1:]]
+        return bool((np.abs(changes) > 1e-9).any())
+
     @cached_property
     def possible_starts(self) -> list[Start]:
         """The ways in which the trials may have started, as far as the inputs tell."""
@@ -299,7 +310,9 @@ class Series:
             kept,
             y=sums / np.where(readings > 0, readings, np.nan),
             times=kept.times[count - 1 :: count],
-            values=ndimage.uniform_filter1d(self.values, count, mode="nearest", origin=(count - 1) // 2),
+            values=ndimage.uniform_filter1d(
+                self.values, count, mode="nearest", origin=(count - 1) // 2
+            ),
             firsts=kept.firsts // count,
         )
 

@@ -5,19 +5,18 @@ estimates. Models are compared by Schwarz's criterion, on the errors' worth as i
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from lqrl_cli.identification.draft import Draft, Structure, Timing, Wishes
 from lqrl_cli.identification.guesses import Guesses, Opening, delay_grid
 from lqrl_cli.identification.modes import Modes
-from lqrl_cli.identification.output_error import Expected, OutputError, Simulated
-from lqrl_cli.identification.priors import RISK_PRICE
+from lqrl_cli.identification.output_error import Expected, OutputError, Simulated, rate_limits
+from lqrl_cli.identification.priors import NONLINEARITY, RISK_PRICE
 from lqrl_cli.identification.series import Series
 
 HIGHEST_ORDER = 10
-SHORT = 1000
-"""A series of under this many rows is cheap to search, and easy to misjudge, so gets more tries."""
 
 
 def highest_order(series: Series) -> int:
@@ -25,6 +24,24 @@ def highest_order(series: Series) -> int:
     per_state = series.y.shape[1] + len(series.values)
     most = HIGHEST_ORDER + 2 * max(0, series.y.shape[1] - 3)
     return int(np.clip(series.counts.sum() // (5 * per_state), 1, most))
+
+
+class Earlier(NamedTuple):
+    """What the searches of a part of a series found, if their model predicted the rest.
+
+    Attributes
+    ----------
+    order
+        That of the simulation that was chosen.
+    by_order
+        The best simulation of each order.
+    likeliest
+        The most likely model, if it was sought.
+    """
+
+    order: int
+    by_order: dict[int, Draft]
+    likeliest: Draft | None
 
 
 class SimulationSearch:
@@ -41,9 +58,9 @@ class SimulationSearch:
     is_open_loop
         Whether the controls are known not to come from the readings. Only then may they act on
         the readings of their own row.
-    hints
-        Models by their order, from a like search of a part of the series. Orders below the lowest
-        are skipped, and those that have a hint start from it alone.
+    earlier
+        The search of a part of the series. On a long series this one resumes it. On a short one it
+        starts afresh, but takes more states than were validated only for a far better fit.
 
     Attributes
     ----------
@@ -61,31 +78,49 @@ class SimulationSearch:
         wishes: Wishes,
         guesses: Guesses,
         is_open_loop: bool,
-        hints: dict[int, Draft],
+        earlier: Earlier | None = None,
     ) -> None:
         self.series = series
         self.guesses = guesses
-        self.hints = hints
+        is_short = series.is_short
+        self.hints: dict[int, Draft] = {}
+        if earlier and not is_short:
+            lowest = wishes.order or earlier.order - 1
+            self.hints = {k: draft for k, draft in earlier.by_order.items() if k >= lowest}
         self.delay = wishes.delay_in(series)
         self.timings: list[Timing] = ["delayed", "prompt"] if self.delay is None else ["prompt"]
         if is_open_loop:
             self.timings += ["direct", "late"] if self.delay is None else ["direct"]
         self.starts = series.possible_starts
+        self.others: list[Structure] = []
         if not np.ptp(series.values[: series.controls]):  # Only a known start shows its effect.
             self.starts = ["off"]
+        elif not series.has_moves:  # Only a known start shows a delay.
+            if "off" in self.starts:
+                self.others = [Structure(self.timings[0], "off")]
+            self.timings = ["prompt"]
         self.by_order: dict[int, Simulated] = {}
         self.candidates: list[Simulated] = []
         self.expected = Expected(np.full(len(series.counts), 0.1), np.minimum(series.counts, 50.0))
         self.leader: Simulated | None = None
-        patience = 3 if len(series.y) < SHORT and len(series.counts) > 1 else 2
-        lowest = min(hints, default=1)
-        for order in range(lowest, 1 + (wishes.order or max(lowest, highest_order(series)))):
+        patience = 3 if is_short and len(series.counts) > 1 else 2
+        lowest = min(self.hints, default=1)
+        # Each state also costs a number in every trial, which short trials cannot spare.
+        affordable = max(2, int(series.counts.sum() / len(series.spans) / 10))
+        highest = wishes.order or max(lowest, min(highest_order(series), affordable))
+        for order in range(lowest, 1 + highest):
             if self.leader and order > self.leader.draft.order + patience and not wishes.order:
                 break
             found = self.by_order[order] = self._rung(order)
             if self.leader is None or found.advantage(self.leader) > 0:
                 self.leader = found
-        self.best = _safest([k for k in self.candidates if wishes.order in (None, k.draft.order)])
+        allowed = [each for each in self.candidates if wishes.order in (None, each.draft.order)]
+        self.best = _safest(allowed)
+        if earlier and is_short and self.best.draft.order > earlier.order:
+            tried = _safest([each for each in allowed if each.draft.order <= earlier.order])
+            floor = NONLINEARITY**2
+            if ((tried.variances + floor) / (self.best.variances + floor)).max() < 2:
+                self.best = tried
 
     def _rung(self, order: int) -> Simulated:
         """Fit one order in each structure that has a chance, and give the best by the criterion."""
@@ -95,11 +130,12 @@ class SimulationSearch:
             found = self._again(found, 20)
         self.candidates.append(found)
         # Another structure saves a number or two, or the start's, and seldom adds much to the fit.
-        saving = np.log(found.evidence.sum()) * (7 if len(self.series.y) < SHORT else 0.5)
+        saving = np.log(found.evidence.sum()) * (7 if self.series.is_short else 0.5)
         if self.leader is None or found.advantage(self.leader) > -saving:
             found = self._best_of(found, [Structure(k, self.starts[0]) for k in self.timings])
             timing = found.draft.structure.timing
-            found = self._best_of(found, [Structure(timing, start) for start in self.starts])
+            starts = [Structure(timing, start) for start in self.starts]
+            found = self._best_of(found, starts + self.others)
         return found
 
     def _glances(self, order: int) -> Iterator[Simulated]:
@@ -115,12 +151,12 @@ class SimulationSearch:
         structures = [Structure(timing, self.starts[0]) for timing in timings]
         for family in (self._grown(order), self.guesses.openings(order), self._lags(order)):
             glances = [self._fit(*opening, each) for opening in family for each in structures]
-            yield from sorted(glances, key=_misfit)[: 2 if len(self.series.y) < SHORT else 1]
+            yield from sorted(glances, key=_misfit)[: 2 if self.series.is_short else 1]
 
     def _lags(self, order: int) -> Iterator[Opening]:
         """For several outputs: plain lags, dealt out to them in turn, with no delay."""
         p = self.series.y.shape[1]
-        if p == 1 or order < p or (order > p and len(self.series.y) >= SHORT):
+        if p == 1 or order < p or (order > p and not self.series.is_short):
             return
         for slowest in self.series.duration / np.array([4, 12, 36]):
             ranks = np.arange(order)
@@ -136,7 +172,7 @@ class SimulationSearch:
             if structure == first.draft.structure:
                 continue
             glance = self._fit(modes, first.draft.delay, structure)
-            allowed = 30 if len(self.series.y) < SHORT else 1.5
+            allowed = 30 if self.series.is_short else 1.5
             if (glance.variances < allowed * first.variances).all():
                 rival = self._again(glance, 15)
                 self.candidates.append(rival)
@@ -168,14 +204,15 @@ class SimulationSearch:
             shape = np.linalg.svd(np.nan_to_num(series.y), full_matrices=False)[2][:1].T
             lone = [Modes(np.array([-rate + 0j]), shape + 0j) for rate in rates]
             yield from ((modes, 0.0) for modes in lone)
-            if self.delay is None:
+            yield Modes(np.array([-rate_limits(series)[0] + 0j]), shape + 0j), 0.0
+            if self.timings[0] == "delayed":
                 yield from ((lone[k], delay) for delay in delay_grid(series) for k in (1, 3))
             return
         last = self.by_order[order - 1]
         modes = Modes.of(last.draft.A, last.draft.C)
         delay = last.draft.delay
         shape = np.linalg.svd(last.errors, full_matrices=False)[2][0]
-        yield from ((modes.plus(-rate, shape), delay) for rate in rates[1:])
+        yield from ((modes.plus(-rate, shape), delay) for rate in (*rates[1:], 1e-12))
         if delay > series.step / 2:  # A lag may have passed for some of the delay, or all.
             for share in (0.5, 1):
                 for own in modes.shapes.real.T[: 1 + 2 * (len(shape) > 1)]:

@@ -90,7 +90,9 @@ def symptoms(
         return Symptoms(True, 1.0, 1.0, [])
     if method == "instruments":
         drift, errors = _leftover(regression, estimate.D, first=regression.p)
-        is_noisy, memory_chance, found = False, 1.0, []
+        is_noisy = False
+        memory_chance = 1.0
+        found: list[str] = []
     else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
         drift, errors = _leftover(regression, regression.exact.D, first=0)
         is_noisy, memory_chance, found = _memory(regression, drift)

@@ -3,6 +3,7 @@
 The score is 100·(1 − ‖y − ŷ‖/‖y − mean y‖): 100 is perfect, and 0 is no better than a constant.
 """
 
+from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -133,10 +134,14 @@ def validate(model: Model, parts: Split, signs: Array, rates: list[bool]) -> Val
     is_known = _known_rows(draft, series, parts)
     horizon = _horizon(model, series, is_known)
     restarts = is_known.copy()
+    states = seen.states
     if horizon is not None:
+        if not draft.sigma.any():  # A filter that expects no noise would ignore the readings.
+            shaken = np.linalg.pinv(draft.C) * draft.sensor / np.sqrt(horizon) * 20
+            states = filtered(replace(draft, sigma=shaken), series).states
         rows = np.flatnonzero(series.is_read.any(axis=1))
         restarts[rows[1:][np.diff(series.times[rows] // horizon) > 0]] = True
-    simulated = _simulated(draft, series, seen.states, restarts, recording.friction, rates)
+    simulated = _simulated(draft, series, states, restarts, recording.friction, rates)
     is_scored = series.is_read & (parts.is_held & ~restarts)[:, None]
     y = np.ma.masked_array(series.y, ~is_scored)
     errors = np.sqrt(((y - np.nan_to_num(simulated).clip(-1e50, 1e50)) ** 2).sum(0))
@@ -162,8 +167,8 @@ def validate(model: Model, parts: Split, signs: Array, rates: list[bool]) -> Val
 def _known_rows(draft: Draft, series: Series, parts: Split) -> Mask:
     """The rows whose readings set the state, so that they are not simulated."""
     lengths = np.diff(series.firsts)[series.trials]
-    readings = np.cumsum(series.is_read.all(axis=1) if series.is_read.all(axis=1).mean() > 0.01 else series.is_read.any(axis=1))  # fmt: skip
-    earlier = np.append(0, readings[:-1])
+    counts = np.cumsum(series.is_read[:, series.counts.argmin()])
+    earlier = np.append(0, counts[:-1])
     earlier -= earlier[series.firsts[series.trials]]
     needed = np.ones(len(lengths))
     if draft.sensor.any():

@@ -1,5 +1,7 @@
 """Reasons to doubt a model or to refuse it, from its score, its uncertainty and its modes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -18,8 +20,23 @@ _RECORD_MORE = (
 )
 
 
+class Errors(NamedTuple):
+    """What a model leaves unexplained on the rows that it was fitted to.
+
+    Attributes
+    ----------
+    are_noise
+        Whether its innovations pass for noise.
+    are_small
+        Whether it simulates them closely, with too few states to do so by chance.
+    """
+
+    are_noise: bool = True
+    are_small: bool = False
+
+
 def judge_score(
-    validation: Validation, names: list[str], is_noise: bool, is_hidden: bool, remarks: Remarks
+    validation: Validation, names: list[str], errors: Errors, is_hidden: bool, remarks: Remarks
 ) -> None:
     """Remark on a low score.
 
@@ -32,8 +49,8 @@ def judge_score(
         The scores.
     names
         The outputs' names.
-    is_noise
-        Whether the model's innovations pass for noise, on the rows that it was fitted to.
+    errors
+        What the final model leaves unexplained in the whole log.
     is_hidden
         Whether its states are hidden. Such a model could explain away anything as noise, so it
         gets less credit for doing so.
@@ -45,8 +62,8 @@ def judge_score(
         return
     worst = int(np.nanargmin(skills))
     against = "" if validation.horizon is None else " against a guess of no change"
-    found = f"{names[worst]} scores {max(skills[worst], -999):.0f}{against} on held-out rows"
-    if is_noise and validation.surprise < 2:
+    found = f"{names[worst]} scores {max(skills[worst], -999):.1f}{against} on held-out rows"
+    if errors.are_noise and validation.surprise < 2:
         if is_hidden and np.nanmean(skills) < 2 * USABLE_SCORE:
             remarks.doubts.append(
                 f"Mostly noise: {found}, since it moves more by itself than by the controls. "
@@ -54,6 +71,12 @@ def judge_score(
             )
         else:
             remarks.notes.append(f"{found}, and its errors are the noise that the model expects.")
+        return
+    if errors.are_small and validation.kind == "end":
+        remarks.doubts.append(
+            f"Not confirmed: {found}. The final model follows the whole log closely, but the "
+            f"first part alone does not predict the rest, so nothing has tested it. {_RECORD_MORE}"
+        )
         return
     warning = (
         f"Poor prediction: {found}. The rig may be nonlinear, may have changed during the log "
@@ -77,7 +100,9 @@ def idle_controls(model: Model) -> list[int]:
     return np.flatnonzero(scores.max(axis=(0, 1)) < 3.5).tolist()
 
 
-def judge_gain(model: Model, controls: list[str], sizes: Array, remarks: Remarks) -> None:
+def judge_gain(
+    model: Model, controls: list[str], sizes: Array, is_hidden: bool, remarks: Remarks
+) -> None:
     """Remark on a steady gain that the log does not pin down.
 
     Parameters
@@ -88,6 +113,8 @@ def judge_gain(model: Model, controls: list[str], sizes: Array, remarks: Remarks
         The controls' names.
     sizes
         The standard deviation of each output and then of each control in the log.
+    is_hidden
+        Whether the states are hidden. Then a slow mode is known only by watching it settle.
     remarks
         Is told the result.
     """
@@ -104,10 +131,10 @@ def judge_gain(model: Model, controls: list[str], sizes: Array, remarks: Remarks
         worst = int(shares.argmax())
         remarks.doubts.append(
             f"Steady gain in doubt: that of {controls[worst]} is known only to "
-            f"±{min(2 * errors[worst] / gains[worst], 9.99):.0%}. Hold each control at a few levels until the rig "
-            f"settles, which takes about {4 * slowest:.2g} s."
+            f"±{min(2 * errors[worst] / gains[worst], 9.99):.0%}. Hold each control at a few "
+            f"levels until the rig settles, which takes about {4 * slowest:.2g} s."
         )
-    elif slowest > model.span and np.nanmax(shares, initial=0) > LOOSE_GAIN / 10:
+    elif is_hidden and slowest > model.span and np.nanmax(shares, initial=0) > LOOSE_GAIN / 10:
         remarks.doubts.append(
             f"Never settles: the slowest time constant, {slowest:.3g} s, is longer than any trial, "
             f"so the steady gains are extrapolated. Record a trial of {4 * slowest:.2g} s."

@@ -20,7 +20,7 @@ _MOST_LISTED = 12
 
 
 def fit_headlines(record: dict[str, Any]) -> list[str]:
-    """Say how well the model in a `record` predicts, whether to trust it, and how fast the rig is."""
+    """Say how well the model in a `record` predicts, whether to trust it, and its speeds."""
     if "trust" not in record:
         return []
     found = []
@@ -28,13 +28,13 @@ def fit_headlines(record: dict[str, Any]) -> list[str]:
         held_out = record["held_out"]
         scores = map(_score, record["validation"])
         found += [
-            f"Score: {_listed(list(map('{} for {}'.format, scores, record['outputs'])))}, "
+            f"Score: {_listed(list(map('{} for {}'.format, scores, _named(record['outputs']))))}, "
             "where 100 is perfect and 0 is no better than a constant.",
             f"  It is for a simulation of {_HELD_OUT[held_out['kind']].format_map(held_out)}.",
         ]
         if held_out["horizon"]:
             found.append(
-                f"  The rig does not settle, so that restarts every {_seconds(held_out['horizon'])}."
+                f"  The rig does not settle, so it restarts every {_seconds(held_out['horizon'])}."
             )
     found.append(f"Trust: {record['trust']}")
     if record["A"] is None:
@@ -58,8 +58,8 @@ def gain_tables(record: dict[str, Any]) -> list[Table]:
     """Tabulate the steady gains in a `record`, with a row for each output, if it has any."""
     if record.get("dc_gain") is None:
         return []
-    controls = [f"per {name}" for name in record["controls"]]
-    table = _matrix(record, "dc_gain", record["outputs"], controls, record["controls"])
+    controls = [f"per {name}" for name in _named(record["controls"])]
+    table = _matrix(record, "dc_gain", _named(record["outputs"]), controls, record["controls"])
     is_stable = record["poles"][0][0] < 0
     title = "steady gain" if is_stable else "gain at its unstable balance"
     return [table._replace(headers=[title, *controls])]
@@ -78,9 +78,11 @@ def fit_findings(record: dict[str, Any]) -> list[str]:
     list of str
         The lines to show. The first sums up the data and the method, and can stand alone.
     """
+    episodes = record["episodes"]
     found = [
-        "{transitions:,} transitions in {episodes:,} episodes, at a median step of "
-        "{median_step:.4g}, with {dropped:,} dropped. Method: {method}.".format_map(record)
+        f"{record['transitions']:,} transitions in {episodes:,} episode{'s' * (episodes != 1)}, "
+        f"at a median step of {record['median_step']:.4g}, with {record['dropped']:,} dropped. "
+        f"Method: {record['method']}."
     ]
     if record.get("time_unit"):
         found.append(record["time_unit"])
@@ -95,7 +97,7 @@ def fit_findings(record: dict[str, Any]) -> list[str]:
         A, C, drift, offset = (np.array(record[key]) for key in ("A", "C", "drift", "y_offset"))
         rests = offset - C @ np.linalg.solve(A, drift)
         if rests.any():
-            levels = [f"{name} = {x:.6g}" for name, x in zip(record["outputs"], rests, strict=True)]
+            levels = list(map("{} = {:.6g}".format, _named(record["outputs"]), rests))
             found.append(f"With the fitted inputs at zero, the model rests at {_listed(levels)}.")
     if record.get("has_hidden_states") and np.any(record["D"]):
         found.append("The controls also act on the outputs directly, through D.")
@@ -178,6 +180,11 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:.{places}f} ± {error:.{places}f}"
 
 
+def _named(names: list[str]) -> list[str]:
+    """The columns of a log with no header have only numbers, which would read as values."""
+    return [f"column {name}" if name.isdigit() else name for name in names]
+
+
 def _score(score: float | None) -> str:
     if score is None or math.isnan(score):
         return "none"
@@ -189,10 +196,10 @@ def _mode(pole: complex, is_integrator: bool) -> str:
         return "an integrator"
     time = _seconds(1 / max(abs(pole.real), 1e-300))
     words = time if pole.real < 0 else f"{time} (unstable)"
-    if pole.imag > 0.1 * abs(pole.real):
+    if pole.imag > 0.5 * abs(pole.real):
         damping = -pole.real / abs(pole)
         return f"{words}, ringing at {pole.imag / (2 * math.pi):.3g} Hz with damping {damping:.2g}"
-    return f"{words}, twice" if pole.imag else words
+    return f"about {words}, twice" if pole.imag else words
 
 
 def _seconds(time: float) -> str:

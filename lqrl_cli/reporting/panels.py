@@ -47,7 +47,7 @@ def finished_panels(stack: list[Axes], name: str, caption: str) -> Drawing:
     figure = stack[0].get_figure(root=True)
     assert figure is not None
     set_ticks(figure)
-    entries = {}
+    entries: dict[str, object] = {}
     for axes in stack:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -14,7 +14,7 @@ _TURNS = (2 * np.pi, 360.0, *2.0 ** np.arange(8, 33))
 
 
 def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
-    """Unwrap the columns of a `recording` that are named as angles or look so, and add `remarks`."""
+    """Unwrap the columns of a `recording` that are named or look like angles, with `remarks`."""
     firsts = trial_bounds(recording)[:-1]
     for k, name in enumerate(recording.states):
         column = recording.Z[:, k]
@@ -50,7 +50,7 @@ def _is_wrapping(changes: Array, turn: float) -> bool:
 
 
 def _whole_turns(angles: Array, turns: Array, is_within: Array) -> Array:
-    """The turns to take from each reading, with every trial starting nearest to the first's start."""
+    """The turns to take from each reading, so that every trial starts near the first's start."""
     total = np.append(0, np.cumsum(turns))
     is_first = np.append(True, np.logical_not(is_within))
     firsts = np.flatnonzero(is_first)

@@ -21,12 +21,15 @@ def without_idle_starts(recording: Recording, remarks: Remarks) -> Recording:
     bounds = trial_bounds(recording)
     p = len(recording.states)
     floors = np.array([resolution(column) for column in recording.Z.T[:p]])
-    idle = {}
+    idle: dict[int, int] = {}
     for trial, (first, end) in enumerate(pairwise(bounds)):
         if trial == _PROBED and not idle:
             break
         count = _idle_rows(recording.Z[first : min(end, first + 100_000)], p, floors)
         if count:
+            # Hidden states are known only while the rig still rests, so one such reading is kept.
+            if recording.has_hidden_states:
+                count = np.flatnonzero(~np.isnan(recording.Z[first : first + count, 0]))[-1]
             idle[first] = count
     if not idle:
         return recording
@@ -75,7 +78,7 @@ def _onset(column: Array, floor: float) -> tuple[int, bool]:
     if len(rows) < 3 * _FEWEST:
         return len(column), False
     distance = np.abs(column[rows] - np.median(column[rows[:_FEWEST]]))
-    clear = int(np.argmax(distance > 0.15 * distance.max()))
+    clear = int(np.argmax(distance > 0.25 * distance.max()))
     if clear < _FEWEST:
         return int(rows[clear]), False
     early = column[rows[: max(_FEWEST, clear // 2)]]
@@ -86,4 +89,4 @@ def _onset(column: Array, floor: float) -> tuple[int, bool]:
         return int(rows[clear]), False
     onset = 1 + np.flatnonzero(distance[:clear] <= calm)[-1]
     # A lag's slow start, or an unstable rig's, gathers pace over about as long as it waited.
-    return int(rows[onset]), bool(onset >= _FEWEST and onset > 4 * (clear - onset + 1))
+    return int(rows[onset]), bool(onset >= _FEWEST and onset > 3 * (clear - onset + 1))

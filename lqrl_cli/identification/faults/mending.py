@@ -63,6 +63,6 @@ def _with_held_inputs(recording: Recording, names: list[str], remarks: Remarks) 
 
 
 def still_values(recording: Recording) -> list[float | None]:
-    """Give the one value of each column of a `recording` that never moves, and None for the rest."""
+    """Give the one value of each column of a `recording` that never moves, or else None."""
     ends = [(np.nanmin(column), np.nanmax(column)) for column in recording.Z.T]
     return [float(low) if high - low <= 1e-12 * abs(high) else None for low, high in ends]
