@@ -5,11 +5,20 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from benchmarks import commands, kernels, learners, verdicts
+from benchmarks import commands, fitting, kernels, learners, verdicts
 from lqrl_cli.computing import one_blas_thread
 
 # The commands go first: JAX starts threads, after which it is unsafe to fork workers.
-ON_ALL_CORES = (commands.cores, commands.start, commands.fit, learners.learners, verdicts.verdicts)
+ON_ALL_CORES = (
+    commands.cores,
+    commands.start,
+    commands.fit,
+    fitting.search,
+    fitting.peers,
+    fitting.coverage,
+    learners.learners,
+    verdicts.verdicts,
+)
 ON_ONE_CORE = (kernels.scaling, kernels.dimension, kernels.careful, kernels.seed)
 
 

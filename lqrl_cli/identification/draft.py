@@ -90,10 +90,17 @@ class Draft:
         """Count the numbers that `series` must decide in the response of a hidden-state model."""
         p = len(self.C)
         inputs = len(series.values) - 1
-        has_delay = self.structure.timing == "delayed" or self.delay != 0
         direct = p * series.controls * (self.structure.timing == "direct")
-        timing = TIMING_PRICE * has_delay + max(direct, TIMING_PRICE * bool(direct))
-        return self.order * (p + inputs) + p + timing
+        return self.order * (p + inputs) + p + direct + self._has_delay
+
+    @property
+    def surcharge(self) -> float:
+        """What Schwarz's criterion adds for the timing, beyond the count of its numbers."""
+        return TIMING_PRICE * len(self.C) * (self._has_delay + (self.structure.timing == "direct"))
+
+    @property
+    def _has_delay(self) -> bool:
+        return self.structure.timing == "delayed" or self.delay != 0
 
 
 def longest_delay(series: Series) -> float:

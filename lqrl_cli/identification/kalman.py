@@ -27,6 +27,9 @@ from lqrl_cli.identification.series import Series
 
 START_VARIANCE = 100.0
 """The variance of each state at the start of a trial, if that is free. The readings' is 1."""
+LOOSEST_DELAY = 0.3
+"""To first order a zero can undo a delay, which would leave the delay's error without bound. So it
+is taken to be known to this share of a step, and the zero's own error stands for the rest."""
 _FIELDS = ("A", "G", "C", "H", "sigma", "sensor", "delay")
 _CHUNK = 2**22
 """The most numbers in the gains of the rows that are filtered at once."""
@@ -342,6 +345,8 @@ def uncertainty(draft: Draft, series: Series) -> dict[str, Array]:
             errors = innovations[first : first + len(slopes)]
             excess += _excess(slopes / parameters.nudges, errors, rows_per_error)
         first += len(slopes)
+    if "delay" in parameters.masks and draft.sections and draft.order > 1:
+        information[-1, -1] += (LOOSEST_DELAY * series.step) ** -2
     root = _inverse_root(information)
     values, vectors = np.linalg.eigh(root.T @ excess @ root)
     # Fitting takes its share of the errors, so those that are left understate the noise.

@@ -149,7 +149,11 @@ def _improved(draft: Draft, series: Series, trials: int) -> Likely:
     draft = maximised(_regrouped(draft), series, trials)
     found = filtered(draft, series)
     price = np.log(series.counts.sum()) * (draft.count(series) + draft.sigma.size)
-    return Likely(draft, 2 * found.cost + price, are_white(found.innovations, series.is_read))
+    return Likely(
+        draft,
+        2 * found.cost + price + draft.surcharge,
+        are_white(found.innovations, series.is_read),
+    )
 
 
 def _regrouped(draft: Draft) -> Draft:

@@ -16,6 +16,7 @@ from lqrl_cli.identification import trust
 from lqrl_cli.identification.draft import Wishes
 from lqrl_cli.identification.editing import intervals_of, trial_bounds
 from lqrl_cli.identification.estimation import Estimate, Regression, collinearity
+from lqrl_cli.identification.feedback import has_feedback
 from lqrl_cli.identification.instruments import by_instruments
 from lqrl_cli.identification.model import Model, lower_root
 from lqrl_cli.identification.moments import Groups
@@ -191,13 +192,43 @@ def fit_measured(
         is_delayed = wishes.delay is None and attempt.hints_at_delay()
         if is_delayed or symptoms.memory_chance < CERTAIN:
             noisy = fit_noisy_states(Series.of(recording, signs), wishes, may_offset)
-            if noisy.model.delay or noisy.model.sensor_noise.any():
+            rival = (
+                _Attempt(recording, signs, "instruments", attempt.has_offset)
+                if _may_be_misled(noisy)
+                else None
+            )
+            if rival and _disagree(rival, noisy.model):
+                remarks.notes.append(
+                    "The controller knew the state better than the log does, which misleads the "
+                    "likelihood. So this estimate is by --method instruments."
+                )
+                attempt = rival
+                symptoms = rival.symptoms()
+            elif noisy.model.delay or noisy.model.sensor_noise.any():
                 return _filtered(noisy)
     estimate = attempt.estimate
-    remarks.doubts += trust.doubts(attempt.regression, estimate, method, symptoms)
+    assert estimate
+    remarks.doubts += trust.doubts(attempt.regression, estimate, attempt.method, symptoms)
     errors = (estimate.errors[:n].T, estimate.errors[n : n + len(recording.controls)].T)
     evidence = trust.evidence(attempt.regression, estimate)
     return Measured(attempt.model(), errors, evidence, is_plain=attempt.regression.p == p)
+
+
+def _may_be_misled(noisy: Noisy) -> bool:
+    """The likelihood needs controls that say no more of the state than the readings do."""
+    has_rows = noisy.series.counts.min() > 3 * len(noisy.series.spans) + 200
+    is_noisy = noisy.model.sensor_noise.any() and not noisy.model.delay
+    return bool(has_rows and is_noisy and has_feedback(noisy.series))
+
+
+def _disagree(attempt: _Attempt, model: Model) -> bool:
+    """Hausman's test, on each entry of A and B."""
+    if attempt.estimate is None:
+        return False
+    theta = np.hstack((model.A, model.B)).T
+    rows = slice(len(theta))
+    scores = (theta - attempt.estimate.theta[rows]) / attempt.estimate.errors[rows]
+    return bool(np.abs(scores).max() > -special.ndtri(trust.FALSE_ALARM / 2 / theta.size))
 
 
 def too_few_transitions(count: int, needed: int) -> InputError:

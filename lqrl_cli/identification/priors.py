@@ -15,8 +15,8 @@ PLAUSIBLE_SIZE = 3.0
 It stops large modes from cancelling each other."""
 NONLINEARITY = 0.01
 """No rig is linear to better than about this share of an output's standard deviation."""
-TIMING_PRICE = 4
-"""A delay or a direct effect can mimic much else, so it counts as this many numbers."""
+TIMING_PRICE = 8
+"""A delay or a direct effect can mimic much else, so it costs this much more for each output."""
 RISK_PRICE = 4
 """What Schwarz's criterion charges for each factor of e in `Simulated.risk`."""
 FAIR = 0.25

@@ -39,14 +39,14 @@ def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
     }
     if model is None:
         return details
-    details |= _of_model(model)
+    details |= _of_model(model, recording.has_hidden_states)
     details |= {"criterion": found.criterion, "levels": found.levels, "evidence": found.evidence}
     if found.validation:
         details["held_out"] = _of_validation(found.validation)
     return details | {"errors": model.errors}
 
 
-def _of_model(model: Model) -> dict[str, Any]:
+def _of_model(model: Model, is_hidden: bool) -> dict[str, Any]:
     details: dict[str, Any] = {
         name: getattr(model, name) for name in (*MODEL_KEYS, "friction", "span")
     }
@@ -57,6 +57,8 @@ def _of_model(model: Model) -> dict[str, Any]:
     for name in ("delay", "drift", "E", "friction"):
         changes = model.errors.get(name)
         details[f"{name}_se"] = None if changes is None else np.linalg.norm(changes, axis=0)
+    if is_hidden and model.order > 1:  # See `kalman.LOOSEST_DELAY`.
+        details["delay_se"] = None
     if model.sensor_noise.any():
         details["sensor_noise"] = model.sensor_noise
     return details

@@ -24,7 +24,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Kind: TypeAlias = Literal["end", "blocks", "log"]
 
 FITTED_SHARE = 0.6
-MOST_ROWS = 300_000
+MOST_ROWS = 100_000
 """A longer log is validated on this many of its rows, which score it as well as all would."""
 
 
@@ -185,7 +185,7 @@ def _horizon(model: Model, series: Series, is_known: Mask) -> float | None:
     longest = np.bincount(series.trials, series.steps * ~is_known).max()
     growth = model.poles[0].real * series.units.time
     if growth * longest > 2:
-        horizon = 2 / growth
+        horizon = 1 / growth
     elif model.integrators.any() and longest > 100:
         horizon = longest / 5
     else:

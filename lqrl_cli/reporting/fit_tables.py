@@ -47,7 +47,7 @@ def fit_headlines(record: dict[str, Any]) -> list[str]:
     found.append(f"Time constants: {_listed(modes, '; ')}")
     if record["delay"]:
         error = record["delay_se"]
-        delay = _with_error(record["delay"], error) if error else f"{record['delay']:.4g}"
+        delay = _with_error(record["delay"], error) if error else f"{record['delay']:.3g}"
         found.append(f"Delay: {delay} s")
     if record["dc_gain"] is None:
         found.append("Steady gain: none, since the rig integrates.")

@@ -63,8 +63,7 @@ def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
     is_first = np.zeros(len(Z), bool)
     is_first[bounds[:-1]] = True
     rows = np.flatnonzero(~is_first[:: 1 + len(Z) // _SAMPLE]) * (1 + len(Z) // _SAMPLE)
-    # The inputs of a reading's own row count too, since they may have been logged late.
-    table = np.hstack((Z[rows - 1], Z[rows, p:]))
+    table = Z[rows - 1]
     is_used = np.isnan(table).mean(axis=0) < 0.2
     is_whole = ~np.isnan(table[:, is_used]).any(axis=1)
     table = table[is_whole][:, is_used]
@@ -75,15 +74,15 @@ def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
     table = np.column_stack((table - centres, np.ones(len(table))))
     far = np.abs(table[:, :p]) / (np.quantile(np.abs(table[:, :p]), 0.8, axis=0) + 1e-100)
     errors = far.max(axis=1) + np.abs(targets - np.median(targets)) / (targets.std() + 1e-100)
-    for _ in range(4):
-        is_kept = errors <= np.quantile(errors, 0.85) * (1 if _ == 0 else 3)
+    for room in (1, 3, 3):
+        is_kept = errors <= room * np.quantile(errors, 0.85)
         law = regress(table[is_kept], targets[is_kept])
         errors = np.abs(targets - table @ law)
     weights = np.zeros(len(is_used))
     weights[is_used] = law[:-1]
     surprises = np.zeros(len(Z))
     surprises[1:] = Z[1:, k] - (law[-1] - centres @ law[:-1])
-    for column, weight in zip((*Z[:-1].T, *Z[1:, p:].T), weights, strict=True):
+    for column, weight in zip(Z[:-1].T, weights, strict=True):
         if weight:
             surprises[1:] -= weight * column
     surprises[is_first | np.isnan(surprises)] = 0

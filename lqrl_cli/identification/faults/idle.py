@@ -77,6 +77,8 @@ def _onset(column: Array, floor: float) -> tuple[int, bool]:
     rows = np.flatnonzero(~np.isnan(column))
     if len(rows) < 3 * _FEWEST:
         return len(column), False
+    if np.ptp(column[rows[:_FEWEST]]) > 0.2 * np.ptp(column[rows]):
+        return 0, False
     distance = np.abs(column[rows] - np.median(column[rows[:_FEWEST]]))
     clear = int(np.argmax(distance > 0.25 * distance.max()))
     if clear < _FEWEST:

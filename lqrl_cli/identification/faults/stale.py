@@ -56,8 +56,9 @@ def _stale(column: Array, is_repeat: NDArray[np.bool_]) -> NDArray[np.bool_]:
     chance = (1 / beside[is_sharp]).sum()
     if len(np.unique(values[is_run])) > 3 * chance + 10:
         return is_repeat
-    # A sensor that froze catches up in one jump, far larger than the changes after it.
-    is_frozen = np.zeros(len(fresh), bool)
-    for run in np.flatnonzero(is_sharp & (lengths > 3)):
-        is_frozen[run] = jumps[run] > 4 * jumps[run + 1 : run + 4].max(initial=_CLEAR)
+    # A sensor freezes at any value, while a rig sticks at zero and saturates at its extremes.
+    is_stop = np.isin(values, (0, np.nanmin(values), np.nanmax(values)))
+    is_frozen = is_sharp & (lengths > 3) & ~is_stop
+    stops, times = np.unique(values[is_frozen], return_counts=True)
+    is_frozen &= np.isin(values, stops[times < 3])
     return np.asarray(is_repeat & np.repeat(is_frozen, lengths))

@@ -1,48 +1,55 @@
-"""Logs of known rigs, simulated with SciPy and none of lqrl's code."""
+"""Logs of known rigs, for the benchmarks and the tests, simulated with none of lqrl's code."""
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import expm
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag, expm
+
+from lqrl_cli.arrays import Array
+
+Rig = tuple[Array, Array, Array]
 
 
-def lags(*time_constants, gain=1.0):
+def lags(*time_constants: float, gain: float = 1.0) -> Rig:
     """A, B and C of first-order lags in series."""
     rates = 1 / np.array(time_constants, float)
     A = np.diag(-rates) + np.diag(rates[1:], -1)
     return A, gain * rates[0] * np.eye(len(A), 1), np.eye(len(A))[-1:]
 
 
-def steps(rng, rows, hold, controls=1):
+def steps(rng: np.random.Generator, rows: int, hold: int, controls: int = 1) -> Array:
     """Random levels between −1 and 1, each held for so many rows."""
     return np.repeat(rng.uniform(-1, 1, (rows // hold + 1, controls)), hold, axis=0)[:rows]
 
 
 def record(
-    A,
-    B,
-    C,
-    u,
-    dt,
+    A: ArrayLike,
+    B: ArrayLike,
+    C: ArrayLike,
+    u: Array,
+    dt: float,
     *,
-    seed=0,
-    sensor=0.0,
-    sigma=0.0,
-    late=0,
-    parts=1,
-    rest=0.0,
-    x0=0.0,
-    D=0.0,
-    gain=None,
-    jitter=0.0,
-    letter="y",
-):
+    seed: int = 0,
+    sensor: float = 0.0,
+    sigma: ArrayLike = 0.0,
+    late: int = 0,
+    parts: int = 1,
+    rest: float = 0.0,
+    x0: ArrayLike = 0.0,
+    D: float = 0.0,
+    gain: ArrayLike | None = None,
+    jitter: float = 0.0,
+    letter: str = "y",
+) -> pd.DataFrame:
     """One trial, as a DataFrame.
 
     Each step is simulated in `parts`, and the controls act `late` parts after they are logged.
     With a `gain`, the controls are u + gain·y on the noisy readings.
     """
     rng = np.random.default_rng(seed)
-    A, B, C = (np.atleast_2d(np.array(each, float)) for each in (A, B, C))
+    A = np.array(A, float, ndmin=2)
+    B = np.array(B, float, ndmin=2)
+    C = np.array(C, float, ndmin=2)
     n, d = B.shape
     lengths = dt * (1 + jitter * np.linspace(-1, 1, 41 if jitter else 1))[:, None, None]
     flows = expm(lengths / parts * np.block([[A, B], [np.zeros((d, n + d))]]))[:, :n]
@@ -54,7 +61,7 @@ def record(
     y = sensor * rng.standard_normal((len(u), len(C)))
     kicks = rng.standard_normal((len(u), parts, n))
     u = np.array(u, float)
-    x = np.zeros(n) + x0
+    x = np.zeros(n) + np.array(x0)
     for row, pick in enumerate(picks):
         y[row] += C @ x
         if gain is not None:
@@ -70,9 +77,9 @@ def record(
     return pd.DataFrame(columns)
 
 
-def random_rig(rng, order, outputs=1, controls=1):
-    """A stable rig with real and ringing modes, all of which matter, for a step of 1."""
-    blocks = []
+def random_rig(rng: np.random.Generator, order: int, outputs: int = 1, controls: int = 1) -> Rig:
+    """A stable rig with real and ringing modes, for a step of 1."""
+    blocks: list[Array] = []
     while (size := sum(map(len, blocks))) < order:
         rate = 10 ** rng.uniform(-1.7, 0)
         if size + 2 <= order and rng.random() < 0.6:
@@ -80,16 +87,12 @@ def random_rig(rng, order, outputs=1, controls=1):
             blocks.append(rate * np.array([[-damping, 1], [-1, -damping]]))
         else:
             blocks.append(np.array([[-rate]]))
-    A = np.zeros((order, order))
-    first = 0
-    for block in blocks:
-        A[first : first + len(block), first : first + len(block)] = block
-        first += len(block)
+    A = block_diag(*blocks)
     B = rng.standard_normal((order, controls)) * np.sqrt(-A.diagonal())[:, None]
     return A, B, rng.standard_normal((outputs, order))
 
 
-def heaters(seed, rows, count, dt=3.0, hold=20):
+def heaters(seed: int, rows: int, count: int, dt: float = 3.0, hold: int = 20) -> pd.DataFrame:
     """Heaters that radiate and warm each other, with lagging, rounded sensors and a draught."""
     rng = np.random.default_rng(seed)
     u = np.column_stack(
