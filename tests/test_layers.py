@@ -21,6 +21,7 @@ LAYERS = [
     ["experiments"],
     ["comparison", "logs"],
     ["identification"],
+    ["controllers"],
     ["api", "reporting"],
     ["cli", "gym"],
     ["__init__", "__main__"],

@@ -1,0 +1,91 @@
+"""A digital controller as plain matrices, in the log's own units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lqrl_cli.arrays import Array
+
+MATRICES = ("F", "G", "f", "H", "J", "h", "W", "z0")
+
+
+@dataclass(frozen=True, eq=False)
+class Controller:
+    """A controller with a state z of length s, which sets d controls once in each period.
+
+    With v the measurements and then the set points, k values in all, each period does this:
+
+        wanted = Hz + Jv + h
+        u = wanted, clipped to the limits
+        z ← Fz + Gv + f + W·(u − wanted)
+
+    So W acts only while a control is at a limit, and keeps the state from winding up.
+
+    Attributes
+    ----------
+    tau
+        The period, in seconds.
+    measurements
+        The names of the measured columns, and then of the disturbances.
+    setpoints
+        The names of the outputs that follow a set point.
+    controls
+        The names of the controls.
+    F, G, f
+        Of shapes s × s, s × k and s.
+    H, J, h
+        Of shapes d × s, d × k and d.
+    W
+        Of shape s × d.
+    z0
+        The state to start from.
+    limits
+        The lowest and the highest value of each control, of shape d × 2. They may be infinite.
+    """
+
+    tau: float
+    measurements: list[str]
+    setpoints: list[str]
+    controls: list[str]
+    F: Array
+    G: Array
+    f: Array
+    H: Array
+    J: Array
+    h: Array
+    W: Array
+    z0: Array
+    limits: Array
+
+    def step(self, z: Array, v: Array) -> tuple[Array, Array]:
+        """Run one period.
+
+        Parameters
+        ----------
+        z, v
+            The state, and the measurements and set points. They may have rows for many loops.
+
+        Returns
+        -------
+        u : Array
+            The controls, within their limits.
+        z : Array
+            The next state.
+        """
+        wanted = z @ self.H.T + v @ self.J.T + self.h
+        u = np.clip(wanted, self.limits[:, 0], self.limits[:, 1])
+        return u, z @ self.F.T + v @ self.G.T + self.f + (u - wanted) @ self.W.T
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Its keys of controller.json. The limits are by name, and an infinite one is null there."""
+        limited = zip(self.controls, self.limits, strict=True)
+        return {
+            "tau": self.tau,
+            "measurements": self.measurements,
+            "setpoints": self.setpoints,
+            "controls": self.controls,
+            **{name: getattr(self, name) for name in MATRICES},
+            "limits": {name: pair for name, pair in limited if np.isfinite(pair).any()},
+        }
