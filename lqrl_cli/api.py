@@ -12,7 +12,7 @@ from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.comparison.running import run_comparison
 from lqrl_cli.computing import one_blas_thread
 from lqrl_cli.config.config import Config, resolve, seeds_entry
-from lqrl_cli.config.grid import make_points
+from lqrl_cli.config.grid import make_points, split_values
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.systems import is_system, unpack_systems
 from lqrl_cli.experiments.runner import run_configs
@@ -322,8 +322,10 @@ def _log(log: Log) -> Path | pd.DataFrame:
 
 
 def _names(names: Names) -> tuple[str, ...]:
-    """A lone name or number is one column."""
-    return (str(names),) if isinstance(names, str | int) else tuple(map(str, names))
+    """A lone text is split at its commas, as on the command line."""
+    if isinstance(names, str | int):
+        return tuple(split_values(str(names))) if names != "" else ()
+    return tuple(map(str, names))
 
 
 def _folder(out: Folder) -> Path | None:

@@ -114,6 +114,57 @@ def test_an_output_that_ignores_the_control_is_unusable():
     assert "Record" in found.warnings[0]
 
 
+def test_inputs_that_move_together_are_refused():
+    log = oven(rows=400)
+    found = fit(log.assign(w=2 * log["u1"] + 1), disturbances="w")
+    assert (found.trust, found.A) == ("unusable", None)
+    assert "u1 and w move together" in found.warnings[0]
+
+
+@pytest.mark.parametrize("baseline", [10, 30])
+def test_a_step_test_with_a_dead_time(baseline):
+    u = 20 + 30.0 * (np.arange(400) >= baseline)[:, None]
+    A, B, C = lags(60, gain=0.5)
+    found = fit(record(A, B, C, u - 20, 1, sensor=0.1, late=8, rest=30).assign(u1=u))
+    assert (found.delay, found.dc_gain.item()) == approx((8, 0.5), rel=0.05)
+    assert found.trust == "good"
+
+
+def test_a_step_on_the_second_row_cannot_show_the_gain():
+    u = 20 + 30.0 * (np.arange(400) >= 1)[:, None]
+    found = fit(record(*lags(60, gain=0.5), u - 20, 1, sensor=0.1, rest=30).assign(u1=u))
+    assert "Unknown start" in titles(found)
+
+
+def test_a_loop_that_only_its_own_noise_drives_is_not_taken_for_the_rig():
+    A, B, C = OVEN
+    with_integral = np.block([[A, np.zeros((2, 1))], [C, np.zeros((1, 1))]])
+    keys = {"sigma": [0.1, 0, 0], "gain": [-1.2, -0.04]}
+    log = record(with_integral, np.vstack((B, 0)), np.eye(3)[1:], np.zeros((900, 1)), 1, **keys)
+    log["u1"] += 1e-3 * np.random.default_rng(0).standard_normal(900)
+    found = fit(log, outputs="y1")
+    assert found.trust != "good"
+    assert "Too little excitation" in titles(found)
+
+
+def test_a_sensor_that_saturates():
+    log = oven()
+    found = fit(log.assign(y1=log["y1"].clip(upper=log["y1"].quantile(0.75))))
+    assert titles(found) == ["At a limit"]
+    assert found.dc_gain.item() == approx(2, rel=0.02)
+
+
+def test_a_sensor_that_drifts_is_right_or_doubted():
+    for seed in range(3):
+        log = oven(seed, 600)
+        found = fit(log.assign(y1=log["y1"] + np.linspace(0, 0.3, 600)))
+        assert found.trust != "good" or found.dc_gain.item() == approx(2, rel=0.03)
+
+
+def test_a_log_that_cannot_be_scored_on_is_said_to_be_so():
+    assert "Not validated" in titles(fit(oven(rows=400), validate=oven().assign(y1=20.0)))
+
+
 def test_one_sine_is_not_enough():
     u = np.sin(np.arange(600) / 8)[:, None]
     assert "Too few frequencies" in titles(fit(record(*OVEN, u, 1, sensor=0.02)))

@@ -79,7 +79,7 @@ class Controller:
 
     @property
     def record(self) -> dict[str, Any]:
-        """Its keys of controller.json. The limits are by name, and an infinite one is null there."""
+        """Its keys of controller.json. The limits are by name, with null for an infinite one."""
         limited = zip(self.controls, self.limits, strict=True)
         return {
             "tau": self.tau,

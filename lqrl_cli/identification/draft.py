@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from lqrl_cli.arrays import Array
-from lqrl_cli.identification.priors import TIMING_PRICE
+from lqrl_cli.identification.priors import AMPLE_EVIDENCE, TIMING_PRICE
 from lqrl_cli.identification.series import Series, Start
 
 Timing: TypeAlias = Literal["prompt", "delayed", "direct", "late"]
@@ -93,10 +93,10 @@ class Draft:
         direct = p * series.controls * (self.structure.timing == "direct")
         return self.order * (p + inputs) + p + direct + self._has_delay
 
-    @property
-    def surcharge(self) -> float:
-        """What Schwarz's criterion adds for the timing, beyond the count of its numbers."""
-        return TIMING_PRICE * len(self.C) * (self._has_delay + (self.structure.timing == "direct"))
+    def surcharge(self, evidence: float) -> float:
+        """Give what the timing adds to Schwarz's criterion beyond its count, at this `evidence`."""
+        choices = self._has_delay + (self.structure.timing == "direct")
+        return TIMING_PRICE * len(self.C) * choices * min(1, AMPLE_EVIDENCE / evidence)
 
     @property
     def _has_delay(self) -> bool:

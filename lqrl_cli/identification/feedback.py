@@ -47,6 +47,31 @@ def has_feedback(series: Series) -> bool:
     return False
 
 
+def share_from_readings(series: Series) -> float:
+    """Find how much of the news in the controls of a `series` comes from the readings.
+
+    Near 1, nothing but the rig's own noise drives the loop, and the log shows the controller. It is
+    0 for controls that are held or white, or that get kicks, as from a set point that steps.
+    """
+    series = series.select(np.arange(min(len(series.y), _SAMPLE)))
+    lags = int(np.clip(min(len(series.y) / 40, series.duration / series.step / 4), 1, 6))
+    y = filled(series)
+    shares = [0.0]
+    for control in series.inputs()[: series.controls, 0]:
+        is_at_limit = np.isin(control, (control.min(), control.max()))
+        rows = deep_rows(series, lags)
+        rows = rows[~lagged(is_at_limit[:, None] * 1.0, rows, range(lags + 1)).any(axis=1)]
+        own = np.column_stack((lagged(control[:, None], rows, range(1, lags + 1)), rows >= 0))
+        both = np.hstack((own, lagged(y, rows, range(lags + 1))))
+        if len(rows) < 3 * both.shape[1] or np.mean(control[rows] == control[rows - 1]) > 0.5:
+            continue
+        news, unexplained = (control[rows] - t @ regress(t, control[rows]) for t in (own, both))
+        has_kicks = np.abs(unexplained).max() > 10 * np.median(np.abs(news))
+        if 1e-8 < news.var() < 0.7 * control.var() and not has_kicks:
+            shares.append(1 - unexplained.var() / news.var())
+    return float(max(shares))
+
+
 def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
     """Find a control that is a fixed linear function of the readings, but for rounding.
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -73,10 +73,10 @@ class Fit:
     B_se: Array | None
     sigma: Array | None
     warnings: list[str]
-    details: dict[str, Any]
-    gains: pd.DataFrame | None = None
+    details: dict[str, Any] = field(repr=False)
+    gains: pd.DataFrame | None = field(default=None, repr=False)
     folder: Path | None = None
-    model: Model | None = None
+    model: Model | None = field(default=None, repr=False)
 
     @property
     def trust(self) -> str:

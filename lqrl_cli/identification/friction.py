@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.draft import Structure
@@ -15,6 +16,9 @@ from lqrl_cli.identification.priors import NONLINEARITY
 from lqrl_cli.identification.remarks import Remarks
 from lqrl_cli.identification.series import SEARCH_ROWS, Series, held_over_gaps
 from lqrl_cli.logs.recording import Recording
+
+_STUCK_ROWS = 8
+"""A speed that stays within its noise of zero for this many rows is stuck."""
 
 
 def is_position(column: Array) -> bool:
@@ -64,8 +68,13 @@ def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) 
     Recording
         With a new trial from each breakaway.
     """
-    is_still = (signs_of(recording, rates) == 0).any(axis=1)
-    is_stuck = is_still & (np.roll(is_still, 1) | np.roll(is_still, -1))
+    is_stuck = np.zeros(len(recording.Z), bool)
+    for k, is_rate in zip(recording.friction, rates, strict=True):
+        speed = held_over_gaps(recording.Z[:, k])
+        speed = np.gradient(speed) if is_rate else speed
+        noise = np.median(np.abs(np.diff(speed, 2))) / 1.65  # Of a sensor, from its curvature.
+        is_stuck |= ndimage.binary_opening(speed == 0, np.ones(2))
+        is_stuck |= ndimage.binary_opening(np.abs(speed) <= 3 * noise, np.ones(_STUCK_ROWS))
     if not is_stuck.any() or is_stuck.mean() > 0.95:
         return recording
     remarks.notes.append(f"The rig sticks on {is_stuck.sum():,} rows, which are left out.")

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lqrl_cli.arrays import Array
 from lqrl_cli.identification.draft import Draft, Wishes
-from lqrl_cli.identification.feedback import has_feedback, tones
+from lqrl_cli.identification.feedback import has_feedback, share_from_readings, tones
 from lqrl_cli.identification.guesses import Guesses
 from lqrl_cli.identification.kalman import polished, simulation_errors, uncertainty
 from lqrl_cli.identification.likelihood_search import LikelihoodSearch, Likely
@@ -22,6 +23,13 @@ from lqrl_cli.identification.residuals import are_white, repeats
 from lqrl_cli.identification.series import SEARCH_ROWS, Series
 from lqrl_cli.identification.simulation_search import Earlier, SimulationSearch
 from lqrl_cli.identification.units import as_model
+
+_AS_GOOD = 8
+"""Models within this much by Schwarz's criterion cannot be told apart."""
+_MORE_RISK = 1.5
+"""The likeliest model may have more states only if its risk is under this many times the other's."""
+_MORE_ERROR = 0.25
+"""Its simulation may have this much more of log mean square error, besides what chance explains."""
 
 
 class Hidden(NamedTuple):
@@ -35,6 +43,8 @@ class Hidden(NamedTuple):
         The same in scaled units, and the rows that it was last fitted to.
     doubts
         Warnings about how well the log could choose it.
+    may_be_controller
+        Whether the model may be the inverse of a controller that was running.
     search
         What a search of more of the log can resume from.
     """
@@ -43,6 +53,7 @@ class Hidden(NamedTuple):
     draft: Draft
     series: Series
     doubts: list[str]
+    may_be_controller: bool
     search: Earlier
 
 
@@ -93,6 +104,11 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -
             "Feedback: the controls follow the outputs, and no model of the noise fits, so this "
             "model may be biased. Record again in open loop, or with more dither."
         )
+    if _rests_on_its_start(simulations):
+        doubts.append(
+            "Unknown start: the steady gain depends on how the rig stood before the log began, "
+            "which the log does not show. Record again, from some time before the first step."
+        )
     if count := tones(excerpt, most=2):
         doubts.append(
             f"Too few frequencies: the control is only {'a sine' if count == 1 else 'two sines'}, "
@@ -106,7 +122,29 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -
         )
     model = as_model(draft, known, uncertainty(draft, known))
     by_order = {order: each.draft for order, each in simulations.by_order.items()}
-    return Hidden(model, draft, known, doubts, Earlier(simulated.draft.order, by_order, likeliest))
+    search = Earlier(simulated.draft.order, by_order, likeliest)
+    acts_at_once = draft.structure.timing in ("direct", "late")
+    may_be_controller = share_from_readings(series) > (0.5 if acts_at_once else 0.8)
+    return Hidden(model, draft, known, doubts, may_be_controller, search)
+
+
+def _rests_on_its_start(simulations: SimulationSearch) -> bool:
+    """Whether the rig fits as well at rest under other inputs, but with another steady gain."""
+    best = simulations.best
+    if best.draft.structure.start == "free":
+        return False
+
+    def gain(draft: Draft) -> Array:
+        return np.asarray(draft.H - draft.C @ np.linalg.solve(draft.A, draft.G))[:, 0]
+
+    return any(
+        rival.draft.order == best.draft.order
+        and rival.draft.structure.start not in ("free", best.draft.structure.start)
+        and rival.advantage(best) > -_AS_GOOD
+        and np.linalg.norm(gain(rival.draft) - gain(best.draft))
+        > 0.1 * np.linalg.norm(gain(best.draft))
+        for rival in simulations.candidates
+    )
 
 
 def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> bool:
@@ -122,12 +160,12 @@ def _serves_as_well(likely: Likely, simulated: Simulated, feedback: bool) -> boo
         return True  # No simulation can follow a rig that does not settle.
     if is_larger and misfit < FAIR:
         rival = OutputError(series, modes, draft.delay, draft.structure, simulated.expected)
-        if rival.solved().risk > 1.5 * simulated.risk:
+        if rival.solved().risk > _MORE_RISK * simulated.risk:
             return False
     variances = simulation_errors(replace(draft, sensor=simulated.draft.sensor), series)
     excess = np.log(variances / simulated.variances).mean()
     # By fitting the noise, a simulation gains about its count of numbers over the evidence.
     chance = 2 * simulated.count / simulated.evidence.sum()
     if not feedback and len(series.spans) < 4:
-        chance = min(chance, 0.7)
-    return bool(excess < 0.25 + likely.is_white * chance)
+        chance = min(chance, 3 * _MORE_ERROR)  # Here a slow misfit can pass for little evidence.
+    return bool(excess < _MORE_ERROR + likely.is_white * chance)

@@ -151,7 +151,7 @@ def _improved(draft: Draft, series: Series, trials: int) -> Likely:
     price = np.log(series.counts.sum()) * (draft.count(series) + draft.sigma.size)
     return Likely(
         draft,
-        2 * found.cost + price + draft.surcharge,
+        2 * found.cost + price + draft.surcharge(series.counts.sum()),
         are_white(found.innovations, series.is_read),
     )
 

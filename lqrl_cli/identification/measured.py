@@ -186,7 +186,8 @@ def fit_measured(
             symptoms = centred.symptoms()
     if symptoms is None or attempt.estimate is None:
         assert plain.direction is not None
-        remarks.refusals.append(trust.inseparable(plain.direction, n))
+        names = [*recording.states, *recording.controls, *recording.disturbances]
+        remarks.refusals.append(trust.inseparable(plain.direction, n, names))
         return Measured(None)
     if may_filter and not symptoms.is_noise_free:
         is_delayed = wishes.delay is None and attempt.hints_at_delay()

@@ -110,7 +110,7 @@ class Simulated:
     def cost(self, evidence: Array) -> float:
         """Give Schwarz's criterion, if each output has as many independent errors as `evidence`."""
         shared = self.draft.count(self.series)
-        price = max(2.0, np.log(evidence.sum())) * shared + self.draft.surcharge
+        price = max(2.0, np.log(evidence.sum())) * shared + self.draft.surcharge(evidence.sum())
         price += 2 * (self.count - shared)  # A start says nothing of the rig, so costs the least.
         A = self.draft.A
         firsts = openings(self.draft.sections)

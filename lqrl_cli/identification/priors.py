@@ -17,6 +17,8 @@ NONLINEARITY = 0.01
 """No rig is linear to better than about this share of an output's standard deviation."""
 TIMING_PRICE = 8
 """A delay or a direct effect can mimic much else, so it costs this much more for each output."""
+AMPLE_EVIDENCE = 200
+"""Past this many independent errors that price fades, lest extra lags stand in for a true delay."""
 RISK_PRICE = 4
 """What Schwarz's criterion charges for each factor of e in `Simulated.risk`."""
 FAIR = 0.25

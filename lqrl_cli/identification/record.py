@@ -40,7 +40,8 @@ def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
     if model is None:
         return details
     details |= _of_model(model, recording.has_hidden_states)
-    details |= {"criterion": found.criterion, "levels": found.levels, "evidence": found.evidence}
+    details |= {"criterion": found.criterion, "levels": found.levels, "spreads": found.spreads}
+    details["evidence"] = found.evidence
     if found.validation:
         details["held_out"] = _of_validation(found.validation)
     return details | {"errors": model.errors}

@@ -24,6 +24,14 @@ class Remarks:
     doubts: list[str] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
 
+    def has_doubt(self, title: str) -> bool:
+        """Tell whether there is a doubt with this `title`."""
+        return any(each.startswith(title) for each in self.doubts)
+
+    def drop_doubt(self, title: str) -> None:
+        """Withdraw any doubt with this `title`."""
+        self.doubts = [each for each in self.doubts if not each.startswith(title)]
+
     @property
     def trust(self) -> Trust:
         """The verdict that the gravest remark leads to."""

@@ -180,11 +180,12 @@ class Series:
         """Whether it has so few readings that it is cheap to search, and easy to misjudge."""
         return bool(self.counts.max() < 1000)
 
-    @property
-    def has_moves(self) -> bool:
-        """Whether any control changes within a trial."""
-        changes = np.diff(self.inputs()[: self.controls, 0])[:, ~self.is_first[1:]]
-        return bool((np.abs(changes) > 1e-9).any())
+    @cached_property
+    def moves(self) -> Array:
+        """How far the controls move at each row, within a trial."""
+        controls = self.inputs()[: self.controls, 0]
+        changes = np.abs(np.diff(controls, prepend=controls[:, :1])).sum(0)
+        return np.asarray(changes * ~self.is_first * (changes > 1e-9))
 
     @cached_property
     def possible_starts(self) -> list[Start]:
@@ -283,10 +284,12 @@ class Series:
     def is_driven_from_before(self, delay: float) -> NDArray[np.bool_]:
         """Mark the rows on which controls with this `delay` are from before the trial, so unknown.
 
-        None is marked if most would be.
+        None is marked if those rows hold much of what the controls ever do, as with one step. A
+        long delay could then pass for a good fit by hiding it.
         """
         is_early = self.times < self.clock[self.spans[self.trials, 0]] + delay - 0.25
-        return np.asarray(is_early & (is_early.mean() < 0.5))
+        is_little = is_early.mean() < 0.5 and self.moves @ is_early <= 0.25 * self.moves.sum()
+        return np.asarray(is_early & is_little)
 
     def after(self, delay: float) -> Self:
         """Drop the rows that `is_driven_from_before` marks for this `delay`."""

@@ -95,7 +95,7 @@ class SimulationSearch:
         self.others: list[Structure] = []
         if not np.ptp(series.values[: series.controls]):  # Only a known start shows its effect.
             self.starts = ["off"]
-        elif not series.has_moves:  # Only a known start shows a delay.
+        elif not series.moves.any():  # Only a known start shows a delay.
             if "off" in self.starts:
                 self.others = [Structure(self.timings[0], "off")]
             self.timings = ["prompt"]

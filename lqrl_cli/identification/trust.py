@@ -1,6 +1,8 @@
 """Reasons not to trust a fit, from its residuals."""
 
+import re
 import shlex
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -13,11 +15,13 @@ from lqrl_cli.identification.moments import Rows
 from lqrl_cli.lq.closed_loop import spectral_radius
 from lqrl_cli.theory.relations import relation
 
+UNMODELLED = "Unmodelled dynamics"
+"""The title of the warning that a model is too simple, which later steps of a fit act on."""
 FALSE_ALARM = 0.002
 """The chance that each test warns of data that has no such fault."""
 
 
-def inseparable(direction: Array, n: int) -> str:
+def inseparable(direction: Array, n: int, names: Sequence[str] = ()) -> str:
     """Write the warning for a log from which A and B cannot be identified.
 
     Parameters
@@ -27,22 +31,32 @@ def inseparable(direction: Array, n: int) -> str:
         from `collinearity`.
     n
         The number of states.
+    names
+        The log's names for those columns, in place of x1, … and u1, ….
 
     Returns
     -------
     str
         The warning, with the equation that the log keeps and what to do about it.
     """
+
+    def named(equation: str) -> str:
+        def name(match: re.Match[str]) -> str:
+            column = int(match[2]) - 1 + n * (match[1] == "u")
+            return names[column] if column < len(names) else match[0]
+
+        return re.sub(r"\b([xu])([0-9]+)\b", name, equation)
+
     controls = direction[n:]
     if not controls.any():
         equation = relation(np.append(np.zeros(n), direction[:n]) / np.abs(direction).max(), n)
         return (
-            f"Not identifiable: the states keep {equation.replace('u', 'x')} throughout the log. "
-            "Leave one out with --states."
+            f"Not identifiable: the states keep {named(equation.replace('u', 'x'))} throughout "
+            "the log. Leave one out with --states."
         )
     equation = relation(direction / controls[np.abs(controls).argmax()], n)
     return (
-        f"Not identifiable: the log keeps {equation} "
+        f"Not identifiable: the log keeps {named(equation)} "
         "throughout, so A cannot be separated from B, and no estimate is given. Record again with "
         "noise added to the control (dither), or with a gain that changes."
     )
@@ -241,7 +255,7 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[str
     if scores.max() > limit and (products / (squares + 1e-300))[scores.argmax()] > 0.05:
         k = int(scores.argmax())
         found.append(
-            f"Unmodelled dynamics: successive residuals of {names[k]} have a correlation of "
+            f"{UNMODELLED}: successive residuals of {names[k]} have a correlation of "
             f"+{products[k] / squares[k]:.2f}. A state may be missing, or the log filtered. "
             f"{outputs_advice(names)}"
         )

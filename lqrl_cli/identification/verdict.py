@@ -14,6 +14,8 @@ GOOD_SCORE = 70
 USABLE_SCORE = 20
 LOOSE_GAIN = 0.2
 """A steady gain is in doubt if its standard error is over this share of it."""
+_SMALL_GAIN = 0.25
+"""In standard deviations of the output for one of the control."""
 _RECORD_MORE = (
     "Record for longer, with larger steps or a random sequence on each control, near the point "
     "where the rig will work."
@@ -53,7 +55,7 @@ def judge_score(
         What the final model leaves unexplained in the whole log.
     is_hidden
         Whether its states are hidden. Such a model could explain away anything as noise, so it
-        gets less credit for doing so.
+        stays in doubt.
     remarks
         Is told the result.
     """
@@ -64,10 +66,10 @@ def judge_score(
     against = "" if validation.horizon is None else " against a guess of no change"
     found = f"{names[worst]} scores {max(skills[worst], -999):.1f}{against} on held-out rows"
     if errors.are_noise and validation.surprise < 2:
-        if is_hidden and np.nanmean(skills) < 2 * USABLE_SCORE:
+        if is_hidden:
             remarks.doubts.append(
-                f"Mostly noise: {found}, since it moves more by itself than by the controls. "
-                f"Name any logged cause with --disturbances. {_RECORD_MORE}"
+                f"Noisy: {found}. Its errors pass for noise, but so may those of a rig that "
+                f"saturates. Name any logged cause with --disturbances. {_RECORD_MORE}"
             )
         else:
             remarks.notes.append(f"{found}, and its errors are the noise that the model expects.")
@@ -125,7 +127,7 @@ def judge_gain(
     gains = np.linalg.norm(steady_gain(model) * scale, axis=0)
     errors = np.linalg.norm(model.standard_error(steady_gain) * scale, axis=0)
     # A gain that is surely small beside the rig's other responses is known well enough.
-    shares = errors / np.maximum(gains, 0.25)
+    shares = errors / np.maximum(gains, _SMALL_GAIN)
     slowest = -1 / model.poles[0].real
     if np.nanmax(shares, initial=0) > LOOSE_GAIN:
         worst = int(shares.argmax())
@@ -134,29 +136,56 @@ def judge_gain(
             f"±{min(2 * errors[worst] / gains[worst], 9.99):.0%}. Hold each control at a few "
             f"levels until the rig settles, which takes about {4 * slowest:.2g} s."
         )
-    elif is_hidden and slowest > model.span and np.nanmax(shares, initial=0) > LOOSE_GAIN / 10:
+    elif is_hidden and slowest > model.span / 2:
         remarks.doubts.append(
-            f"Never settles: the slowest time constant, {slowest:.3g} s, is longer than any trial, "
-            f"so the steady gains are extrapolated. Record a trial of {4 * slowest:.2g} s."
+            f"Never settles: the slowest time constant, {slowest:.3g} s, is too long for any "
+            "trial, so the steady gains are extrapolated, and a drift could pass for it. "
+            f"Record a trial of {4 * slowest:.2g} s."
         )
+
+
+def judge_loop(model: Model, sizes: Array, remarks: Remarks) -> None:
+    """Remark on a log in which the controls come almost wholly from the readings.
+
+    Parameters
+    ----------
+    model, sizes, remarks
+        As for `judge_gain`.
+    """
+    p, d = model.D.shape
+    warning = (
+        "Too little excitation: the controls follow the outputs of their own row so closely that "
+        "the model may be of the controller, and not of the rig. Unless the controls were set in "
+        "open loop, record again with dither, or with a set point that steps."
+    )
+    # The inverse of a controller with integral action has no steady gain.
+    gains = np.inf if model.dc_gain is None else model.dc_gain * sizes[p : p + d] / sizes[:p, None]
+    (remarks.refusals if np.abs(gains).max() < _SMALL_GAIN else remarks.doubts).append(warning)
 
 
 def unreachable_growth(model: Model) -> complex | None:
     """Find a pole of a `model` that surely grows, and on which no control is seen to act."""
-    for pole, error in zip(model.poles, model.pole_errors, strict=True):
-        if not pole.real > 3 * error:
-            continue
-        anchor = _left_vector(model, pole).conj()
+    growing = model.poles[model.poles.real > 3 * model.pole_errors]
+    return next((complex(pole) for pole in growing if not is_reached(model, pole)), None)
 
-        def reach(each: Model, pole: complex = pole, anchor: Array = anchor) -> Array:
-            vector = _left_vector(each, pole)
-            found = vector @ each.B / (vector @ anchor)
-            return np.concatenate((found.real, found.imag))
 
-        scores = reach(model) / (model.standard_error(reach) + 1e-9 * np.abs(model.B).max())
-        if scores @ scores < special.chdtri(model.B.shape[1] * (1 + bool(pole.imag)), 0.001):
-            return complex(pole)
-    return None
+def unreachable_integrator(model: Model) -> bool:
+    """Tell whether a `model` has one integrator, and no control is seen to act on it."""
+    poles = model.poles[model.integrators > 0]
+    return len(poles) == 1 and not is_reached(model, poles[0])
+
+
+def is_reached(model: Model, pole: complex) -> bool:
+    """Tell whether the controls of a `model` act on the mode of this `pole` beyond chance."""
+    anchor = _left_vector(model, pole).conj()
+
+    def reach(each: Model) -> Array:
+        vector = _left_vector(each, pole)
+        found = vector @ each.B / (vector @ anchor)
+        return np.concatenate((found.real, found.imag))
+
+    scores = reach(model) / (model.standard_error(reach) + 1e-9 * np.abs(model.B).max())
+    return bool(scores @ scores > special.chdtri(model.B.shape[1] * (1 + bool(pole.imag)), 0.001))
 
 
 def _left_vector(model: Model, pole: complex) -> Array:

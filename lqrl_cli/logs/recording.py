@@ -273,7 +273,7 @@ def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Re
     if dropped:
         intervals = steps.copy()
         steps[lost] = np.nan
-        notes.append(f"{dropped:,} transitions touch an empty cell, and are dropped.")
+        notes.append(f"{dropped:,} transitions touch an empty cell.")
     notes = [f"{table.label}: {note}" for note in notes + sorting_notes]
     return Recording(
         Z=samples.values,

@@ -69,7 +69,9 @@ def _idle_rows(Z: Array, p: int, floors: Array) -> int:
 
 def _is_lively(Z: Array, p: int, onset: int) -> bool:
     """Whether the inputs varied about as much before the onset as after it."""
-    return bool((np.nanstd(Z[:onset, p:], axis=0) > 0.4 * np.nanstd(Z[onset:, p:], axis=0)).any())
+    return bool(
+        (np.nanstd(Z[: onset // 2, p:], axis=0) > 0.4 * np.nanstd(Z[onset:, p:], axis=0)).any()
+    )
 
 
 def _onset(column: Array, floor: float) -> tuple[int, bool]:

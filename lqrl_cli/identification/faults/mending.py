@@ -9,6 +9,7 @@ from lqrl_cli.identification.faults import late
 from lqrl_cli.identification.faults.angles import unwrapped
 from lqrl_cli.identification.faults.glitches import without_glitches
 from lqrl_cli.identification.faults.idle import without_idle_starts
+from lqrl_cli.identification.faults.pinned import without_pinned
 from lqrl_cli.identification.faults.stale import without_stale
 from lqrl_cli.identification.remarks import Remarks
 from lqrl_cli.identification.series import held_over_gaps
@@ -39,6 +40,7 @@ def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
             raise InputError(f"the column {quoted(name)} has no numbers. Leave it out.")
     recording = _with_held_inputs(recording, names, remarks)
     recording = unwrapped(recording, remarks)
+    recording = without_pinned(recording, remarks)
     recording = without_stale(recording, remarks)
     recording = without_glitches(recording, remarks)
     if not wishes.delay:
