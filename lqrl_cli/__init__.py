@@ -11,7 +11,7 @@ from lqrl_cli.moved import keep_old_names
 from lqrl_cli.version import __version__
 
 if TYPE_CHECKING:
-    from lqrl_cli.api import check, compare, fit, load_config, run, sweep
+    from lqrl_cli.api import check, compare, design, fit, load_config, run, sweep
     from lqrl_cli.config.config import Config
     from lqrl_cli.learning.interface import Cycle, Learner
     from lqrl_cli.learning.least_squares import least_squares
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from lqrl_cli.store.run import Run
 
 _HOMES = {
-    "api": ("check", "compare", "fit", "load_config", "run", "sweep"),
+    "api": ("check", "compare", "design", "fit", "load_config", "run", "sweep"),
     "config.config": ("Config",),
     "store.reading": ("open_run",),
     "store.run": ("Run",),
@@ -50,8 +50,8 @@ _HOMES = {
 __all__ = [
     "Config", "Cycle", "Dynamics", "InputError", "Learner", "LearnerError", "LqrlError",
     "Observations", "Optimum", "Paths", "Phase", "Plant", "Policy", "Run", "Task", "Traits",
-    "__version__", "check", "compare", "figures", "fit", "least_squares", "load_config",
-    "open_run", "plan_exact", "plan_paper", "run", "solve_riccati", "sweep",
+    "__version__", "check", "compare", "design", "figures", "fit", "least_squares",
+    "load_config", "open_run", "plan_exact", "plan_paper", "run", "solve_riccati", "sweep",
 ]  # fmt: skip
 
 keep_old_names()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,11 +16,13 @@ from lqrl_cli.config.config import Config, resolve, seeds_entry
 from lqrl_cli.config.grid import make_points, split_values
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.systems import is_system, unpack_systems
+from lqrl_cli.controllers.designing import design_controller, fit_for_goal
+from lqrl_cli.controllers.result import Design
 from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
 from lqrl_cli.files import input_path, user_path
 from lqrl_cli.identification.draft import Wishes
-from lqrl_cli.identification.fitting import Fit, fit_logs, reader_of
+from lqrl_cli.identification.fitting import Fit, fit_logs, open_fit, reader_of
 from lqrl_cli.logs.header import Columns
 from lqrl_cli.logs.recording import read_logs
 from lqrl_cli.store.run import Run
@@ -305,16 +308,49 @@ def fit(
     )
     source = None if config is None else _source(config, {})
     opened = [_log(log) for log in logs]
+    fitted = partial(
+        fit_logs,
+        [log if isinstance(log, Path) else Path("DataFrame") for log in opened],
+        lambda: read_logs(opened, columns),
+        method,
+        wishes=Wishes(order, delay),
+        read_other=reader_of(None if validate is None else _log(validate), columns),
+    )
     with one_blas_thread():
-        return fit_logs(
-            [log if isinstance(log, Path) else Path("DataFrame") for log in opened],
-            lambda: read_logs(opened, columns),
-            method,
-            source,
-            _folder(out),
-            wishes=Wishes(order, delay),
-            read_other=reader_of(None if validate is None else _log(validate), columns),
-        )
+        return fit_for_goal(fitted, source, _folder(out))
+
+
+def design(
+    fit: Fit | str | Path, config: ConfigLike = None, *, out: Folder = None, **keys: Any
+) -> Design:
+    """Design a controller for a fitted rig. It raises an `InputError` if there can be none.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit`, or its folder.
+    config
+        The goal: a YAML file, or a mapping of keys such as `track`, `tolerance` and `limits`.
+    out
+        The folder under which to store the design. By default nothing is written.
+    **keys
+        Keys to lay over the goal, as `--set` does.
+
+    Returns
+    -------
+    Design
+        The `controller`, its `margins`, its `stable_share` and its `responses`.
+
+    Examples
+    --------
+    >>> oven = lqrl.fit("examples/heater.csv", outputs="oven", controls="heater")
+    >>> lqrl.design(oven, track=["oven"], limits={"heater": [0, 100]}).stable_share
+    1.0
+    """
+    source = _source(config, keys)
+    opened = fit if isinstance(fit, Fit) else open_fit(input_path(fit))
+    with one_blas_thread():
+        return design_controller(opened, source, _folder(out))
 
 
 def _log(log: Log) -> Path | pd.DataFrame:

@@ -35,7 +35,9 @@ def plan_episode(
         The table of `gains_table`. None if the fit is unusable, or its states are hidden.
     """
     if details["has_hidden_states"]:
-        warnings.append("No controller: gains.csv acts on logged states, and these are hidden.")
+        warnings.append(
+            "No controller: gains.csv acts on logged states, and these are hidden. Set T: inf."
+        )
         return None
     n = len(details["states"])
     d = len(details["controls"])
@@ -57,7 +59,7 @@ def plan_episode(
         "disturbances' changes": model.E.size,
     }
     if parts := [name for name, is_there in ignored.items() if is_there]:
-        warnings.append(f"Left out of gains.csv: the {' and the '.join(parts)}.")
+        warnings.append(f"Left out of gains.csv: the {' and the '.join(parts)}. Set T: inf.")
     details["controller"] = {"T": task.T, "steps": steps, "hold": hold}
     if not np.isfinite(policy.gains).all():
         warnings.append("No controller: the fitted model's cost overflows. Shorten T.")

@@ -14,7 +14,7 @@ from lqrl_cli.config import limits
 from lqrl_cli.config.config import require_keys
 from lqrl_cli.config.source import Source
 from lqrl_cli.errors import InputError
-from lqrl_cli.files import make_folder, to_json, write_text
+from lqrl_cli.files import make_folder, to_json, whole_file
 from lqrl_cli.identification.draft import Wishes
 from lqrl_cli.identification.editing import intervals_of
 from lqrl_cli.identification.episodic import plan_episode
@@ -23,9 +23,11 @@ from lqrl_cli.identification.measured import too_few_transitions
 from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.modes import Complex
 from lqrl_cli.identification.record import details_of
+from lqrl_cli.identification.systems import state_space
 from lqrl_cli.listener import Listener
 from lqrl_cli.logs.header import Columns
 from lqrl_cli.logs.recording import Recording, read_logs
+from lqrl_cli.store.reading import read_record
 from lqrl_cli.text import quoted, slug, suggestion
 from lqrl_cli.version import FORMAT, NUMERICS, __version__
 
@@ -65,6 +67,8 @@ class Fit:
         Where the files were saved, or None if they were not.
     model
         The whole model, with its uncertainty.
+    design
+        The `Design` for a goal with no end, if one was given and could be met.
     """
 
     A: Array | None
@@ -77,6 +81,7 @@ class Fit:
     gains: pd.DataFrame | None = field(default=None, repr=False)
     folder: Path | None = None
     model: Model | None = field(default=None, repr=False)
+    design: Any = field(default=None, repr=False)
 
     @property
     def trust(self) -> str:
@@ -132,6 +137,22 @@ class Fit:
     def dc_gain(self) -> Array | None:
         """The steady gain from each control to each output, p × d. None if the rig integrates."""
         return None if self.model is None else self.model.dc_gain
+
+    def system(self) -> Any:
+        """Give the model to python-control, without its constants, its friction and its delay.
+
+        Returns
+        -------
+        control.StateSpace
+            In continuous time, from the controls and then the disturbances to the outputs.
+        """
+        model = self.model
+        if model is None:
+            raise InputError(f"This fit has no model. {' '.join(self.warnings[:1])}")
+        B = np.hstack((model.B, model.E))
+        D = np.hstack((model.D, np.zeros((len(model.C), model.E.shape[1]))))
+        inputs = [*self.details["controls"], *self.details["disturbances"]]
+        return state_space((model.A, B, model.C, D), inputs, self.details["outputs"], 0)
 
     @property
     def record(self) -> dict[str, Any]:
@@ -199,7 +220,7 @@ def fit_logs(
     if config:
         fit.gains = plan_episode(fit.model, config, fit.details, fit.warnings)
     if out:
-        _save(fit, out)
+        fit.folder = save_fit(fit, out)
     return fit
 
 
@@ -285,12 +306,68 @@ def _check(recording: Recording, method: str, wishes: Wishes, other: Recording |
         raise InputError("the log to validate on has other columns. Name the same in both.")
 
 
-def _save(fit: Fit, out: Path) -> None:
-    """The folder is named by its contents, so another fit never overwrites it."""
-    files = {"estimate.json": to_json(fit.record)}
+def save_fit(
+    fit: Fit, out: Path, kind: str = "fit", others: dict[str, bytes] | None = None
+) -> Path:
+    """Write a fit to a folder that is named by its contents, so that no other overwrites it.
+
+    Parameters
+    ----------
+    fit
+        The fit, with any gains.
+    out
+        The folder under which to make it.
+    kind
+        The word between the log's name and the hash.
+    others
+        More files for it, by their names.
+
+    Returns
+    -------
+    Path
+        The folder.
+    """
+    files = dict(others or {})
     if fit.gains is not None:
-        files = {"gains.csv": fit.gains.to_csv(index=False, lineterminator="\n"), **files}
-    digest = hashlib.sha256("".join(files.values()).encode()).hexdigest()[:10]
-    fit.folder = make_folder(out / f"{slug(fit.details['name'])}-fit-{digest}")
-    for name, text in files.items():
-        write_text(fit.folder / name, text)
+        files["gains.csv"] = fit.gains.to_csv(index=False, lineterminator="\n").encode()
+    # This goes last, since it is what marks the folder as a whole result.
+    files["estimate.json"] = to_json(fit.record).encode(errors="replace")
+    digest = hashlib.sha256(b"".join(files.values())).hexdigest()[:10]
+    folder = make_folder(out / f"{slug(fit.details['name'])}-{kind}-{digest}")
+    for name, contents in files.items():
+        with whole_file(folder / name) as file:
+            file.write(contents)
+    return folder
+
+
+def open_fit(folder: Path) -> Fit:
+    """Read the fit in a `folder`, or in that of an estimate.json, of this release or an earlier one."""
+    path = folder if folder.is_file() else folder / "estimate.json"
+    if not path.is_file():
+        raise InputError(
+            f"{folder} is not the folder of a fit. Give the one that `lqrl fit` prints."
+        )
+    record = read_record(path)
+    try:
+        model = None if record["A"] is None else Model.from_record(record)
+        n = len(record["states"])
+        columns = n + len(record["controls"])
+        defaults = {
+            "trust": "unusable" if model is None else "doubtful" if record["warnings"] else "good",
+            "outputs": record["states"],
+            "has_hidden_states": False,
+            "disturbances": [],
+            "held": {},
+            "validation": None,
+            "levels": np.zeros(columns),
+            "spreads": np.ones(columns),
+        }
+        matrices = [record.pop(key) for key in ("A", "B", "A_se", "B_se", "sigma")]
+        A, B, A_se, B_se, sigma = (k if k is None else np.array(k, float) for k in matrices)
+        del record["format"]
+        warnings = record.pop("warnings")
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged, or was not written by `lqrl fit`.") from None
+    return Fit(
+        A, B, A_se, B_se, sigma, warnings, defaults | record, folder=path.parent, model=model
+    )

@@ -18,14 +18,12 @@ from lqrl_cli.identification.likelihood_search import LikelihoodSearch, Likely
 from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.modes import Modes
 from lqrl_cli.identification.output_error import OutputError, Simulated
-from lqrl_cli.identification.priors import CLOSE, FAIR, VERY_CLOSE
+from lqrl_cli.identification.priors import AS_GOOD, CLOSE, FAIR, VERY_CLOSE
 from lqrl_cli.identification.residuals import are_white, repeats
 from lqrl_cli.identification.series import SEARCH_ROWS, Series
 from lqrl_cli.identification.simulation_search import Earlier, SimulationSearch
 from lqrl_cli.identification.units import as_model
 
-_AS_GOOD = 8
-"""Models within this much by Schwarz's criterion cannot be told apart."""
 _MORE_RISK = 1.5
 """The likeliest model may have more states only if its risk is under this many times the other's."""
 _MORE_ERROR = 0.25
@@ -140,7 +138,7 @@ def _rests_on_its_start(simulations: SimulationSearch) -> bool:
     return any(
         rival.draft.order == best.draft.order
         and rival.draft.structure.start not in ("free", best.draft.structure.start)
-        and rival.advantage(best) > -_AS_GOOD
+        and rival.advantage(best) > -AS_GOOD
         and np.linalg.norm(gain(rival.draft) - gain(best.draft))
         > 0.1 * np.linalg.norm(gain(best.draft))
         for rival in simulations.candidates

@@ -111,17 +111,23 @@ class Model:
 
     def widened(self, controls: list[bool], disturbances: list[bool]) -> Self:
         """Add inputs with no effect, wherever `controls` and `disturbances` are false."""
-        places = {
-            "B": np.eye(len(controls))[controls],
-            "D": np.eye(len(controls))[controls],
-            "E": np.eye(len(disturbances))[disturbances],
-        }
+        return self._mapped(
+            np.eye(len(controls))[controls], np.eye(len(disturbances))[disturbances]
+        )
+
+    def narrowed(self, controls: list[bool], disturbances: list[bool]) -> Self:
+        """Drop the inputs for which `controls` and `disturbances` are false."""
+        kept = (np.eye(len(controls))[controls], np.eye(len(disturbances))[disturbances])
+        return self._mapped(*(each.T for each in kept))
+
+    def _mapped(self, controls: Array, disturbances: Array) -> Self:
+        places = {"B": controls, "D": controls, "E": disturbances}
         errors = {
             name: stack @ places[name] if name in places else stack
             for name, stack in self.errors.items()
         }
-        wider: dict[str, Any] = {name: getattr(self, name) @ places[name] for name in places}
-        return replace(self, errors=errors, **wider)
+        mapped: dict[str, Any] = {name: getattr(self, name) @ places[name] for name in places}
+        return replace(self, errors=errors, **mapped)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
@@ -145,6 +151,8 @@ class Model:
         span = record.get(
             "span", record["median_step"] * record["transitions"] / record["episodes"]
         )
+        if not all(np.isfinite(each).all() for each in arrays.values()):
+            raise ValueError("the model has an entry that is no number")
         return cls(**arrays, delay=record.get("delay", 0.0), span=span, errors=errors)
 
 

@@ -21,6 +21,8 @@ AMPLE_EVIDENCE = 200
 """Past this many independent errors that price fades, lest extra lags stand in for a true delay."""
 RISK_PRICE = 4
 """What Schwarz's criterion charges for each factor of e in `Simulated.risk`."""
+AS_GOOD = 8
+"""Models within this much of each other by that criterion cannot be told apart."""
 FAIR = 0.25
 CLOSE = 0.05
 VERY_CLOSE = 0.002

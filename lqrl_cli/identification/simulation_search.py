@@ -5,15 +5,17 @@ estimates. Models are compared by Schwarz's criterion, on the errors' worth as i
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
-from lqrl_cli.identification.draft import Draft, Structure, Timing, Wishes
+from lqrl_cli.identification.draft import Draft, Structure, Timing, Wishes, longest_delay
 from lqrl_cli.identification.guesses import Guesses, Opening, delay_grid
 from lqrl_cli.identification.modes import Modes
 from lqrl_cli.identification.output_error import Expected, OutputError, Simulated, rate_limits
-from lqrl_cli.identification.priors import NONLINEARITY, RISK_PRICE
+from lqrl_cli.identification.priors import AS_GOOD, NONLINEARITY, RISK_PRICE
 from lqrl_cli.identification.series import Series
 
 HIGHEST_ORDER = 10
@@ -121,6 +123,36 @@ class SimulationSearch:
             floor = NONLINEARITY**2
             if ((tried.variances + floor) / (self.best.variances + floor)).max() < 2:
                 self.best = tried
+        self.best = self._without_far_zero(self.best)
+
+    def _without_far_zero(self, found: Simulated) -> Simulated:
+        """Move the delay until the step response starts flat, if that fits as well.
+
+        A fast zero can stand for a part of the delay, and few rigs have one.
+        """
+        draft = found.draft
+        is_single = len(draft.C) == self.series.controls == 1
+        if draft.structure.timing != "delayed" or draft.order < 2 or not is_single:
+            return found
+        modes = Modes.of(draft.A, draft.C)
+        fixed = draft.structure._replace(timing="prompt")
+
+        def at(delay: float) -> Simulated:
+            return OutputError(self.series, modes, max(0, delay), fixed, self.expected).solved(8)
+
+        def first_slope(delay: float) -> float:
+            moved = at(delay).draft
+            return float(moved.C[0] @ moved.G[:, 0])
+
+        step = self.series.step
+        root = optimize.root_scalar(
+            first_slope, x0=draft.delay, x1=draft.delay + step / 2, xtol=step / 100, maxiter=5
+        )
+        if not root.converged or not 0 < root.root < longest_delay(self.series):
+            return found
+        flat = at(root.root)
+        flat = replace(flat, draft=replace(flat.draft, structure=draft.structure))
+        return flat if flat.advantage(found) > -AS_GOOD else found
 
     def _rung(self, order: int) -> Simulated:
         """Fit one order in each structure that has a chance, and give the best by the criterion."""

@@ -21,7 +21,7 @@ _MOST_LISTED = 12
 
 def fit_headlines(record: dict[str, Any]) -> list[str]:
     """Say how well the model in a `record` predicts, whether to trust it, and its speeds."""
-    if "trust" not in record:
+    if "poles" not in record:
         return []
     found = []
     if record["validation"] is not None:

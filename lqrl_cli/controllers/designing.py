@@ -1,0 +1,219 @@
+"""From a fit and a goal to a controller, or to the reason that there can be none."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lqrl_cli.config.config import require_keys
+from lqrl_cli.config.source import Source
+from lqrl_cli.controllers import tuning
+from lqrl_cli.controllers.assembly import Assembly
+from lqrl_cli.controllers.goal import Goal, is_endless, read_goal
+from lqrl_cli.controllers.observer import loads_for
+from lqrl_cli.controllers.regulator import balance
+from lqrl_cli.controllers.responses import responses
+from lqrl_cli.controllers.result import Design
+from lqrl_cli.controllers.rig import Rig
+from lqrl_cli.errors import InputError
+from lqrl_cli.identification.episodic import plan_episode
+from lqrl_cli.identification.fitting import Fit, save_fit
+from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.verdict import is_reached
+
+LEAST_STABLE_SHARE = 0.9
+"""A controller that keeps fewer of the plausible models stable is refused."""
+_DRAWS = 1000
+_FEWEST_DRAWS = 200
+
+
+def design_controller(fit: Fit, source: Source, out: Path | None) -> Design:
+    """Design the controller for a goal, and save it with its fit.
+
+    It raises an `InputError` that names the cause if there can be none.
+
+    Parameters
+    ----------
+    fit
+        The model and its uncertainty, which is not changed.
+    source
+        The goal. With a finite T the result is the gains for one episode.
+    out
+        The folder under which the design gets a folder of its own, or None to save nothing.
+
+    Returns
+    -------
+    Design
+        The controller, and what to expect of it.
+    """
+    details = {key: value for key, value in fit.details.items() if key != "controller"}
+    fit = replace(fit, gains=None, details=details)
+    design = _endless(fit, source) if is_endless(source) else _episodic(fit, source)
+    if out:
+        design.folder = save_fit(design.fit, out, "design", design.files())
+    return design
+
+
+def fit_for_goal(
+    fitted: Callable[[Source | None, Path | None], Fit], source: Source | None, out: Path | None
+) -> Fit:
+    """Fit a model, make the controller for any goal, and save both in the fit's folder.
+
+    Parameters
+    ----------
+    fitted
+        `fit_logs`, with all but its config and its folder filled in.
+    source, out
+        As for `design_controller`. There may be no goal.
+
+    Returns
+    -------
+    Fit
+        With its `design` if the goal has no end. If that was refused, its last warning says why.
+    """
+    if source is None or not is_endless(source):
+        return fitted(source, out)
+    fit = fitted(None, None)
+    design = None
+    try:
+        design = _endless(fit, source)
+    except InputError as error:
+        cause = "the fit is unusable." if fit.trust == "unusable" else error
+        fit.warnings.append(f"No controller: {cause}")
+    if out:
+        fit.folder = save_fit(fit, out, others=design.files() if design else None)
+    if design:
+        design.folder = fit.folder
+        fit.design = design
+    return fit
+
+
+def _episodic(fit: Fit, source: Source) -> Design:
+    Rig.of(fit)
+    require_keys(source.root, ("Q", "R", "T"))
+    warnings: list[str] = []
+    fit.gains = plan_episode(fit.model, source, fit.details, warnings)
+    if fit.gains is None:
+        raise InputError(warnings[-1])
+    return Design(fit, warnings=_doubt_of(fit) + warnings)
+
+
+def _endless(fit: Fit, source: Source) -> Design:
+    rig = Rig.of(fit)
+    goal = read_goal(source, rig)
+    with np.errstate(all="ignore"):  # Tunings and models that overflow are simply unstable.
+        _check_modes(rig)
+        _check_tracking(rig, goal)
+        assembly = Assembly(rig, goal, loads_for(rig, len(rig.outputs) * bool(goal.tracked)))
+        size = 2 * len(assembly.plant.F)
+        count = int(np.clip(2e8 / size**3, _FEWEST_DRAWS, _DRAWS))
+        plausible = tuning.Plausible(rig.plausible_models(count), goal.tau)
+        tuned, share = tuning.tune(assembly, plausible)
+        if share < LEAST_STABLE_SHARE:
+            raise InputError(
+                f"The model is too uncertain: no controller keeps over {share:.0%} of the plausible "
+                "rigs stable. Record more, with larger moves of each control, and fit again."
+            )
+        expected = responses(assembly, tuned.controller, plausible)
+    notes = goal.notes + [
+        f"{name} never moved in the log, so the controller leaves it out. Keep it at {value:g}."
+        for name, value in rig.held.items()
+    ]
+    details = {
+        "disturbances": rig.disturbances,
+        "levels": dict(zip(rig.disturbances, rig.w_levels.tolist(), strict=True)),
+        "plausible_models": len(plausible.F),
+        "backed_off": {
+            "R": tuned.tuning.caution,
+            "observer": tuned.tuning.pace / tuning.Tuning().pace,
+            "integral": tuned.tuning.load_pace / tuning.Tuning().load_pace,
+        },
+        "notes": notes,
+    }
+    return Design(
+        fit=fit,
+        controller=tuned.controller,
+        margins=dict(zip(rig.controls, tuned.margins, strict=True)),
+        stable_share=share,
+        responses=expected,
+        warnings=_doubt_of(fit) + _warnings(assembly, tuned, share),
+        details=details,
+    )
+
+
+def _doubt_of(fit: Fit) -> list[str]:
+    if fit.trust == "good":
+        return []
+    titles = "; ".join(warning.partition(":")[0] for warning in fit.warnings)
+    return [f"Doubtful fit ({titles}): the margins hold only as far as the model does."]
+
+
+def _check_modes(rig: Rig) -> None:
+    """Hautus's tests: each mode that does not decay must be reached, and must be seen."""
+    model = rig.model
+    A = model.A * rig.state_sizes / rig.state_sizes[:, None]
+    B = model.B * rig.u_spreads / rig.state_sizes[:, None]
+    C = model.C * rig.state_sizes / rig.y_spreads[:, None]
+    rate = np.abs(A).max() + 1 / model.span
+    for pole, is_integrator in zip(model.poles, model.integrators, strict=True):
+        if pole.real < 0 and not is_integrator:
+            continue
+        mode = "integrates" if is_integrator else f"grows at {pole.real:.3g} per second"
+        shifted = (pole * np.eye(model.order) - A) / rate
+        reach = np.linalg.svd(np.hstack((shifted, B / rate)), compute_uv=False)[-1]
+        if reach < 1e-9 or (model.integrators.sum() < 2 and not is_reached(model, pole)):
+            raise InputError(
+                f"The rig cannot be stabilised: a mode {mode}, and no control is seen to act on it. "
+                "If that mode is a drift, fit again with a lower --order. If a control does reach "
+                "it, record again with larger moves."
+            )
+        if np.linalg.svd(np.vstack((shifted, C)), compute_uv=False)[-1] < 1e-9:
+            raise InputError(
+                f"The rig cannot be stabilised: a mode {mode}, and it cannot be seen in any output. "
+                "Log a sensor that shows it, and fit again."
+            )
+
+
+def _check_tracking(rig: Rig, goal: Goal) -> None:
+    """The equations of rest must have a solution for any set points, by more than chance."""
+    if not goal.tracked:
+        return
+
+    def slack(model: Model) -> float:
+        return float(
+            np.linalg.svd(balance(replace(rig, model=model), goal)[0], compute_uv=False)[-1]
+        )
+
+    if slack(rig.model) < 1e-9 + 2.5 * rig.model.standard_error(slack):
+        names = " and ".join(rig.outputs[k] for k in goal.tracked)
+        apart = " separately" * (len(goal.tracked) > 1)
+        raise InputError(
+            f"The controls cannot hold {names} at a set point{apart}: as far as the fit can tell, "
+            "they have no lasting effect of that kind. Track something else, or record longer steps."
+        )
+
+
+def _warnings(assembly: Assembly, tuned: tuning.Tuned, share: float) -> list[str]:
+    rig = assembly.rig
+    found = []
+    if tuned.adequacy < 1:
+        cause = "an unstable rig" if rig.model.poles[0].real > 0 else "this rig"
+        found.append(
+            f"Small margins: no tuning reaches 6 dB and 40° on {cause}, and these are about the "
+            "best. A shorter tau, less delay or another sensor would help."
+        )
+    if share < tuning.STABLE_SHARE:
+        found.append(
+            f"May be unstable: it holds only {share:.1%} of the plausible models. Record more."
+        )
+    if rig.model.friction.size:
+        found.append("Dry friction: the design takes it as a load, so the rig may stick and hunt.")
+    usual = assembly.usual_rest()[1]
+    for name, value, (low, high) in zip(rig.controls, usual, assembly.goal.limits, strict=True):
+        if not low < value < high:
+            found.append(
+                f"Beyond the limits: at the log's mean levels {name} must be {value:.4g}, which its "
+                "limits forbid. The responses shown leave those limits out."
+            )
+    return found
