@@ -1,82 +1,15 @@
-"""The work of `simulate` and `fit` at the terminal."""
+"""The work of `fit` at the terminal."""
 
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lqrl_cli.cli.terminal import Reporter, say, table
-from lqrl_cli.config import limits
-from lqrl_cli.config.config import resolve
-from lqrl_cli.config.goal import logged_hold
-from lqrl_cli.config.numbers import integer, number
 from lqrl_cli.config.source import Source
-from lqrl_cli.errors import InputError
-from lqrl_cli.files import make_folder, whole_file
 from lqrl_cli.logs.header import Columns
 
 if TYPE_CHECKING:
     from lqrl_cli.reporting.tables import Table
-
-
-def write_log(
-    source: Source,
-    episodes: str,
-    csv: Path,
-    seed: int,
-    gains: Path | None,
-    dither: str,
-    reporter: Reporter,
-) -> None:
-    """Simulate the true plant, and write its trajectories as a log that `lqrl fit` reads.
-
-    Parameters
-    ----------
-    source
-        The config of the plant, which is checked here.
-    episodes
-        How many episodes to write, as it was typed, such as "1e4".
-    csv
-        The file to write, or "-" for standard output.
-    seed
-        The seed that picks the noise.
-    gains
-        A gains.csv to play, or None to play what the learner plans from the guess.
-    dither
-        The standard deviation of noise to add to the control, as it was typed.
-    reporter
-        What shows progress and warnings.
-    """
-    config = resolve(source)
-    hold = logged_hold(source)
-    try:
-        count = integer(episodes, 1, limits.EPISODES)
-        spread = number(dither)
-    except InputError as error:
-        raise InputError(f"--episodes and --dither take numbers: {error}") from None
-    if csv.is_dir():
-        raise InputError(f"--csv {csv} is a folder. Name a file.")
-    if hold == "gain":
-        reporter.warn(
-            "With hold: gain the control moves between rows, but fit takes it as held, so its "
-            "estimate will be biased. Use --set hold=control."
-        )
-
-    from lqrl_cli.computing import computing
-    from lqrl_cli.logs.simulating import simulated_log
-
-    with computing(reporter):
-        chunks = simulated_log(config, hold, count, seed, gains, spread, reporter)
-        header = next(chunks)
-        if str(csv) in ("-", "/dev/stdout"):
-            sys.stdout.write(header)
-            sys.stdout.writelines(chunks)
-            return
-        make_folder(csv.parent)
-        with whole_file(csv) as file:
-            file.write(header.encode())
-            file.writelines(chunk.encode() for chunk in chunks)
-    say(f"Wrote {count:,} episodes, with the {hold} held, to {csv}")
 
 
 def fit_and_show(

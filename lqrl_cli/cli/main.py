@@ -197,16 +197,30 @@ def init(
 @app.command()
 def simulate(
     config: ConfigName,
-    episodes: Annotated[str, typer.Option(metavar="M", help="How many episodes to write.")],
     csv: Annotated[
         Path,
         typer.Option(metavar="FILE", parser=user_path, help="The log to write, or - for stdout."),
     ],
+    episodes: Annotated[
+        str | None,
+        typer.Option(metavar="M", help="How many episodes to write. With --controller, 1."),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="SEED", help="Picks the noise.")] = 0,
     gains: Annotated[
         Path | None,
         typer.Option(metavar="FILE", parser=user_path, help="Play this gains.csv, not the guess."),
     ] = None,
+    controller: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", parser=user_path, help="Play this controller.json."),
+    ] = None,
+    setpoint: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Its set point, or steps such as x1=40@0,60@300."),
+    ] = None,
+    measure: Annotated[
+        str, typer.Option(metavar="a,b", help="The states that it measures.", show_default=False)
+    ] = "",
     dither: Annotated[
         str, typer.Option(metavar="S", help="Add noise of this standard deviation to the control.")
     ] = "0",
@@ -215,10 +229,29 @@ def simulate(
 ) -> None:
     """Write trajectories of the true plant, in the format that fit reads."""
     with command(quiet, "episodes") as reporter:
-        from lqrl_cli.cli.logs import write_log
+        from lqrl_cli.cli.simulate import write_log, write_rehearsal
 
         source = source_of(config, overrides)
-        write_log(source, episodes, csv, seed, gains, dither, reporter)
+        if controller is None:
+            if setpoint or measure:
+                raise InputError("--setpoint and --measure need a --controller.")
+            if episodes is None:
+                raise InputError("Say how many episodes to write, such as --episodes 100.")
+            write_log(source, episodes, csv, seed, gains, dither, reporter)
+            return
+        if gains is not None:
+            raise InputError("--controller and --gains each say what to play. Give only one.")
+        write_rehearsal(
+            source,
+            "1" if episodes is None else episodes,
+            csv,
+            seed,
+            controller,
+            dither,
+            reporter,
+            setpoints=setpoint or [],
+            measure=measure,
+        )
 
 
 app.command()(fit)

@@ -1,0 +1,216 @@
+"""The work of `simulate` at the terminal."""
+
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lqrl_cli.cli.terminal import Reporter, say
+from lqrl_cli.config import limits
+from lqrl_cli.config.config import Config, resolve
+from lqrl_cli.config.goal import logged_hold
+from lqrl_cli.config.grid import split_values
+from lqrl_cli.config.numbers import integer, number
+from lqrl_cli.config.source import Source
+from lqrl_cli.errors import InputError
+from lqrl_cli.files import make_folder, whole_file
+from lqrl_cli.logs.names import bare
+from lqrl_cli.text import quoted, suggestion
+
+if TYPE_CHECKING:
+    from lqrl_cli.controllers.rehearsal import Setpoint
+
+
+def write_log(
+    source: Source,
+    episodes: str,
+    csv: Path,
+    seed: int,
+    gains: Path | None,
+    dither: str,
+    reporter: Reporter,
+) -> None:
+    """Simulate the true plant, and write its trajectories as a log that `lqrl fit` reads.
+
+    Parameters
+    ----------
+    source
+        The config of the plant, which is checked here.
+    episodes
+        How many episodes to write, as it was typed, such as "1e4".
+    csv
+        The file to write, or "-" for standard output.
+    seed
+        The seed that picks the noise.
+    gains
+        A gains.csv to play, or None to play what the learner plans from the guess.
+    dither
+        The standard deviation of noise to add to the control, as it was typed.
+    reporter
+        What shows progress and warnings.
+    """
+    config = resolve(source)
+    hold = logged_hold(source)
+    count, spread = _checked(episodes, dither, csv)
+    if hold == "gain":
+        reporter.warn(
+            "With hold: gain the control moves between rows, but fit takes it as held, so its "
+            "estimate will be biased. Use --set hold=control."
+        )
+
+    from lqrl_cli.computing import computing
+    from lqrl_cli.logs.simulating import simulated_log
+
+    with computing(reporter):
+        _write(simulated_log(config, hold, count, seed, gains, spread, reporter), csv)
+    if not _is_stdout(csv):
+        say(f"Wrote {count:,} episodes, with the {hold} held, to {csv}")
+
+
+def write_rehearsal(
+    source: Source,
+    episodes: str,
+    csv: Path,
+    seed: int,
+    path: Path,
+    dither: str,
+    reporter: Reporter,
+    *,
+    setpoints: Sequence[str],
+    measure: str,
+) -> None:
+    """Play a stored controller on the true plant, write the log, and say how to fit it.
+
+    Parameters
+    ----------
+    source, episodes, csv, seed, dither, reporter
+        As for `write_log`.
+    path
+        A controller.json, or the folder that holds one.
+    setpoints
+        Each --setpoint as it was typed, such as "x1=40@0,60@300".
+    measure
+        The states that the controller measures, as they were typed, such as "x2,x3". It may be "".
+    """
+    config = resolve(source)
+    count, spread = _checked(episodes, dither, csv)
+
+    from lqrl_cli.computing import computing
+    from lqrl_cli.controllers.reading import read_controller, read_disturbances
+    from lqrl_cli.controllers.rehearsal import Rehearsal, wired
+
+    controller = read_controller(path)
+    states = split_values(measure) if measure else []
+    wiring = wired(config, controller, states, read_disturbances(path))
+    given = _given_setpoints(setpoints, controller.setpoints)
+    targets = [
+        given.get(name) or _reference(source, config, name, wiring.states.get(name))
+        for name in controller.setpoints
+    ]
+    rehearsal = Rehearsal(config, controller, wiring, targets, spread)
+    for name, level in wiring.levels.items():
+        reporter.note(f"The plant has no disturbances, so {quoted(name)} is held at {level:g}.")
+    for name, setpoint in given.items():
+        if setpoint.times[-1] >= config.task.T:
+            reporter.warn(
+                f"The set point of {quoted(name)} changes at {setpoint.times[-1]:g}, but an "
+                f"episode ends at {config.task.T:g}. Lengthen it with --set T=..."
+            )
+    with computing(reporter):
+        _write(rehearsal.log(count, seed, reporter), csv)
+    if _is_stdout(csv):
+        return
+    noun = "episode" if count == 1 else "episodes"
+    say(f"Wrote {count:,} {noun} of {rehearsal.steps:,} × {controller.tau:g} s to {csv}")
+    file = f"./{csv}" if str(csv).startswith("-") else str(csv)
+    say(f"Fit it with: {shlex.join(['lqrl', 'fit', file, *rehearsal.fit_flags])}")
+
+
+def _checked(episodes: str, dither: str, csv: Path) -> tuple[int, float]:
+    """The number of episodes and the dither, once it is known that the log can be a file."""
+    try:
+        count = integer(episodes, 1, limits.EPISODES)
+        spread = number(dither)
+    except InputError as error:
+        raise InputError(f"--episodes and --dither take numbers: {error}") from None
+    if csv.is_dir():
+        raise InputError(f"--csv {csv} is a folder. Name a file.")
+    return count, spread
+
+
+def _is_stdout(csv: Path) -> bool:
+    return str(csv) in ("-", "/dev/stdout")
+
+
+def _write(chunks: Iterator[str], csv: Path) -> None:
+    header = next(chunks)  # Bad input shows here, before any folder is made.
+    if _is_stdout(csv):
+        sys.stdout.write(header)
+        sys.stdout.writelines(chunks)
+        return
+    make_folder(csv.parent)
+    with whole_file(csv) as file:
+        file.write(header.encode())
+        file.writelines(chunk.encode() for chunk in chunks)
+
+
+def _given_setpoints(assignments: Sequence[str], names: list[str]) -> "dict[str, Setpoint]":
+    given = {}
+    for assignment in assignments:
+        wanted, equals, schedule = assignment.rpartition("=")
+        try:
+            if not names:
+                raise InputError("the controller has no set points. Its goal tracks nothing.")
+            if not equals:
+                raise InputError("write NAME=VALUE, such as x1=40, or x1=40@0,60@300 for steps.")
+            name = _setpoint_name(wanted, names)
+            if name in given:
+                raise InputError(f"{quoted(name)} is given twice. Write steps as 40@0,60@300.")
+            given[name] = _schedule(schedule)
+        except InputError as error:
+            raise InputError(f"--setpoint {quoted(assignment)}: {error}") from None
+    return given
+
+
+def _setpoint_name(wanted: str, names: list[str]) -> str:
+    """The set point of this name, which may lack its unit as it may in `fit`."""
+    if wanted in names:
+        return wanted
+    matches = [name for name in names if bare(name) == bare(wanted)]
+    if len(matches) != 1:
+        raise InputError(f"no set point is named {quoted(wanted)}. {suggestion(wanted, names)}")
+    return matches[0]
+
+
+def _schedule(text: str) -> "Setpoint":
+    from lqrl_cli.controllers.rehearsal import Setpoint
+
+    times = []
+    values = []
+    for piece in text.split(","):
+        value, at, time = piece.partition("@")
+        values.append(number(value))
+        times.append(number(time) if at else 0.0)
+    if times[0] != 0 or times != sorted(set(times)):
+        raise InputError(
+            "give one VALUE, with a point for decimals, or steps as VALUE@TIME whose times rise "
+            "from 0, such as 40@0,60@300."
+        )
+    return Setpoint(np.array(times), np.array(values))
+
+
+def _reference(source: Source, config: Config, name: str, state: int | None) -> "Setpoint":
+    """The config's x_ref of a state, with its phases, as the set point `name`."""
+    from lqrl_cli.controllers.rehearsal import Setpoint
+
+    # An x_ref of zero is left out of what is resolved, even where it was written.
+    has_reference = "x_ref" in config.resolved or "x_ref" in source.root.value
+    if state is None or not has_reference:
+        raise InputError(
+            f"The controller needs a set point for {quoted(name)}, and the config has no x_ref "
+            f"for it. Give --setpoint {shlex.quote(f'{name}=VALUE')}."
+        )
+    return Setpoint(config.task.costs.edges[:-1], config.task.references.x[:, state])
