@@ -9,7 +9,7 @@ from types import ModuleType
 _LOGS = ("blocks", "cells", "gains", "header", "simulating", "threads", "timestamps")
 _IDENTIFICATION = ("estimation", "fitting", "instruments", "moments", "trust")
 MOVED: dict[str, list[str]] = {
-    "cli.recorded": ["cli.logs"],
+    "cli.recorded": ["cli.logs", "cli.simulate"],
     "experiments.check": ["theory.forecast"],
     "experiments.diagnosis": ["theory.diagnosis", "theory.relations", "store.outcomes"],
     "experiments.growth": ["store.growth"],

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import subprocess
 from dataclasses import fields
 from pathlib import Path
 
@@ -41,7 +42,9 @@ def compared(output):
     return [line.rstrip() for line in output.splitlines()]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/examples.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/examples.md", "docs/fit.md"]
+)
 def test_the_output_shown_is_what_is_printed(page):
     shutil.copytree(ROOT / "examples", "examples")
     transcripts = TRANSCRIPT.findall(PAGES[ROOT / page])
@@ -54,6 +57,20 @@ def test_the_output_shown_is_what_is_printed(page):
             end = len(printed) - len(shown[start + 1 :])
             printed[start:end] = ["..."]
         assert shown == printed, command
+
+
+def test_three_commands_lead_from_the_heaters_log_to_running_c():
+    shutil.copytree(ROOT / "examples", "examples")
+    page = PAGES[ROOT / "docs/design.md"]
+    fitting, *building = re.findall(r"```bash\n(.*?)```", page, re.DOTALL)[0].strip().splitlines()
+    shown = re.findall(r"```text\n(Controller: .*?)```", page, re.DOTALL)[0]
+    assert "\n".join(compared(shown)) in "\n".join(compared(lqrl(*shlex.split(fitting)[1:]).stdout))
+    printed = subprocess.check_output(" && ".join(building), shell=True, text=True)
+    oven = [float(line.split()[1]) for line in printed.splitlines()[1:]]
+    assert len(building) == 2
+    assert (oven[0], oven[8], oven[-1]) == pytest.approx((21, 60, 60), abs=0.05)
+    assert oven[9] < 59.5
+    assert (ROOT / "examples/oven-goal.yaml").read_text() in page
 
 
 def test_links_lead_somewhere():

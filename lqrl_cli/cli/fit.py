@@ -66,6 +66,14 @@ def fit(
     """Fit a model to logs of a rig, and score it on rows that it has not seen.
 
     A column is given by its name, or by its number from 1.
+
+    \f
+
+    Parameters
+    ----------
+    logs, outputs, states, controls, disturbances, angles, friction, time, episode, dt, time_unit
+    start, end, order, delay, validate, method, config, overrides, out, quiet
+        As `--help` describes them.
     """
     with command(quiet, "stages") as reporter:
         from lqrl_cli.cli.logs import fit_and_show

@@ -1,9 +1,11 @@
 """The work of `fit` at the terminal."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lqrl_cli.cli.design import gains_line, show_design
 from lqrl_cli.cli.terminal import Reporter, say, table
 from lqrl_cli.config.source import Source
 from lqrl_cli.logs.header import Columns
@@ -35,7 +37,7 @@ def fit_and_show(
     method
         The estimator: "exact", "paper" or "instruments".
     config
-        A config with Q, R and T, for which to plan the next controller, or None to plan none.
+        A goal for which to make a controller, or None to make none.
     out
         The folder for results, in which the fit gets a folder of its own.
     reporter
@@ -51,27 +53,28 @@ def fit_and_show(
         recording = reader.submit(read_logs, logs, columns)
 
         from lqrl_cli.computing import computing
+        from lqrl_cli.controllers.designing import fit_for_goal
         from lqrl_cli.identification.draft import Wishes
         from lqrl_cli.identification.fitting import fit_logs, reader_of
         from lqrl_cli.reporting import fit_tables
-        from lqrl_cli.reporting.fit_figures import fit_figures
         from lqrl_cli.reporting.fonts import font_warnings
+        from lqrl_cli.reporting.stored_fit import StoredFit
         from lqrl_cli.reporting.style import save_figures
 
     with computing(reporter):
-        fit = fit_logs(
+        fitted = partial(
+            fit_logs,
             logs,
             recording.result,
             method,
-            config,
-            out,
             wishes=Wishes(order, delay),
             read_other=reader_of(validate, columns),
             listener=reporter,
         )
+        fit = fit_for_goal(fitted, config, out)
     assert fit.folder
     record = fit.record
-    pictures = save_figures(lambda: fit_figures(record), fit.folder / "figures", "png")
+    pictures = save_figures(StoredFit.open(fit.folder).figures, fit.folder / "figures", "png")
     say("\n".join(fit_tables.fit_headlines(record)))
     _show_tables(fit_tables.gain_tables(record))
     say()
@@ -82,12 +85,12 @@ def fit_and_show(
     say("\n".join(fit_tables.fit_findings(record)))
     _show_tables(fit_tables.fit_tables(record))
     say()
-    if fit.gains is not None:
-        steps = fit.details["controller"]["steps"]
-        hold = fit.details["controller"]["hold"]
-        say(f"The next controller, in gains.csv, has {steps:,} steps with the {hold} held.")
-    elif config and fit.trust == "unusable":
-        say("No controller is written, since the fit is unusable.")
+    if fit.design:
+        show_design(fit.design, reporter)
+    elif fit.gains is not None:
+        say(gains_line(fit.details["controller"]))
+    elif config:
+        say("No controller is written, for the reason in the warnings.")
     say(str(fit.folder))
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from lqrl_cli.cli.design import design
 from lqrl_cli.cli.fit import fit
 from lqrl_cli.cli.options import RESULTS, Jobs, Out, Quiet, Set, source_of
 from lqrl_cli.cli.plants import plants
@@ -255,6 +256,7 @@ def simulate(
 
 
 app.command()(fit)
+app.command()(design)
 
 
 def main() -> None:

@@ -60,8 +60,9 @@ def share_from_readings(series: Series) -> float:
     for control in series.inputs()[: series.controls, 0]:
         is_at_limit = np.isin(control, (control.min(), control.max()))
         rows = deep_rows(series, lags)
-        rows = rows[~lagged(is_at_limit[:, None] * 1.0, rows, range(lags + 1)).any(axis=1)]
-        own = np.column_stack((lagged(control[:, None], rows, range(1, lags + 1)), rows >= 0))
+        rows = rows[~np.any([is_at_limit[rows - k] for k in range(lags + 1)], axis=0)]
+        past = lagged(control[:, None], rows, range(1, lags + 1))
+        own = np.column_stack((past, np.ones(len(rows))))
         both = np.hstack((own, lagged(y, rows, range(lags + 1))))
         if len(rows) < 3 * both.shape[1] or np.mean(control[rows] == control[rows - 1]) > 0.5:
             continue

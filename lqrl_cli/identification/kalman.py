@@ -345,6 +345,8 @@ def uncertainty(draft: Draft, series: Series) -> dict[str, Array]:
             errors = innovations[first : first + len(slopes)]
             excess += _excess(slopes / parameters.nudges, errors, rows_per_error)
         first += len(slopes)
+    if not np.isfinite(information + excess).all():
+        raise np.linalg.LinAlgError("the filter overflows")
     if "delay" in parameters.masks and draft.sections and draft.order > 1:
         information[-1, -1] += (LOOSEST_DELAY * series.step) ** -2
     root = _inverse_root(information)

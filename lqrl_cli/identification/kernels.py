@@ -19,6 +19,8 @@ Indices: TypeAlias = NDArray[np.intp]
 
 _TINY = 1e-100
 """Added to a decaying state, to keep it from the subnormal numbers on which processors crawl."""
+_SWELLING = 1e-13
+"""Each variance grows by this share a step, so that rounding cannot make the covariance negative."""
 _SETTLED = 1e-7
 """A Kalman filter has settled once its gains and variances change by less than this."""
 
@@ -227,6 +229,9 @@ def kalman_gains(
                 for c in range(n):
                     for m in range(L):
                         link[0, m] += work[a, c, m] * F[k, b, c, m]
+                if a == b:
+                    for m in range(L):
+                        link[0, m] *= 1 + _SWELLING
                 for m in range(L):
                     P[a, b, m] = link[0, m]
                 for m in range(L):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from lqrl_cli.arrays import Array
-from lqrl_cli.identification.identifying import Identified
 from lqrl_cli.identification.model import Model, steady_gain
+from lqrl_cli.identification.outcome import Identified
 from lqrl_cli.identification.validation import Validation
 from lqrl_cli.logs.recording import Recording
 

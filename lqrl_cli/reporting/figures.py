@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from lqrl_cli.comparison.folder import open_comparison
 from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.computing import one_blas_thread
+from lqrl_cli.controllers.result import Design
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
 from lqrl_cli.files import input_path
 from lqrl_cli.identification.fitting import Fit
 from lqrl_cli.reporting.compare_figures import compare_figures
+from lqrl_cli.reporting.design_figures import design_figures
 from lqrl_cli.reporting.finding import find_results
 from lqrl_cli.reporting.fit_figures import fit_figures
 from lqrl_cli.reporting.fonts import font_warnings, fonts_for
@@ -22,17 +24,17 @@ from lqrl_cli.reporting.labels import overlay_labels
 from lqrl_cli.reporting.look import checked_look, current_look, using
 from lqrl_cli.reporting.overlay_figures import overlay_figures, sweep_figures
 from lqrl_cli.reporting.run_figures import run_figures
+from lqrl_cli.reporting.stored_fit import StoredFit
 from lqrl_cli.reporting.style import Drawing
 from lqrl_cli.reporting.styled_figure import drawing
 from lqrl_cli.store.cache import DAMAGE, RunCache, damaged
-from lqrl_cli.store.reading import read_record
 from lqrl_cli.store.run import Run
 
 Folder = str | os.PathLike[str]
 
 
 def figures(
-    result: Run | Sweep | Comparison | Fit | Sequence[Run | Folder] | Folder,
+    result: Run | Sweep | Comparison | Fit | Design | Sequence[Run | Folder] | Folder,
     *,
     labels: Sequence[str] | None = None,
     title: str | None = None,
@@ -112,7 +114,11 @@ def _drawings(result: object, skipped: list[str]) -> Iterable[Drawing]:
             return compare_figures(result)
         case Fit():
             current_look().require_labels_for([])
-            return fit_figures(result.record)
+            of_design = _drawings(result.design, skipped) if result.design else []
+            return [*fit_figures(result.record), *of_design]
+        case Design():
+            current_look().require_labels_for([])
+            return design_figures(result.record, result.responses)
     what = "an empty list" if isinstance(result, list | tuple) else f"a {type(result).__name__}"
     raise InputError(
         f"There are no figures of {what}. Give a run, a sweep, a comparison, a fit, the folder of "
@@ -125,7 +131,7 @@ def _stored(folder: Path, skipped: list[str]) -> Iterable[Drawing]:
     try:
         if kind == "fit":
             current_look().require_labels_for([])
-            return list(fit_figures(read_record(folder / "estimate.json")))
+            return list(StoredFit.open(folder).figures())
         if kind == "comparison":
             return _drawings(open_comparison(folder), skipped)
         if kind == "sweep":

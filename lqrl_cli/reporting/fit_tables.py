@@ -34,7 +34,7 @@ def fit_headlines(record: dict[str, Any]) -> list[str]:
         ]
         if held_out["horizon"]:
             found.append(
-                f"  The rig does not settle, so it restarts every {_seconds(held_out['horizon'])}."
+                f"  The rig does not settle, so it restarts every {seconds(held_out['horizon'])}."
             )
     found.append(f"Trust: {record['trust']}")
     if record["A"] is None:
@@ -194,7 +194,7 @@ def _score(score: float | None) -> str:
 def _mode(pole: complex, is_integrator: bool) -> str:
     if is_integrator:
         return "an integrator"
-    time = _seconds(1 / max(abs(pole.real), 1e-300))
+    time = seconds(1 / max(abs(pole.real), 1e-300))
     words = time if pole.real < 0 else f"{time} (unstable)"
     if pole.imag > 0.5 * abs(pole.real):
         damping = -pole.real / abs(pole)
@@ -202,7 +202,8 @@ def _mode(pole: complex, is_integrator: bool) -> str:
     return f"about {words}, twice" if pole.imag else words
 
 
-def _seconds(time: float) -> str:
+def seconds(time: float) -> str:
+    """Write a `time` that is in seconds, with its unit."""
     if time < 1000:
         return f"{time:.3g} s"
     return f"{time:,.0f} s" if time < 7200 else f"{time:.3g} s ({time / 3600:.3g} h)"

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from lqrl_cli.comparison import findings as compare_findings
 from lqrl_cli.comparison.folder import open_comparison
@@ -14,17 +13,17 @@ from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
 from lqrl_cli.reporting import fit_tables, tables
 from lqrl_cli.reporting.compare_figures import compare_figures
+from lqrl_cli.reporting.design_tables import design_findings, margin_table
 from lqrl_cli.reporting.finding import located
-from lqrl_cli.reporting.fit_figures import fit_figures
 from lqrl_cli.reporting.labels import Labels, overlay_labels, sweep_labels
 from lqrl_cli.reporting.overlay_figures import overlay_figures, sweep_figures
 from lqrl_cli.reporting.report import Link, Section
 from lqrl_cli.reporting.run_figures import run_figures
+from lqrl_cli.reporting.stored_fit import StoredFit
 from lqrl_cli.reporting.style import Drawing, Picture, save_figures
 from lqrl_cli.reporting.tables import Table
 from lqrl_cli.reporting.trend_figures import MOST_CURVES
 from lqrl_cli.store.cache import DAMAGE, RunCache, damaged
-from lqrl_cli.store.reading import read_record
 from lqrl_cli.store.run import Run
 
 MOST_EMBEDDED = 18
@@ -100,8 +99,8 @@ def stored_section(
         if kind == "run":
             run = plan.opened if isinstance(plan.opened, Run) else RunCache().open(path)
             return _run(run, path, save(lambda: run_figures(run))), []
-        record = read_record(path / "estimate.json")
-        return _fit(record, path, save(lambda: fit_figures(record))), []
+        stored = StoredFit.open(path)
+        return _fit(stored, path, save(stored.figures)), []
     except InputError as error:
         return None, [str(error)]
     except DAMAGE as error:
@@ -236,15 +235,23 @@ def _run(run: Run, path: Path, pictures: list[Picture]) -> Section:
     )
 
 
-def _fit(record: dict[str, Any], path: Path, pictures: list[Picture]) -> Section:
+def _fit(stored: StoredFit, path: Path, pictures: list[Picture]) -> Section:
+    record = stored.fit
     summary, *findings = fit_tables.fit_findings(record)
+    findings = fit_tables.fit_headlines(record) + findings + record["notes"]
+    found = fit_tables.gain_tables(record) + fit_tables.fit_tables(record)
+    warnings = record["warnings"]
+    if stored.design:
+        findings += design_findings(stored.design, stored.steps) + stored.design["notes"]
+        found.append(margin_table(stored.design))
+        warnings = warnings + stored.design["warnings"]
     return Section(
         kind="fit",
-        title=record["name"],
+        title=f"{record['name']}, with a controller" if stored.design else record["name"],
         folder=located(path).name,
         summary=summary,
-        tables=fit_tables.gain_tables(record) + fit_tables.fit_tables(record),
+        tables=found,
         pictures=pictures,
-        findings=fit_tables.fit_headlines(record) + findings + record["notes"],
-        warnings=record["warnings"],
+        findings=findings,
+        warnings=warnings,
     )
