@@ -1,6 +1,7 @@
-"""Modules that a release had under another name, which can still be imported by that name."""
+"""Modules and functions that a release had elsewhere, which can still be imported from there."""
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -30,6 +31,26 @@ MOVED: dict[str, list[str]] = {
     **{f"recorded.{name}": [f"identification.{name}"] for name in _IDENTIFICATION},
 }
 """Each old name within the package, and the modules that now hold what it held."""
+MOVED_NAMES: dict[str, dict[str, str]] = {
+    "config.config": {"logged_hold": "config.goal", "read_goal": "config.goal"},
+    "config.problem": {"read_guess": "config.guess", "default_guess": "lq.default_guess"},
+    "config.user_code": {"describe": "errors"},
+    "logs.header": {"Layout": "logs.layout", "read_layout": "logs.layout"},
+    "reporting.tables": dict.fromkeys(("fit_findings", "fit_tables"), "reporting.fit_tables"),
+}
+"""For a module that still exists, the new home of each name that has left it."""
+
+
+def names_that_left(module: str) -> Callable[[str], object]:
+    """Make the `__getattr__` by which the `module` of this name still gives what has left it."""
+    homes = MOVED_NAMES[module.partition(".")[2]]
+
+    def fetch(name: str) -> object:
+        if name not in homes:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__package__}.{homes[name]}"), name)
+
+    return fetch
 
 
 class _Finder(MetaPathFinder, Loader):
@@ -42,7 +63,7 @@ class _Finder(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         for home in MOVED[module.__name__.partition(".")[2]]:
             for name, value in vars(import_module(f"{__package__}.{home}")).items():
-                if not name.startswith("_"):
+                if not name.startswith("_") or name == "__getattr__":
                     setattr(module, name, value)
 
 

@@ -126,7 +126,7 @@ def test_workers_draw_the_same_report():
     Path("results/c/run.json").write_text("{")
     one, two = (folder_of(lqrl("plot", "results", "--jobs", j, "--out", j)) for j in (1, 2))
     assert one.read_text() == two.read_text()
-    assert one.read_text().count("<img") == 6
+    assert one.read_text().count("<img") == 8
     assert "is damaged" in one.read_text()
 
 

@@ -94,7 +94,7 @@ class Assembly:
         )
 
     def usual_rest(self) -> tuple[Array, Array]:
-        """Give the steady state x and u at which the tracked outputs have their means in the log."""
+        """Give the steady x and u at which the tracked outputs have their means in the log."""
         model = self.rig.model
         aim = self.target.of_push @ (model.E @ self.rig.w_levels + model.drift)
         aim += self.target.of_offset @ model.y_offset + self.target.constant

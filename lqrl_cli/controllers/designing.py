@@ -112,8 +112,8 @@ def _endless(fit: Fit, source: Source) -> Design:
         tuned, share = tuning.tune(assembly, plausible)
         if share < LEAST_STABLE_SHARE:
             raise InputError(
-                f"The model is too uncertain: no controller keeps over {share:.0%} of the plausible "
-                "rigs stable. Record more, with larger moves of each control, and fit again."
+                f"The model is too uncertain: no controller keeps over {share:.0%} of the "
+                "plausible rigs stable. Record more, with larger moves of each control, and fit again."
             )
         expected = responses(assembly, tuned.controller, plausible)
     notes = goal.notes + [
@@ -164,14 +164,14 @@ def _check_modes(rig: Rig) -> None:
         reach = np.linalg.svd(np.hstack((shifted, B / rate)), compute_uv=False)[-1]
         if reach < 1e-9 or (model.integrators.sum() < 2 and not is_reached(model, pole)):
             raise InputError(
-                f"The rig cannot be stabilised: a mode {mode}, and no control is seen to act on it. "
-                "If that mode is a drift, fit again with a lower --order. If a control does reach "
-                "it, record again with larger moves."
+                f"The rig cannot be stabilised: a mode {mode}, and no control is seen to act on "
+                "it. If that mode is a drift, fit again with a lower --order. If a control does "
+                "reach it, record again with larger moves."
             )
         if np.linalg.svd(np.vstack((shifted, C)), compute_uv=False)[-1] < 1e-9:
             raise InputError(
-                f"The rig cannot be stabilised: a mode {mode}, and it cannot be seen in any output. "
-                "Log a sensor that shows it, and fit again."
+                f"The rig cannot be stabilised: a mode {mode}, and it cannot be seen in any "
+                "output. Log a sensor that shows it, and fit again."
             )
 
 
@@ -190,7 +190,7 @@ def _check_tracking(rig: Rig, goal: Goal) -> None:
         apart = " separately" * (len(goal.tracked) > 1)
         raise InputError(
             f"The controls cannot hold {names} at a set point{apart}: as far as the fit can tell, "
-            "they have no lasting effect of that kind. Track something else, or record longer steps."
+            "they have no lasting effect of that kind. Track another, or record longer steps."
         )
 
 
@@ -213,7 +213,7 @@ def _warnings(assembly: Assembly, tuned: tuning.Tuned, share: float) -> list[str
     for name, value, (low, high) in zip(rig.controls, usual, assembly.goal.limits, strict=True):
         if not low < value < high:
             found.append(
-                f"Beyond the limits: at the log's mean levels {name} must be {value:.4g}, which its "
-                "limits forbid. The responses shown leave those limits out."
+                f"Beyond the limits: at the log's mean levels {name} must be {value:.4g}, which "
+                "its limits forbid. The responses shown leave those limits out."
             )
     return found

@@ -27,8 +27,8 @@ _UNUSED = ("G", "N", "drift", "known")
 class Goal:
     """The aim of a controller for a rig with p outputs y and d controls u.
 
-    Its cost per second is ỹᵀQỹ + 2ỹᵀSũ + ũᵀRũ, where ỹ and ũ are the distances from the steady state
-    that it aims for. That state meets the set points, and is otherwise nearest to the references.
+    Its cost per second is ỹᵀQỹ + 2ỹᵀSũ + ũᵀRũ, where ỹ and ũ are the distances from the steady
+    state that it aims for. That meets the set points, and is otherwise nearest to the references.
 
     Attributes
     ----------
@@ -133,8 +133,8 @@ def _tracked(node: Node | None, rig: Rig) -> list[int]:
             raise InputError("an output is named twice. Keep one.")
         if len(tracked) > len(rig.controls):
             raise InputError(
-                f"{len(tracked)} outputs need {len(tracked)} controls to hold them, but the rig has "
-                f"{len(rig.controls)}. Track fewer, and give the others a tolerance."
+                f"{len(tracked)} outputs need {len(tracked)} controls to hold them, but the rig "
+                f"has {len(rig.controls)}. Track fewer, and give the others a tolerance."
             )
     return tracked
 

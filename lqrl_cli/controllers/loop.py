@@ -33,7 +33,7 @@ class Margins(NamedTuple):
 
 
 def closed(controller: Controller, F: Array, G: Array, C: Array) -> Array:
-    """Give the transition of (ξ, z) under a `controller`, for stacks `F`, `G`, `C` as in `Sampled`."""
+    """Give the transition of (ξ, z) under a `controller`, for the stacked plants `F`, `G`, `C`."""
     p = C.shape[-2]
     own = np.broadcast_to(controller.F, (*F.shape[:-2], *controller.F.shape))
     top = np.concatenate((F + G @ controller.J[:, :p] @ C, G @ controller.H), axis=-1)

@@ -58,7 +58,7 @@ def observer_gain(rig: Rig, loads: Loads, tau: float, pace: float, load_pace: fl
     """Find the steady Kalman gain for the states and the loads.
 
     Besides the noise that was fitted, it expects noise on the controls and loads that wander. Each
-    is sized to equal all the noise before it at a chosen frequency, which sets the observer's speed.
+    is sized to equal all the noise before it at a chosen frequency, which sets its speed.
 
     Parameters
     ----------

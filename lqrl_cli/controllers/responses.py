@@ -104,7 +104,7 @@ def _described(
     load: Array,
     watched: int,
 ) -> dict[str, Any]:
-    """The measures of one output's response, and every signal's curve and band in the log's units."""
+    """The measures of one output's response, and each signal's curve and band."""
     model = assembly.rig.model
     tau = controller.tau
     plant = sampled(model, tau, memory_of(model, tau))

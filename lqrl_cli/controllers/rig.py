@@ -83,7 +83,7 @@ class Rig:
     def plausible_models(self, count: int) -> list[Model]:
         """Draw so many models, by `count`, from the fit's uncertainty. They are always the same.
 
-        A draw with more runaway modes than the fit is passed over, since the log would have shown it.
+        A draw with more runaway modes than the fit is passed over, since the log would show it.
         """
         model = _straightened(self.model) if self.is_hidden else self.model
         rng = np.random.default_rng(0)

@@ -109,7 +109,7 @@ class Plausible:
 
 
 def tune(assembly: Assembly, plausible: Plausible) -> tuple[Tuned, float]:
-    """Find the controller nearest to the optimal one that is robust enough, or else the most robust.
+    """Find the robust controller that is nearest to the optimal one, or else the most robust.
 
     It raises an `InputError` if none is stable even on the fitted model.
 

@@ -341,7 +341,7 @@ def save_fit(
 
 
 def open_fit(folder: Path) -> Fit:
-    """Read the fit in a `folder`, or in that of an estimate.json, of this release or an earlier one."""
+    """Read the fit in a `folder`, or in that of an estimate.json, from any release."""
     path = folder if folder.is_file() else folder / "estimate.json"
     if not path.is_file():
         raise InputError(

@@ -25,7 +25,7 @@ from lqrl_cli.identification.simulation_search import Earlier, SimulationSearch
 from lqrl_cli.identification.units import as_model
 
 _MORE_RISK = 1.5
-"""The likeliest model may have more states only if its risk is under this many times the other's."""
+"""The likeliest model may have more states only if it has under this many times the risk."""
 _MORE_ERROR = 0.25
 """Its simulation may have this much more of log mean square error, besides what chance explains."""
 

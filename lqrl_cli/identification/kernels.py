@@ -20,7 +20,7 @@ Indices: TypeAlias = NDArray[np.intp]
 _TINY = 1e-100
 """Added to a decaying state, to keep it from the subnormal numbers on which processors crawl."""
 _SWELLING = 1e-13
-"""Each variance grows by this share a step, so that rounding cannot make the covariance negative."""
+"""Each variance grows by this share a step, so that rounding cannot make it negative."""
 _SETTLED = 1e-7
 """A Kalman filter has settled once its gains and variances change by less than this."""
 

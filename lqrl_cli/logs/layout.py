@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from lqrl_cli.errors import InputError
 from lqrl_cli.logs.columns import Columns
+from lqrl_cli.logs.formats import open_table
 from lqrl_cli.logs.roles import Roles, UnnamedColumns, assign
 from lqrl_cli.logs.table import Table, TextRows
 
@@ -59,6 +61,11 @@ def lay_out(table: Table, columns: Columns, needs_controls: bool = True) -> Layo
             place = table.place(table.rows.offset)
         raise InputError(" ".join([f"{place}: {error}", *table.notes])) from None
     return Layout(table, roles, decimal_mark(table, roles.values))
+
+
+def read_layout(path: Path, columns: Columns, needs_controls: bool = True) -> Layout:
+    """Open the log at `path`, and do what `lay_out` does with `columns` and `needs_controls`."""
+    return lay_out(open_table(path, columns), columns, needs_controls)
 
 
 def decimal_mark(table: Table, columns: list[int]) -> str:
