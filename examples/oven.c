@@ -13,7 +13,8 @@ int main(void)
     double element = 21.0;
     double oven = 21.0;
 
-    controller_init(&state);
+    measurements[CONTROLLER_MEASUREMENT_OVEN_C] = oven;
+    controller_start(&state, measurements);
     setpoints[CONTROLLER_SETPOINT_OVEN_C] = 60.0;
     printf("  time    oven  heater\n");
     for (int period = 0; period <= 400; period++) {

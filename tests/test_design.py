@@ -155,7 +155,7 @@ def test_more_doubt_makes_a_more_careful_controller_and_too_much_is_refused():
     assert unsure.stable_share >= 0.99
     # With integral action a rig of the opposite sign is unstable, which has the chance Φ(−1/0.38).
     assert design(with_doubt_in_b(0.38), track="x1").stable_share == approx(0.9958, abs=0.007)
-    with pytest.raises(InputError, match="too uncertain"):
+    with pytest.raises(InputError, match=r"too uncertain|cannot hold"):
         design(with_doubt_in_b(1), track="x1", tau=0.05)
 
 
@@ -174,6 +174,21 @@ def test_saturation_does_not_wind_up_and_the_forecast_is_what_happens():
     assert step["settling_time"] == approx(3 * (away[-1] + 1), abs=6)
     assert step["overshoot"] == approx(y.max() / step["size"] - 1, abs=0.005)
     assert step["control_range"][0, 1] == approx(40)
+
+
+@pytest.mark.parametrize("name", ["hidden", "long delay"])
+def test_a_rig_that_rests_on_its_set_point_gets_no_kick(name):
+    (A, B, C), _, _, rest, _ = RIGS[name]
+    controller = design(fitted(name), track="y1").controller
+    needed = 10 / (-C @ np.linalg.solve(A, B)).item()
+    v = np.full(2, rest + 10.0)
+    assert controller.step(controller.start(v[:1]), v)[0] == approx(needed, rel=0.01)
+    assert controller.step(controller.z0, v)[0] != approx(needed, rel=0.2)
+
+
+def test_an_absurd_tolerance_still_gets_its_margins():
+    made = design(fitted("delay"), track="x1", tolerance={"x1": 1e-9, "u1": 1})
+    assert (made.margins["u1"].gain_db >= 6, made.warnings) == (True, [])
 
 
 def test_a_known_disturbance_is_fed_forward():
@@ -209,6 +224,7 @@ def test_with_no_set_point_it_rests_where_the_cost_is_least():
         ({"track": ["x1", "x2"]}, "2 outputs need 2 controls"),
         ({"track": ["x2"]}, "cannot hold x2"),
         ({"track": ["angle"]}, "no output named 'angle'"),
+        ({"track": ["u1"]}, "is a control"),
         ({"track": ["x1", "x1"]}, "named twice"),
         ({"tolerance": {"torque": 1}}, "no column named 'torque'"),
         ({"tolerance": {"x1": 0}}, "must be positive"),

@@ -323,3 +323,23 @@ def test_a_missing_or_damaged_file_is_refused():
         Path("controller.json").write_text(text)
         with pytest.raises(InputError, match=message):
             read_controller(".")
+
+
+def test_every_form_starts_alike_from_the_first_readings():
+    controller = replace(example(), Z=np.random.default_rng(2).normal(size=(3, 3)))
+    files = exported(controller, "rig")
+    expected = controller.Z @ [1.5, -2, 1]
+    assert controller.start(np.array([1.5, -2])) == pytest.approx(expected)
+    module = {}
+    exec(files["controller.py"], module)
+    assert module["Controller"]([1.5, -2]).z == pytest.approx(expected)
+    assert module["Controller"]([1.5, None]).z == pytest.approx(controller.z0)
+    Path("controller.h").write_bytes(files["controller.h"])
+    Path("main.c").write_text(
+        '#include "controller.h"\n#include <stdio.h>\n'
+        "int main(void) { controller_state s; const controller_real y[2] = {1.5, -2};\n"
+        'controller_start(&s, y); return printf("%.17g %.17g %.17g", s.z[0], s.z[1], s.z[2])'
+        " < 0; }\n"
+    )
+    subprocess.run([*COMPILERS["c"], *STRICT, "main.c", "-o", "main"], check=True)
+    assert list(map(float, subprocess.check_output("./main").split())) == pytest.approx(expected)

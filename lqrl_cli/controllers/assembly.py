@@ -33,6 +33,7 @@ class Assembly:
         self.plant = sampled(rig.model, goal.tau, memory_of(rig.model, goal.tau))
         self.ahead, self.over_delay = foresight(rig.model, goal.tau)
         self.target = target(rig, goal)
+        self._resting = np.vsplit(self._rest_at_readings(), [rig.model.order])
 
     def controller(self, gain: Array, correction: Array | None) -> Controller:
         """Write out the controller's matrices.
@@ -76,6 +77,9 @@ class Assembly:
         H, J, h = np.hsplit(u, [len(following), -1])
         # The observer and the memory are told the control that was applied, so nothing winds up.
         W = np.vstack((plant.G[:estimated], np.zeros((len(load), len(u))), plant.G[n:]))
+        x_rest, u_rest = self._resting
+        no_load = np.zeros((len(load), x_rest.shape[1]))
+        Z = np.vstack((x_rest[:estimated], no_load, np.tile(u_rest, (len(past) // len(u), 1))))
         x0, u0 = self._first_rest()
         return Controller(
             tau=self.goal.tau,
@@ -91,6 +95,7 @@ class Assembly:
             W=W,
             z0=np.concatenate((x0[:estimated], np.zeros(len(load)), np.resize(u0, len(past)))),
             limits=self.goal.limits,
+            Z=Z,
         )
 
     def usual_rest(self) -> tuple[Array, Array]:
@@ -101,8 +106,31 @@ class Assembly:
         aim += self.target.of_setpoints @ self.rig.y_levels[self.goal.tracked]
         return aim[: model.order], aim[model.order :]
 
+    def _rest_at_readings(self) -> Array:
+        """The map from (y, w, 1) to the (x, u) that gives those readings, nearest to rest."""
+        rig = self.rig
+        model = rig.model
+        n, d = model.B.shape
+        sizes = np.cumsum([len(rig.outputs), len(rig.disturbances), 1])
+        y, w, one = np.vsplit(np.eye(sizes[-1]), sizes[:-1])
+        units = np.append(rig.state_sizes, rig.u_spreads)
+        rates = np.hstack((model.A, model.B))
+        # In order of weight: match the readings, be at rest, and be near the usual rest.
+        equations = (
+            (1e4 / rig.y_spreads, np.hstack((model.C, model.D)), y - model.y_offset[:, None] * one),
+            (
+                1 / (np.linalg.norm(rates * units, axis=1) + 1e-100),
+                rates,
+                -model.E @ w - model.drift[:, None] * one,
+            ),
+            (1e-6 / units, np.eye(n + d), np.concatenate(self.usual_rest())[:, None] * one),
+        )
+        left = np.vstack([weights[:, None] * rows * units for weights, rows, _ in equations])
+        right = np.vstack([weights[:, None] * sides for weights, _, sides in equations])
+        return np.asarray(units[:, None] * np.linalg.lstsq(left, right, rcond=1e-15)[0])
+
     def _first_rest(self) -> tuple[Array, Array]:
-        """Where the rig is taken to be when the controller starts: switched off, if it settles."""
+        """Where the rig is taken to be at z0: switched off, if it settles."""
         model = self.rig.model
         if not model.settles:
             return self.usual_rest()

@@ -39,9 +39,12 @@ class Controller:
     W
         Of shape s × d.
     z0
-        The state to start from.
+        The state of a rig that is switched off, or at the log's mean levels if it does not settle.
     limits
         The lowest and the highest value of each control, of shape d × 2. They may be infinite.
+    Z
+        The map from the m measurements and then 1 to the state of a rig that rests at them, of
+        shape s × (m + 1). Starting from that state avoids a kick. With None it is always z0.
     """
 
     tau: float
@@ -57,6 +60,18 @@ class Controller:
     W: Array
     z0: Array
     limits: Array
+    Z: Array | None = None
+
+    @property
+    def starting(self) -> Array:
+        """Z, or what stands for it if there is none."""
+        if self.Z is not None:
+            return self.Z
+        return np.column_stack((np.zeros((len(self.z0), len(self.measurements))), self.z0))
+
+    def start(self, measurements: Array) -> Array:
+        """Give the state to start from at these `measurements`, which may have many rows."""
+        return np.asarray(measurements @ self.starting[:, :-1].T + self.starting[:, -1])
 
     def step(self, z: Array, v: Array) -> tuple[Array, Array]:
         """Run one period.
@@ -87,5 +102,6 @@ class Controller:
             "setpoints": self.setpoints,
             "controls": self.controls,
             **{name: getattr(self, name) for name in MATRICES},
+            "Z": self.starting,
             "limits": {name: pair for name, pair in limited if np.isfinite(pair).any()},
         }

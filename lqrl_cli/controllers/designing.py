@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from lqrl_cli.controllers.observer import loads_for
 from lqrl_cli.controllers.regulator import balance
 from lqrl_cli.controllers.responses import responses
 from lqrl_cli.controllers.result import Design
-from lqrl_cli.controllers.rig import Rig
+from lqrl_cli.controllers.rig import Rig, require_usable
 from lqrl_cli.errors import InputError
 from lqrl_cli.identification.episodic import plan_episode
 from lqrl_cli.identification.fitting import Fit, save_fit
@@ -90,7 +91,7 @@ def fit_for_goal(
 
 
 def _episodic(fit: Fit, source: Source) -> Design:
-    Rig.of(fit)
+    require_usable(fit)
     require_keys(source.root, ("Q", "R", "T"))
     warnings: list[str] = []
     fit.gains = plan_episode(fit.model, source, fit.details, warnings)
@@ -104,16 +105,20 @@ def _endless(fit: Fit, source: Source) -> Design:
     goal = read_goal(source, rig)
     with np.errstate(all="ignore"):  # Tunings and models that overflow are simply unstable.
         _check_modes(rig)
-        _check_tracking(rig, goal)
+        slack = _slack(rig, goal)
+        if slack < 1:
+            raise _cannot_hold(rig, goal)
         assembly = Assembly(rig, goal, loads_for(rig, len(rig.outputs) * bool(goal.tracked)))
-        size = 2 * len(assembly.plant.F)
+        size = 2 * len(assembly.plant.F)  # Of the closed loop, whose poles cost its cube.
         count = int(np.clip(2e8 / size**3, _FEWEST_DRAWS, _DRAWS))
         plausible = tuning.Plausible(rig.plausible_models(count), goal.tau)
         tuned, share = tuning.tune(assembly, plausible)
+        if share < tuning.STABLE_SHARE and slack < 3:
+            raise _cannot_hold(rig, goal)
         if share < LEAST_STABLE_SHARE:
             raise InputError(
                 f"The model is too uncertain: no controller keeps over {share:.0%} of the "
-                "plausible rigs stable. Record more, with larger moves of each control, and fit again."
+                "plausible rigs stable. Record more, with larger moves, and fit again."
             )
         expected = responses(assembly, tuned.controller, plausible)
     notes = goal.notes + [
@@ -137,7 +142,7 @@ def _endless(fit: Fit, source: Source) -> Design:
         margins=dict(zip(rig.controls, tuned.margins, strict=True)),
         stable_share=share,
         responses=expected,
-        warnings=_doubt_of(fit) + _warnings(assembly, tuned, share),
+        warnings=_doubt_of(fit) + _warnings(assembly, tuned, share, expected),
         details=details,
     )
 
@@ -162,6 +167,7 @@ def _check_modes(rig: Rig) -> None:
         mode = "integrates" if is_integrator else f"grows at {pole.real:.3g} per second"
         shifted = (pole * np.eye(model.order) - A) / rate
         reach = np.linalg.svd(np.hstack((shifted, B / rate)), compute_uv=False)[-1]
+        # Two integrators in a row have no separate modes whose errors could be tested.
         if reach < 1e-9 or (model.integrators.sum() < 2 and not is_reached(model, pole)):
             raise InputError(
                 f"The rig cannot be stabilised: a mode {mode}, and no control is seen to act on "
@@ -175,37 +181,53 @@ def _check_modes(rig: Rig) -> None:
             )
 
 
-def _check_tracking(rig: Rig, goal: Goal) -> None:
-    """The equations of rest must have a solution for any set points, by more than chance."""
+def _slack(rig: Rig, goal: Goal) -> float:
+    """By how many standard errors the equations of rest have a solution for any set points."""
     if not goal.tracked:
-        return
+        return np.inf
 
-    def slack(model: Model) -> float:
-        return float(
-            np.linalg.svd(balance(replace(rig, model=model), goal)[0], compute_uv=False)[-1]
-        )
+    def weakest(model: Model) -> float:
+        equations, _ = balance(replace(rig, model=model), goal)
+        return float(np.linalg.svd(equations, compute_uv=False)[-1])
 
-    if slack(rig.model) < 1e-9 + 2.5 * rig.model.standard_error(slack):
-        names = " and ".join(rig.outputs[k] for k in goal.tracked)
-        apart = " separately" * (len(goal.tracked) > 1)
-        raise InputError(
-            f"The controls cannot hold {names} at a set point{apart}: as far as the fit can tell, "
-            "they have no lasting effect of that kind. Track another, or record longer steps."
-        )
+    return float(weakest(rig.model) / (1e-9 + rig.model.standard_error(weakest)))
 
 
-def _warnings(assembly: Assembly, tuned: tuning.Tuned, share: float) -> list[str]:
+def _cannot_hold(rig: Rig, goal: Goal) -> InputError:
+    names = " and ".join(rig.outputs[k] for k in goal.tracked)
+    apart = " separately" * (len(goal.tracked) > 1)
+    drift = " If a slow mode is only a drift, fit again with a lower --order." * rig.is_hidden
+    return InputError(
+        f"The controls cannot hold {names} at a set point{apart}: as far as the fit can tell, they "
+        f"have no lasting effect of that kind. Track another, or record longer steps.{drift}"
+    )
+
+
+def _warnings(
+    assembly: Assembly, tuned: tuning.Tuned, share: float, steps: list[dict[str, Any]]
+) -> list[str]:
     rig = assembly.rig
     found = []
     if tuned.adequacy < 1:
         cause = "an unstable rig" if rig.model.poles[0].real > 0 else "this rig"
         found.append(
-            f"Small margins: no tuning reaches 6 dB and 40° on {cause}, and these are about the "
-            "best. A shorter tau, less delay or another sensor would help."
+            f"Small margins: no tuning of this goal reaches 6 dB and 40° on {cause}. Other "
+            "tolerances, a shorter tau, less delay or another sensor may help."
         )
     if share < tuning.STABLE_SHARE:
         found.append(
             f"May be unstable: it holds only {share:.1%} of the plausible models. Record more."
+        )
+    if any(step["settling_time"] is None for step in steps):
+        found.append(
+            "Very slow: the loop does not settle in the time that was simulated. Give the outputs "
+            "a smaller tolerance, or lengthen tau."
+        )
+    goal = assembly.goal
+    if 0 < len(goal.tracked) < len(rig.controls) and np.isfinite(goal.limits).any():
+        found.append(
+            "Spare controls: while one control is at a limit, the others do not take up its share, "
+            "so an error may last. Give a control with little room a smaller tolerance."
         )
     if rig.model.friction.size:
         found.append("Dry friction: the design takes it as a load, so the rig may stick and hunt.")

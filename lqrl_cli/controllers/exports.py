@@ -39,6 +39,7 @@ def exported(controller: Controller, name: str) -> dict[str, bytes]:
         The contents of "controller.h", "controller.py" and "controller.mat".
     """
     matrices = {key: np.asarray(getattr(controller, key), dtype=float) for key in MATRICES}
+    matrices["Z"] = controller.starting
     for key, matrix in matrices.items():
         if not np.isfinite(matrix).all():
             raise LqrlError(f"The controller cannot be exported, since its {key} is not finite.")

@@ -67,7 +67,7 @@ def is_endless(source: Source) -> bool:
             return True
         if misplaced := [key for key in ENDLESS_KEYS if key in keys]:
             raise InputError(
-                f"{' and '.join(misplaced)} need a controller with no end. Set T: inf."
+                f"only a controller with no end takes {', '.join(misplaced)}. Set T: inf."
             )
     return False
 
@@ -104,6 +104,8 @@ def _column(name: str, rig: Rig, names: list[str], role: str) -> int:
         return matches[0]
     if matches:
         raise InputError(f"{quoted(name)} could be several columns. Give its whole name.")
+    if role == "output" and bare(name) in map(bare, rig.controls):
+        raise InputError(f"{quoted(name)} is a control, and only an output can be tracked.")
     if bare(name) in map(bare, rig.held):
         raise InputError(f"{quoted(name)} never moved in the log, so its effect is unknown.")
     raise InputError(f"the fit has no {role} named {quoted(name)}. {suggestion(name, names)}")

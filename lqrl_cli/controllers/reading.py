@@ -60,6 +60,7 @@ def read_controller(path: str | Path) -> Controller:
             h=_array(record, "h", d),
             W=_array(record, "W", s, d) if "W" in record else np.zeros((s, d)),
             limits=_limits(_by_name(record, "limits"), controls),
+            Z=_array(record, "Z", s, len(measurements) + 1) if "Z" in record else None,
         )
 
 

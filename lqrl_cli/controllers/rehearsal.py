@@ -119,7 +119,7 @@ class Rehearsal:
     config
         It gives the plant, its noise, its start and T.
     controller
-        It runs at its own period, from z0 in each episode.
+        It runs at its own period, and starts afresh at the first readings of each episode.
     wiring
         What it measures.
     setpoints
@@ -265,9 +265,10 @@ class Rehearsal:
         X = shocks @ law.spread.T + law.mean[:, n]
         X[:, 0] = task.x0 + shocks[:, 0] @ square_root(task.x0_cov).T
         U = self._dither * probe.standard_normal((m, self.steps, task.d))
-        z = np.tile(controller.z0, (m, 1))
         v = np.empty((m, len(names) + len(controller.setpoints)))
         v[:, : len(names)] = [self._wiring.levels.get(name, 0.0) for name in names]
+        v[:, sensors] = X[:, 0, sensed]
+        z = controller.start(v[:, : len(names)])
         for i in range(self.steps):
             v[:, sensors] = X[:, i, sensed]
             v[:, len(names) :] = targets[i]

@@ -120,7 +120,7 @@ def _described(
         if settling < steps / 3 or steps >= _MOST_STEPS:
             break
         steps *= 4
-    shown = min(steps, 2 * settling + 5)
+    shown = 2 * settling + 5 if settling < steps / 3 else steps // 16
     some = slice(_DRAWN_MODELS)
     drawn = (plausible.F[some], plausible.G[some], plausible.C[some])
     rows = np.unique(np.linspace(0, shown - 1, _DRAWN_TIMES).astype(int))
@@ -129,8 +129,11 @@ def _described(
     )
     x, u = assembly.usual_rest()
     rest = np.append(model.C @ x + model.D @ u + model.y_offset, u)
-    low, high = np.quantile(cloud, BAND, axis=1) + rest
-    controls = (signals + rest)[:, len(model.C) :]
+    # The curves begin with the rest before the step.
+    rows = np.append(-max(1, shown // 20), rows)
+    low, high = np.pad(np.quantile(cloud, BAND, axis=1), ((0, 0), (1, 0), (0, 0))) + rest
+    curves = np.pad(signals[rows[1:]], ((1, 0), (0, 0))) + rest
+    controls = np.vstack((rest, signals + rest))[:, len(model.C) :]
     return {
         "output": assembly.rig.outputs[watched],
         "settling_time": settling * tau if settling < steps / 3 else None,
@@ -140,7 +143,7 @@ def _described(
         "control_range": np.column_stack((controls.min(0), controls.max(0))),
         "aim": rest[watched] + aim,
         "times": tau * rows,
-        "signals": (signals[rows] + rest).T,
+        "signals": curves.T,
         "low": low.T,
         "high": high.T,
     }

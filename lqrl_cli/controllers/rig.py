@@ -50,8 +50,7 @@ class Rig:
     @classmethod
     def of(cls, fit: Fit) -> Self:
         """Take the rig from a `fit`. It raises an `InputError` if that is unusable."""
-        if fit.model is None or fit.trust == "unusable":
-            raise InputError(f"The fit is unusable. {' '.join(fit.warnings[:1])}")
+        model = require_usable(fit)
         details = fit.details
         held = details["held"]
         controls = [name not in held for name in details["controls"]]
@@ -59,7 +58,7 @@ class Rig:
         ends = np.cumsum([len(details["outputs"]), len(controls)])
         y_levels, u_levels, w_levels = np.split(np.array(details["levels"], float), ends)
         y_spreads, u_spreads, _ = np.split(np.array(details["spreads"], float), ends)
-        model = fit.model if fit.model.errors else _with_independent_errors(fit)
+        model = model if model.errors else _with_independent_errors(fit)
         return cls(
             model=model.narrowed(controls, disturbances),
             outputs=details["outputs"],
@@ -96,6 +95,13 @@ class Rig:
             if len(found) == count:
                 break
         return found or [model]
+
+
+def require_usable(fit: Fit) -> Model:
+    """Give the model of a `fit`, or raise an `InputError` that says why it is unusable."""
+    if fit.model is None or fit.trust == "unusable":
+        raise InputError(f"The fit is unusable. {' '.join(fit.warnings[:1])}")
+    return fit.model
 
 
 def _with_independent_errors(fit: Fit) -> Model:

@@ -71,19 +71,22 @@ def sampled(model: Model, tau: float, memory: int) -> Sampled:
     whole, rest = split_delay(model.delay, tau)
     transition, integral = flow(model.A, tau)
     newer = flow(model.A, tau - rest)[1] if rest else integral
-    # The columns are x, and then the controls of 0, 1, … periods ago.
+    # The columns of `law` are x, and then the controls of 0, 1, … periods ago.
     law = np.zeros((n + memory * d, n + (memory + 2) * d))
+
+    def ago(periods: int) -> slice:
+        return slice(n + periods * d, n + (periods + 1) * d)
+
     law[:n, :n] = transition
-    law[:n, n + whole * d :][:, : 2 * d] = np.hstack(
-        (newer @ model.B, (integral - newer) @ model.B)
-    )
-    law[n:, n : n + memory * d] = np.eye(memory * d)
+    law[:n, ago(whole)] = newer @ model.B
+    law[:n, ago(whole + 1)] = (integral - newer) @ model.B
+    law[n:, n : n + memory * d] = np.eye(memory * d)  # Each control grows a period older.
     C = np.zeros((len(model.C), len(law)))
     C[:, :n] = model.C
     if model.D.any():
-        C[:, n + (memory_of(model, tau) - 1) * d :][:, :d] = model.D
-    F = np.hstack((law[:, :n], law[:, n + d : n + (memory + 1) * d]))
-    return Sampled(F, law[:, n : n + d], C, integral)
+        C[:, ago(memory_of(model, tau) - 1)] = model.D  # In ξ, the first is of one period ago.
+    F = np.hstack((law[:, :n], law[:, ago(1).start : ago(memory).stop]))
+    return Sampled(F, law[:, ago(0)], C, integral)
 
 
 def foresight(model: Model, tau: float) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """Back off from the optimal controller until the loop has its margins and bears the fit's doubt."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -10,9 +11,11 @@ import numpy as np
 from lqrl_cli.arrays import Array
 from lqrl_cli.controllers.assembly import Assembly
 from lqrl_cli.controllers.controller import Controller
+from lqrl_cli.controllers.goal import Goal
 from lqrl_cli.controllers.loop import Margins, are_stable, margins
 from lqrl_cli.controllers.observer import observer_gain
 from lqrl_cli.controllers.regulator import regulator_gain
+from lqrl_cli.controllers.rig import Rig
 from lqrl_cli.controllers.sampled import flow, memory_of, sampled
 from lqrl_cli.errors import InputError
 from lqrl_cli.identification.model import Model
@@ -20,6 +23,10 @@ from lqrl_cli.identification.model import Model
 GAIN_MARGIN = 20 * np.log10(2)
 PHASE_MARGIN = 40.0
 STABLE_SHARE = 0.99
+_STRONGER = (0.9, 1.9)
+"""The margins are the fitted model's. So this share of the plausible ones must also bear this
+factor on the controls' effect."""
+_MOST_CAUTIONS = 18
 _RIVALS = 25
 """If no tuning has the margins, this many of the nearest are tried on the plausible models."""
 
@@ -96,15 +103,33 @@ class Plausible:
         self.G = np.array([plant.G for plant in plants])
         self.C = np.array([plant.C for plant in plants])
 
-    def stable_share(self, controller: Controller, enough: float = 0.0) -> float:
-        """Give the share that a `controller` keeps stable, or less once it cannot be `enough`."""
+    def stable_share(
+        self, controller: Controller, enough: float, gain: float = 1.0
+    ) -> float | None:
+        """Find the share of the models that a controller keeps stable.
+
+        Parameters
+        ----------
+        controller
+            The controller.
+        enough
+            The least share that is of interest.
+        gain
+            A factor on the effect of every control.
+
+        Returns
+        -------
+        float or None
+            None as soon as the share is sure to be under `enough`.
+        """
         count = len(self.F)
         lost = 0.0
         for first in range(0, count, 25):
             some = slice(first, first + 25)
-            lost += (1 - are_stable(controller, self.F[some], self.G[some], self.C[some])).sum()
+            plants = (self.F[some], gain * self.G[some], self.C[some])
+            lost += (1 - are_stable(controller, *plants)).sum()
             if lost > (1 - enough) * count + 1e-9:
-                return 0.0
+                return None
         return float(1 - lost / count)
 
 
@@ -130,20 +155,25 @@ def tune(assembly: Assembly, plausible: Plausible) -> tuple[Tuned, float]:
     tried = []
     for each in _in_turn(assembly):
         tried.append(each)
-        if each.adequacy >= 1 and (share := plausible.stable_share(each.controller, STABLE_SHARE)):
+        if each.adequacy < 1:
+            continue
+        share = plausible.stable_share(each.controller, STABLE_SHARE)
+        if share is not None and plausible.stable_share(each.controller, *_STRONGER) is not None:
             return each, share
     if not tried:
         raise InputError(
             "No controller holds this rig at this period. Shorten tau, or the rig's delay."
         )
     # A margin that is better by a few percent is not worth a much slower loop.
-    tried.sort(key=lambda each: 0.005 * each.tuning.distance - min(1.0, each.adequacy))
+    tried.sort(key=lambda each: 0.005 * min(each.tuning.distance, 20) - min(1.0, each.adequacy))
     best = (tried[0], 0.0)
-    for each in tried[:_RIVALS] + tried[_RIVALS :: 1 + len(tried) // _RIVALS]:
+    # The best margins come first, and then a sample of the rest, which may bear more doubt.
+    rest = tried[_RIVALS:]
+    for each in tried[:_RIVALS] + rest[:: 1 + len(rest) // _RIVALS]:
         share = plausible.stable_share(each.controller, min(STABLE_SHARE, best[1] + 0.005))
-        if share > best[1]:
+        if share is not None:
             best = (each, share)
-        if share >= STABLE_SHARE:
+        if best[1] >= STABLE_SHARE:
             break
     return best
 
@@ -154,8 +184,6 @@ def _in_turn(assembly: Assembly) -> Iterator[Tuned]:
     goal = assembly.goal
     plant = assembly.plant
     is_observed = rig.is_hidden or rig.model.sensor_noise.any() or bool(goal.tracked)
-    # More gain can widen the margins of a rig that needs feedback to stand at all.
-    cautions = 2.0 ** np.arange(0 if rig.model.settles else -6, 21)
     paces = (2.0, 8.0, 32.0, 0.5) if is_observed else (Tuning().pace,)
     load_paces = Tuning().load_pace / 2.0 ** np.arange(6 if goal.tracked else 1)
 
@@ -164,6 +192,12 @@ def _in_turn(assembly: Assembly) -> Iterator[Tuned]:
         gain = regulator_gain(rig, goal, caution)
         return gain, _speed(rig.model, gain, goal.tau)
 
+    # More gain can widen the margins of a rig that needs feedback to stand at all.
+    cautions = [
+        1.0,
+        *_cautions(rig, goal, 2.0),
+        *([] if rig.model.settles else _cautions(rig, goal, 0.5)[:8]),
+    ]
     tunings = [Tuning(*map(float, each)) for each in product(cautions, paces, load_paces)]
     for tuning in sorted(tunings, key=lambda each: each.distance):
         try:
@@ -179,6 +213,21 @@ def _in_turn(assembly: Assembly) -> Iterator[Tuned]:
                 yield Tuned(tuning, controller, margins(controller, plant))
         except ValueError:  # Also a LinAlgError: this tuning's Riccati equation has no solution.
             continue
+
+
+def _cautions(rig: Rig, goal: Goal, factor: float) -> list[float]:
+    """Powers of the factor, without those at which the gain is at an extreme and hardly changes."""
+    found: list[float] = []
+    last = None
+    for caution in factor ** np.arange(120):
+        with suppress(ValueError):
+            gain = regulator_gain(rig, goal, caution) * rig.state_sizes / rig.u_spreads[:, None]
+            if last is None or np.linalg.norm(gain - last) > 0.1 * np.linalg.norm(last):
+                found += [] if caution == 1 else [float(caution)]
+                last = gain
+        if len(found) == _MOST_CAUTIONS:
+            break
+    return found
 
 
 def _speed(model: Model, gain: Array, tau: float) -> float:

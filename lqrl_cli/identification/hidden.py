@@ -118,7 +118,12 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -
             "with it. So the held-out rows are nothing new, and the model may only have memorised "
             "that motion. Score it on another with --validate, or lower --order."
         )
-    model = as_model(draft, known, uncertainty(draft, known))
+    # A delay too short to be found may still be there, and a controller must allow for it.
+    may_lag = draft.structure.timing == "prompt" and wishes.delay is None and known.moves.any()
+    widest = (
+        replace(draft, structure=draft.structure._replace(timing="delayed")) if may_lag else draft
+    )
+    model = as_model(draft, known, uncertainty(widest, known))
     by_order = {order: each.draft for order, each in simulations.by_order.items()}
     search = Earlier(simulated.draft.order, by_order, likeliest)
     acts_at_once = draft.structure.timing in ("direct", "late")

@@ -67,7 +67,9 @@ def _step_lines(step: dict[str, Any], controls: list[str]) -> list[str]:
             + (f" at {lasting:+.3g}." if lasting else " with no error.")
         )
     ranges = zip(controls[:6], step["control_range"], strict=False)
-    efforts = ", ".join(f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in ranges)
+    efforts = ", ".join(
+        f"{name} stays between {low:.3g} and {high:.3g}" for name, (low, high) in ranges
+    )
     return [first, f"  Peak effort: {efforts}."]
 
 
