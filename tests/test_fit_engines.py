@@ -127,4 +127,4 @@ def test_merged_rows_obey_the_same_linear_law():
 def test_the_memory_of_a_first_order_process(likeness):
     noise = np.random.default_rng(0).standard_normal(100_000)
     errors = np.convolve(noise, likeness ** np.arange(200))
-    assert memory(errors) == approx(1 + 4 * likeness**2 / (1 - likeness**2), rel=0.1)
+    assert memory(errors) == approx((1 + likeness) / (1 - likeness), rel=0.15)

@@ -89,8 +89,12 @@ class LikelihoodSearch:
     def _descend(self) -> None:
         """A simulation may have fitted noise, so try fewer states. A pair may have to go whole."""
         order = self.best.draft.order - 1
-        while order >= max(1, self.best.draft.order - 1 - self.series.is_short):
-            self._offer(self._refined(self._fresh(order) + self._shrunk(order), self.best))
+        while order >= max(1, self.best.draft.order - 2):
+            drafts = self._shrunk(order)
+            if self.series.is_short or order == self.best.draft.order - 1:
+                drafts += self._fresh(order)
+            if drafts:
+                self._offer(self._refined(drafts, self.best))
             order -= 1
 
     def _ascend(self, highest: int, is_resumed: bool) -> None:

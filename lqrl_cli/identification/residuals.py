@@ -35,8 +35,8 @@ def correlations(first: Array, second: Array, lags: int) -> Array:
 def memory(errors: Array) -> float:
     """Count the successive `errors` that tell as much as one independent error would.
 
-    It is 1 + 4·Σρₖ², over the correlations ρₖ that are beyond chance. That is 1 for independent
-    errors, and about twice the correlation time for slow ones, whether or not they ring.
+    It is 1 + 4·Σρₖ²/max|ρₖ|, over the correlations ρₖ that are beyond chance. That is about the
+    peak of their spectrum over its mean, even if they ring or have white noise on top.
     """
     count = len(errors)
     squares = correlations(errors, errors, count // 3)[1:] ** 2
@@ -44,7 +44,7 @@ def memory(errors: Array) -> float:
     # By chance alone each square is about total/count. The sum ends where they stay that small.
     is_small = np.convolve(squares, np.ones(5) / 5)[4:] < 2 * total / count
     end = is_small.argmax() if is_small.any() else len(squares)
-    return float(1 + 4 * squares[:end].sum())
+    return float(1 + 4 * squares[:end].sum() / np.sqrt(squares.max(initial=1e-12)))
 
 
 def repeats(errors: Array) -> bool:
