@@ -84,6 +84,15 @@ def test_an_unstable_rig_seen_by_one_sensor_under_feedback():
     assert found.poles[0].real == approx(5.233, rel=0.1)
     assert found.details["held_out"]["horizon"] < 1
     assert found.validation[0] > 70
+    assert "Unlogged readings" not in titles(found)
+
+
+def test_an_unstable_rig_whose_controller_saw_more_than_the_log():
+    dither = 0.2 * steps(np.random.default_rng(0), 1200, 5)
+    log = record([[0, 1], [30, -0.5]], [[0], [8]], np.eye(2), dither, 0.01, gain=[-12, -1.5])
+    log["y1"] += 2e-4 * np.random.default_rng(1).standard_normal(1200)
+    found = fit(log, outputs="y1")
+    assert found.trust != "good" or found.poles[0].real == approx(5.233, rel=0.05)
 
 
 def test_the_score_is_that_of_an_independent_simulation_of_unseen_rows():

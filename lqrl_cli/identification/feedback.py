@@ -73,6 +73,21 @@ def share_from_readings(series: Series) -> float:
     return float(max(shares))
 
 
+def ignores_readings(series: Series, innovations: Array) -> bool:
+    """Tell whether the controls of a `series` take no notice of its `innovations`, rows × p.
+
+    A controller that used the logged readings would pass on their noise, at once or a row later.
+    """
+    rows = deep_rows(series, 2)[:_SAMPLE]
+    for control in series.inputs()[: series.controls, 0]:
+        jerks = control[rows] - 2 * control[rows - 1] + control[rows - 2]
+        jerks = np.sign(jerks - np.median(jerks))  # So that steps of the dither count for little.
+        for errors in lagged(innovations, rows, range(2)).T:
+            if abs(jerks @ errors) > 3.5 * np.linalg.norm(errors):
+                return False
+    return True
+
+
 def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
     """Find a control that is a fixed linear function of the readings, but for rounding.
 

@@ -11,9 +11,14 @@ import numpy as np
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.draft import Draft, Wishes
-from lqrl_cli.identification.feedback import has_feedback, share_from_readings, tones
+from lqrl_cli.identification.feedback import (
+    has_feedback,
+    ignores_readings,
+    share_from_readings,
+    tones,
+)
 from lqrl_cli.identification.guesses import Guesses
-from lqrl_cli.identification.kalman import polished, simulation_errors, uncertainty
+from lqrl_cli.identification.kalman import filtered, polished, simulation_errors, uncertainty
 from lqrl_cli.identification.likelihood_search import LikelihoodSearch, Likely
 from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.modes import Modes
@@ -101,6 +106,14 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -
         doubts.append(
             "Feedback: the controls follow the outputs, and no model of the noise fits, so this "
             "model may be biased. Record again in open loop, or with more dither."
+        )
+    # A rig that would have grown e¹⁰ times over was surely held by a controller.
+    was_held = np.linalg.eigvals(draft.A).real.max() * known.duration > 10
+    if was_held and ignores_readings(known, filtered(draft, known).innovations):
+        doubts.append(
+            "Unlogged readings: the controller that held this unstable rig is not seen to use the "
+            "logged outputs. If it used others, the model may be far off. Log all that it used, "
+            "or give the rig's known --order."
         )
     if _rests_on_its_start(simulations):
         doubts.append(

@@ -105,7 +105,8 @@ class SimulationSearch:
         self.candidates: list[Simulated] = []
         self.expected = Expected(np.full(len(series.counts), 0.1), np.minimum(series.counts, 50.0))
         self.leader: Simulated | None = None
-        patience = 3 if is_short and len(series.counts) > 1 else 2
+        # How many more orders may fail to pay. A resumed search has been past the best already.
+        patience = 1 if self.hints else 3 if is_short and len(series.counts) > 1 else 2
         lowest = min(self.hints, default=1)
         # Each state also costs a number in every trial, which short trials cannot spare.
         affordable = max(2, int(series.counts.sum() / len(series.spans) / 10))
@@ -156,19 +157,27 @@ class SimulationSearch:
 
     def _rung(self, order: int) -> Simulated:
         """Fit one order in each structure that has a chance, and give the best by the criterion."""
-        found = min((self._again(each, 20) for each in self._glances(order)), key=self._cost)
+        trials = 20 if self.series.is_short else 7
+        found = min((self._again(each, trials) for each in self._glances(order)), key=self._cost)
+        # On a long series only the best start goes on, and only if its order has a chance.
+        if not self.series.is_short and self._is_near_the_lead(found, 3):
+            found = self._again(found, 15)
         if _misfit(found) < np.log(self.expected.variances).sum() - 0.2 or not self.by_order:
             self.expected = found.expected
             found = self._again(found, 20)
         self.candidates.append(found)
         # Another structure saves a number or two, or the start's, and seldom adds much to the fit.
-        saving = np.log(found.evidence.sum()) * (7 if self.series.is_short else 0.5)
-        if self.leader is None or found.advantage(self.leader) > -saving:
+        if self._is_near_the_lead(found, 7 if self.series.is_short else 0.5):
             found = self._best_of(found, [Structure(k, self.starts[0]) for k in self.timings])
             timing = found.draft.structure.timing
             starts = [Structure(timing, start) for start in self.starts]
             found = self._best_of(found, starts + self.others)
         return found
+
+    def _is_near_the_lead(self, found: Simulated, numbers: float) -> bool:
+        """Whether a model would be the best so far, if it had so many numbers fewer."""
+        saving = numbers * np.log(found.evidence.sum())
+        return self.leader is None or found.advantage(self.leader) > -saving
 
     def _glances(self, order: int) -> Iterator[Simulated]:
         """The most promising start of each kind."""
