@@ -4,6 +4,7 @@ Orders are tried in turn. Each starts from the last ones with a mode added, and 
 estimates. Models are compared by Schwarz's criterion, on the errors' worth as independent ones.
 """
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -146,9 +147,10 @@ class SimulationSearch:
             return float(moved.C[0] @ moved.G[:, 0])
 
         step = self.series.step
-        root = optimize.root_scalar(
-            first_slope, x0=draft.delay, x1=draft.delay + step / 2, xtol=step / 100, maxiter=5
-        )
+        with warnings.catch_warnings(action="ignore"):  # It warns where it does not converge.
+            root = optimize.root_scalar(
+                first_slope, x0=draft.delay, x1=draft.delay + step / 2, xtol=step / 100, maxiter=5
+            )
         if not root.converged or not 0 < root.root < longest_delay(self.series):
             return found
         flat = at(root.root)
