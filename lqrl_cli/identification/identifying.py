@@ -184,4 +184,6 @@ def _held_out(
     except (InputError, np.linalg.LinAlgError):
         return None, None
     is_sound = scores.surprise < 1.5 or scores.skills.mean() > verdict.GOOD_SCORE
-    return scores, found.search if is_sound else None
+    # Blocks leave a short log too few rows to choose an order on, and hardly test that choice.
+    is_thin = parts.kind == "blocks" and len(recording.Z) < 2000
+    return scores, found.search if is_sound and not is_thin else None
