@@ -73,6 +73,11 @@ def test_intervals_cover_and_clean_data_seldom_warns(tau):
     assert np.mean([bool(found.warnings) for found in fits]) < 0.02
 
 
+def test_a_tiny_clean_log_is_uncertain_but_never_refused():
+    fits = [fit_recording(rig(seed, 1, 0.1, dither=1), "exact") for seed in range(30)]
+    assert not any(found.trust == "unusable" or warned(found, "Poor") for found in fits)
+
+
 def test_the_fit_is_the_logarithm_of_least_squares():
     log = rig(0, 50, 0.4)
     rows = np.flatnonzero(log.steps > 0)

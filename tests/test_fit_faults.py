@@ -52,6 +52,7 @@ def test_glitches_are_left_out(rows, value):
     found = fit(log)
     assert is_the_motor(found)
     assert said(found, f"left out: {value} on")
+    assert found.details["spreads"][0] == approx(motor()["x1"].std(), rel=0.02)
     assert found.trust == "good"
 
 

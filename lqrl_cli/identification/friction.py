@@ -120,7 +120,7 @@ def seen_in_simulation(recording: Recording, model: Model) -> list[str]:
     """
     recording = part(recording, slice(30_000))
     columns = [k for k in range(len(recording.states)) if not is_position(recording.Z[:, k])]
-    if not 0 < len(columns) <= 3 or model.order > 10:
+    if not 0 < len(columns) <= 3 or model.order > 10 or model.poles[0].real * model.span > 1:
         return []
 
     def refitted(rubbed: list[int]) -> Simulated:

@@ -56,6 +56,7 @@ def identify(
     """
     remarks = Remarks(list(recording.notes), list(recording.warnings))
     mended = mend(recording, wishes, remarks)
+    some = mended.Z[:: 1 + len(mended.Z) // 100_000]
     is_kept, held = moving_inputs(mended, remarks)
     mended = editing.with_inputs(mended, is_kept)
     if not remarks.refusals:
@@ -92,7 +93,6 @@ def identify(
         if found.errors:
             found.errors = (found.errors[0], found.errors[1] @ np.eye(d)[is_kept[:d]])
     progress("fit", STAGES, STAGES)
-    some = recording.Z[:: 1 + len(recording.Z) // 100_000]
     return replace(found, held=held, levels=np.nanmean(some, 0), spreads=np.nanstd(some, 0))
 
 

@@ -8,6 +8,8 @@ from lqrl_cli.identification import friction, trust, verdict
 from lqrl_cli.identification.outcome import Identified
 from lqrl_cli.logs.recording import Recording
 
+_ROWS_PER_COLUMN = 50
+
 
 def judge(found: Identified, recording: Recording, method: str, is_asked: bool) -> None:
     """Add the remarks that need the model and its score.
@@ -54,8 +56,11 @@ def judge(found: Identified, recording: Recording, method: str, is_asked: bool) 
             f"takes for extra damping. Fit it with --friction {shlex.quote(name)}."
         )
     if found.validation:
-        # The paper's estimate is biased by design, so its errors are expected to surprise it.
-        scores = found.validation._replace(surprise=1) if method == "paper" else found.validation
+        # The paper's estimate is biased by design, and a regression on a few rows is far off by
+        # chance, which its standard errors say. So new rows are expected to surprise either.
+        is_rough = found.is_plain and len(recording.Z) < _ROWS_PER_COLUMN * len(recording.Z.T)
+        is_excused = method == "paper" or is_rough
+        scores = found.validation._replace(surprise=1) if is_excused else found.validation
         verdict.judge_score(scores, recording.states, found.left, is_hidden, remarks)
     idle = [name for name in recording.controls if trust.too_uncertain(name) in remarks.doubts]
     if not found.is_plain:
