@@ -191,6 +191,15 @@ def test_a_distant_operating_point_with_a_noisy_sensor():
     assert found.details["sensor_noise"] == approx([0.1], rel=0.07)
 
 
+def test_an_offset_that_many_states_share():
+    rng = np.random.default_rng(0)
+    A = 0.1 * rng.normal(size=(20, 20)) - np.eye(20)
+    B = rng.normal(size=(20, 3))
+    u = rng.normal(size=(1500, 3))
+    found = fit(record(A, B, np.eye(20), u, 0.1, sigma=0.3, rest=5, letter="x"))
+    assert -np.linalg.solve(found.A, found.drift) == approx(5, abs=0.15)
+
+
 def rubbing(rows=2500):
     """dv = (−2v + u − sign v) dt + noise, by small steps of Euler's method."""
     rng = np.random.default_rng(0)

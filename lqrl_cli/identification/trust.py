@@ -103,14 +103,14 @@ def symptoms(
     if _is_noise_free(regression):
         return Symptoms(True, 1.0, 1.0, [])
     if method == "instruments":
-        drift, errors = _leftover(regression, estimate.D, first=regression.p)
+        drift, covariance = _leftover(regression, estimate.D, first=regression.p)
         is_noisy = False
         memory_chance = 1.0
         found: list[str] = []
     else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
-        drift, errors = _leftover(regression, regression.exact.D, first=0)
+        drift, covariance = _leftover(regression, regression.exact.D, first=0)
         is_noisy, memory_chance, found = _memory(regression, drift)
-    offset_chance, offset = (1.0, []) if has_offset else _offset(regression, drift, errors)
+    offset_chance, offset = (1.0, []) if has_offset else _offset(regression, drift, covariance)
     return Symptoms(False, offset_chance, memory_chance, found if is_noisy else found + offset)
 
 
@@ -189,7 +189,7 @@ def _is_noise_free(regression: Regression) -> bool:
 
 
 def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Array]:
-    """The drift that the residuals still have, and the standard errors of its constant part.
+    """The drift that the residuals still have, and the covariance of its constant part.
 
     Its rows belong to the entries of Z from `first` on, and then to the constant.
     """
@@ -199,16 +199,23 @@ def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Arra
     units = np.append(regression.units, 1)[first:, None]
     columns = regression.factors[:, first : p + 1] * root / units
     inverse = np.linalg.pinv((columns @ columns.mT).sum(0), 1e-12)
-    variances = inverse[-1, -1] * (left**2).sum((0, 2)) / regression.groups.counts.sum()
-    return inverse @ (columns @ left.mT).sum(0) / units, np.sqrt(variances)
+    covariance = inverse[-1, -1] * (left @ left.mT).sum(0) / regression.groups.counts.sum()
+    return inverse @ (columns @ left.mT).sum(0) / units, covariance
 
 
-def _offset(regression: Regression, drift: Array, errors: Array) -> tuple[float, list[str]]:
-    """The chance of so large a constant part of `drift`, and its warning if that is small."""
-    scores = np.abs(drift[-1]) / (errors + 1e-300)
-    worst = int(np.argmax(scores))
-    chance = float(2 * regression.n * special.ndtr(-scores[worst]))
-    if chance >= FALSE_ALARM:
+def _offset(regression: Regression, drift: Array, covariance: Array) -> tuple[float, list[str]]:
+    """The chance of so large a constant part of `drift`, and its warning if that is small.
+
+    An offset that many states share may stand out in none, so they are also tested together.
+    """
+    errors = np.sqrt(covariance.diagonal()) + 1e-150
+    scores = drift[-1] / errors
+    worst = int(np.argmax(np.abs(scores)))
+    alone = 2 * regression.n * special.ndtr(-abs(scores[worst]))
+    together = scores @ np.linalg.pinv(covariance / errors / errors[:, None], 1e-8) @ scores
+    spare = max(1, regression.groups.counts.sum() - regression.p - regression.n)
+    chance = float(min(alone, special.fdtrc(regression.n, spare, together / regression.n)))
+    if alone >= FALSE_ALARM:
         return chance, []
     return chance, [
         f"Constant offset: {regression.groups.recording.states[worst]} seems to drift by "
