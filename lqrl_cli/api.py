@@ -22,7 +22,9 @@ from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
 from lqrl_cli.files import input_path, user_path
 from lqrl_cli.identification.draft import Wishes
-from lqrl_cli.identification.fitting import Fit, fit_logs, open_fit, reader_of
+from lqrl_cli.identification.fitting import fit_logs, reader_of
+from lqrl_cli.identification.result import Fit
+from lqrl_cli.identification.storing import open_fit
 from lqrl_cli.logs.header import Columns
 from lqrl_cli.logs.recording import read_logs
 from lqrl_cli.store.run import Run

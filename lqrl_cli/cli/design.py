@@ -42,7 +42,7 @@ def design(
         from lqrl_cli.cli.terminal import say
         from lqrl_cli.computing import computing
         from lqrl_cli.controllers.designing import design_controller
-        from lqrl_cli.identification.fitting import open_fit
+        from lqrl_cli.identification.storing import open_fit
         from lqrl_cli.reporting.design_figures import design_figures
         from lqrl_cli.reporting.fonts import font_warnings
         from lqrl_cli.reporting.style import save_figures

@@ -19,8 +19,9 @@ from lqrl_cli.controllers.result import Design
 from lqrl_cli.controllers.rig import Rig, require_usable
 from lqrl_cli.errors import InputError
 from lqrl_cli.identification.episodic import plan_episode
-from lqrl_cli.identification.fitting import Fit, save_fit
 from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.result import Fit
+from lqrl_cli.identification.storing import save_fit
 from lqrl_cli.identification.verdict import is_reached
 
 LEAST_STABLE_SHARE = 0.9

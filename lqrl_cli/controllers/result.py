@@ -11,7 +11,7 @@ from lqrl_cli.controllers.exports import exported
 from lqrl_cli.controllers.loop import Margins
 from lqrl_cli.errors import InputError
 from lqrl_cli.files import to_json
-from lqrl_cli.identification.fitting import Fit
+from lqrl_cli.identification.result import Fit
 from lqrl_cli.identification.systems import state_space
 from lqrl_cli.version import FORMAT, __version__
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.errors import InputError
-from lqrl_cli.identification.fitting import Fit
 from lqrl_cli.identification.model import Model
+from lqrl_cli.identification.result import Fit
 
 
 @dataclass(frozen=True, eq=False)

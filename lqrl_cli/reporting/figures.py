@@ -14,7 +14,7 @@ from lqrl_cli.controllers.result import Design
 from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
 from lqrl_cli.files import input_path
-from lqrl_cli.identification.fitting import Fit
+from lqrl_cli.identification.result import Fit
 from lqrl_cli.reporting.compare_figures import compare_figures
 from lqrl_cli.reporting.design_figures import design_figures
 from lqrl_cli.reporting.finding import find_results
