@@ -12,8 +12,10 @@ from helpers import ROOT, folder_of, lqrl
 from pytest import approx
 from scipy import integrate, linalg
 
-from benchmarks.rigs import lags, record, steps
+from benchmarks.rigs import lags, random_rig, record, steps
 from lqrl_cli import InputError, design, figures, fit
+from lqrl_cli.controllers.rig import Rig
+from lqrl_cli.identification.model import steady_gain
 
 PENDULUM = (np.array([[0, 1], [30, -0.5]]), np.array([[0.0], [8]]))
 # For each rig: its A, B and C, the step, the rows of delay, where it rests, and more for `record`.
@@ -157,6 +159,19 @@ def test_more_doubt_makes_a_more_careful_controller_and_too_much_is_refused():
     assert design(with_doubt_in_b(0.38), track="x1").stable_share == approx(0.9958, abs=0.007)
     with pytest.raises(InputError, match=r"too uncertain|cannot hold"):
         design(with_doubt_in_b(1), track="x1", tau=0.05)
+
+
+def test_doubt_about_the_choice_of_states_is_no_doubt_about_the_rig():
+    rng = np.random.default_rng(0)
+    A, B, C = random_rig(rng, 4, 2, 1)
+    T = 30 * rng.standard_normal((1, 4, 4))
+    empty = {"E": np.zeros((4, 0)), "friction": np.zeros((4, 0)), "drift": np.zeros(4)}
+    errors = {name: value[None] for name, value in empty.items()}
+    errors |= {"A": T @ A - A @ T, "B": T @ B, "C": -C @ T}
+    rig = Rig.of(fitted("hidden"))
+    model = replace(rig.model, A=A, B=B, C=C, D=np.zeros((2, 1)), errors=errors, **empty)
+    for drawn in replace(rig, model=model).plausible_models(10):
+        assert steady_gain(drawn) == approx(steady_gain(model), rel=1e-3)
 
 
 def test_saturation_does_not_wind_up_and_the_forecast_is_what_happens():

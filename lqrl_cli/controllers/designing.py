@@ -151,8 +151,10 @@ def _endless(fit: Fit, source: Source) -> Design:
 def _doubt_of(fit: Fit) -> list[str]:
     if fit.trust == "good":
         return []
-    titles = "; ".join(warning.partition(":")[0] for warning in fit.warnings)
-    return [f"Doubtful fit ({titles}): the margins hold only as far as the model does."]
+    # A stored fit may also say that an earlier goal was refused, which is no doubt of the model.
+    titles = [warning.partition(":")[0] for warning in fit.warnings]
+    doubts = "; ".join(title for title in titles if title != "No controller")
+    return [f"Doubtful fit ({doubts}): the margins hold only as far as the model does."]
 
 
 def _check_modes(rig: Rig) -> None:
@@ -187,11 +189,20 @@ def _slack(rig: Rig, goal: Goal) -> float:
     if not goal.tracked:
         return np.inf
 
-    def weakest(model: Model) -> float:
-        equations, _ = balance(replace(rig, model=model), goal)
-        return float(np.linalg.svd(equations, compute_uv=False)[-1])
+    fitted, sizes = balance(rig, goal)
+    if np.linalg.svd(fitted, compute_uv=False)[-1] < 1e-9:
+        return 0.0
+    inverse = np.linalg.pinv(fitted, rcond=1e-12)
 
-    return float(weakest(rig.model) / (1e-9 + rig.model.standard_error(weakest)))
+    def volume(model: Model) -> float:
+        """It is 1 for the fitted model and 0 with no solution, in any choice of states."""
+        equations, own_sizes = balance(replace(rig, model=model), goal)
+        found = np.linalg.det((own_sizes / sizes)[:, None] * equations @ inverse)
+        if rig.model.settles:  # Then only the steady gain matters, and not where the poles are.
+            found /= np.linalg.det(np.linalg.solve(rig.model.A, model.A))
+        return float(found)
+
+    return float(1 / (1e-12 + rig.model.standard_error(volume)))
 
 
 def _cannot_hold(rig: Rig, goal: Goal) -> InputError:

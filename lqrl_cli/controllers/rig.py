@@ -11,6 +11,9 @@ from lqrl_cli.errors import InputError
 from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.result import Fit
 
+_FREE = 1e3
+"""A weight that makes an unknown all but free in a solution of least norm."""
+
 
 @dataclass(frozen=True, eq=False)
 class Rig:
@@ -83,14 +86,17 @@ class Rig:
         """Draw so many models, by `count`, from the fit's uncertainty. They are always the same.
 
         A draw with more runaway modes than the fit is passed over, since the log would show it.
+        If hidden states settle, so must the draws'. A spare mode that nearly cancels could be
+        anywhere, and no controller holds one that is drawn unstable.
         """
         model = _straightened(self.model) if self.is_hidden else self.model
         rng = np.random.default_rng(0)
         allowed = (model.poles.real * model.span > 1).sum()
+        runaway = 0 if self.is_hidden and model.settles else 3
         found = []
         for weights in rng.standard_normal((20 * count, len(model.errors["A"]))):
             drawn = model.moved(weights)
-            if (drawn.poles.real * model.span > 3).sum() <= allowed:
+            if (drawn.poles.real * model.span > runaway).sum() <= allowed:
                 found.append(replace(drawn, delay=max(0.0, float(drawn.delay))))
             if len(found) == count:
                 break
@@ -140,7 +146,10 @@ def _straightened(model: Model) -> Model:
     )
     k = len(errors["A"])
     targets = np.hstack((errors["A"].reshape(k, -1) / rate, (errors["C"] / sizes).reshape(k, -1)))
-    T = np.linalg.lstsq(equations, -targets.T, rcond=1e-11)[0][: n * n].T.reshape(k, n, n)
+    # Of all the solutions, that with the least L and M is wanted, however large its T.
+    equations[:, : n * n] *= _FREE
+    solution = np.linalg.lstsq(equations, -targets.T, rcond=1e-13)[0]
+    T = _FREE * solution[: n * n].T.reshape(k, n, n)
     restated = {name: errors[name] + T @ getattr(model, name) for name in ("B", "E", "friction")}
     restated["A"] = errors["A"] + T @ model.A - model.A @ T
     restated["C"] = errors["C"] - model.C @ T

@@ -134,14 +134,18 @@ def judge_gain(
         remarks.doubts.append(
             f"Steady gain in doubt: that of {controls[worst]} is known only to "
             f"±{min(2 * errors[worst] / gains[worst], 9.99):.0%}. Hold each control at a few "
-            f"levels until the rig settles, which takes about {4 * slowest:.2g} s."
+            f"levels until the rig settles, which takes about {_rounded(4 * slowest)} s."
         )
     elif is_hidden and slowest > model.span / 2:
         remarks.doubts.append(
             f"Never settles: the slowest time constant, {slowest:.3g} s, is too long for any "
             "trial, so the steady gains are extrapolated, and a drift could pass for it. "
-            f"Record a trial of {4 * slowest:.2g} s."
+            f"Record a trial of {_rounded(4 * slowest)} s."
         )
+
+
+def _rounded(seconds: float) -> str:
+    return f"{float(f'{seconds:.2g}'):g}"
 
 
 def judge_loop(model: Model, sizes: Array, remarks: Remarks) -> None:

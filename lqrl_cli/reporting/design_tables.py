@@ -78,5 +78,5 @@ def _backing_off(record: dict[str, Any]) -> str:
     words = {"R": "R", "observer": "the observer's speed", "integral": "the integral action"}
     changes = [f"{words[key]} × {factor:.4g}" for key, factor in factors.items() if factor != 1]
     if not changes:
-        return "It needed no backing off."
+        return "It was not backed off."
     return f"Backed off for robustness: {', '.join(changes)}."
