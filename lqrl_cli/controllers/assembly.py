@@ -34,6 +34,7 @@ class Assembly:
         self.ahead, self.over_delay = foresight(rig.model, goal.tau)
         self.target = target(rig, goal)
         self._resting = np.vsplit(self._rest_at_readings(), [rig.model.order])
+        self._first = self._first_rest()
 
     def controller(self, gain: Array, correction: Array | None) -> Controller:
         """Write out the controller's matrices.
@@ -80,7 +81,7 @@ class Assembly:
         x_rest, u_rest = self._resting
         no_load = np.zeros((len(load), x_rest.shape[1]))
         Z = np.vstack((x_rest[:estimated], no_load, np.tile(u_rest, (len(past) // len(u), 1))))
-        x0, u0 = self._first_rest()
+        x0, u0 = self._first
         return Controller(
             tau=self.goal.tau,
             measurements=[*rig.outputs, *rig.disturbances],

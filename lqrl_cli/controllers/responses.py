@@ -8,7 +8,7 @@ import numpy as np
 from lqrl_cli.arrays import Array
 from lqrl_cli.controllers.assembly import Assembly
 from lqrl_cli.controllers.controller import Controller
-from lqrl_cli.controllers.sampled import memory_of, sampled
+from lqrl_cli.controllers.sampled import memory_of
 from lqrl_cli.controllers.tuning import Plausible
 
 SETTLED = 0.02
@@ -107,7 +107,7 @@ def _described(
     """The measures of one output's response, and each signal's curve and band."""
     model = assembly.rig.model
     tau = controller.tau
-    plant = sampled(model, tau, memory_of(model, tau))
+    plant = assembly.plant
     nominal = (plant.F[None], plant.G[None], plant.C[None])
     aim = setpoints.sum()
     steps = 64 + 4 * memory_of(model, tau)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.kernels import Indices
-from lqrl_cli.logs.recording import Recording
+from lqrl_cli.logs.recording import Recording, lost_transitions
 
 
 def intervals_of(recording: Recording) -> Array:
@@ -23,10 +23,7 @@ def trial_bounds(recording: Recording) -> Indices:
 def with_values(recording: Recording, Z: Array) -> Recording:
     """Give a `recording` the values `Z`, and drop the transitions that touch an empty one."""
     intervals = intervals_of(recording)
-    is_empty = np.isnan(Z)
-    is_lost = np.asarray(is_empty.any(axis=1))
-    is_lost[:-1] |= is_empty[1:, : len(recording.states)].any(axis=1)
-    steps = np.where(is_lost, np.nan, intervals)
+    steps = np.where(lost_transitions(Z, len(recording.states)), np.nan, intervals)
     return replace(recording, Z=Z, steps=steps, intervals=intervals)
 
 
@@ -51,17 +48,6 @@ def part(recording: Recording, rows: Indices | slice) -> Recording:
         intervals=intervals,
         episodes=int(np.isnan(intervals).sum()),
         lines=None if recording.lines is None else recording.lines[rows],
-    )
-
-
-def joined(first: Recording, second: Recording) -> Recording:
-    """Put the trials of a `second` recording after those of the `first`, whose names are kept."""
-    return replace(
-        first,
-        Z=np.vstack((first.Z, second.Z)),
-        steps=np.append(first.steps, second.steps),
-        intervals=np.append(intervals_of(first), intervals_of(second)),
-        lines=None,
     )
 
 

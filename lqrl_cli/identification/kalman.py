@@ -183,15 +183,12 @@ class Filtered(NamedTuple):
         The negative log-likelihood, up to a constant. It is inf if the filter overflows.
     innovations
         Each over its standard deviation, of shape rows × p, with 0 where there is no reading.
-    variances
-        Their variances, in the same shape.
     states
         The estimate of the state after each row's readings, of shape rows × n.
     """
 
     cost: float
     innovations: Array
-    variances: Array
     states: Array
 
 
@@ -203,7 +200,7 @@ def filtered(draft: Draft, series: Series) -> Filtered:
     errors = np.concatenate([chunk.errors[..., 0] for chunk in chunks]) / np.sqrt(variances)
     cost = ((errors**2).sum() + np.log(variances[series.is_read]).sum()) / 2
     states = np.concatenate([chunk.states for chunk in chunks])
-    return Filtered(float(cost) if np.isfinite(cost) else np.inf, errors, variances, states)
+    return Filtered(float(cost) if np.isfinite(cost) else np.inf, errors, states)
 
 
 def simulation_errors(draft: Draft, series: Series) -> Array:
@@ -334,7 +331,8 @@ def uncertainty(draft: Draft, series: Series) -> dict[str, Array]:
     innovations = filtered(draft, series).innovations
     columns = [each[is_read] for each, is_read in zip(innovations.T, series.is_read.T, strict=True)]
     is_independent = are_white(innovations, series.is_read)
-    rows_per_error = max(memory(each) * len(series.y) / len(each) for each in columns)
+    memories = np.array([memory(each) for each in columns])
+    rows_per_error = (memories * len(series.y) / series.counts).max()
     k = len(parameters.values)
     information = np.zeros((k, k))
     excess = np.zeros((k, k))
@@ -352,7 +350,7 @@ def uncertainty(draft: Draft, series: Series) -> dict[str, Array]:
     root = _inverse_root(information)
     values, vectors = np.linalg.eigh(root.T @ excess @ root)
     # Fitting takes its share of the errors, so those that are left understate the noise.
-    evidence = sum(len(each) / memory(each) for each in columns)
+    evidence = (series.counts / memories).sum()
     widening = evidence / max(evidence - 2 * root.shape[1], evidence / 4)
     root = root @ vectors * np.sqrt(widening * (1 + np.maximum(values, 0)))
     moved = parameters.stacked(root.T)

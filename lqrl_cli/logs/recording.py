@@ -267,7 +267,7 @@ def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Re
     pauses, longest = _end_pauses(steps, samples.values)
     if pauses:
         notes.append(f"{pauses:,} steps over {longest:.3g} count as pauses.")
-    lost = _lost(samples.values, len(roles.measured))
+    lost = lost_transitions(samples.values, len(roles.measured))
     dropped = int((lost & ~np.isnan(steps)).sum())
     intervals = None
     if dropped:
@@ -323,8 +323,8 @@ def _end_pauses(steps: Array, values: Array) -> tuple[int, float]:
     return int(paused.sum()), PAUSE * typical
 
 
-def _lost(values: Array, n: int) -> NDArray[np.bool_]:
-    """The rows whose transition needs an empty cell, where the first n columns are measured."""
+def lost_transitions(values: Array, n: int) -> NDArray[np.bool_]:
+    """Mark each row whose transition touches an empty cell of `values`, with `n` readings first."""
     columns, rows = np.divmod(np.flatnonzero(np.isnan(values.T)), len(values))
     lost = np.zeros(len(values), bool)
     lost[rows] = True
