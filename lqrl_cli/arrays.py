@@ -11,8 +11,9 @@ Array: TypeAlias = NDArray[np.float64]
 
 def is_finite(array: Array) -> bool:
     """Tell whether the entries of `array`, and their squares, are finite."""
-    # For a small array this is the fast way.
-    return math.hypot(*array.ravel().tolist()) < 1e154
+    if array.size < 30:  # For so few, this is the fast way.
+        return math.hypot(*array.ravel().tolist()) < 1e154
+    return bool(np.vdot(array, array) < 1e308)
 
 
 def square_root(covariance: Array) -> Array:

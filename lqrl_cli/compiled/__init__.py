@@ -2,10 +2,10 @@
 
 A kernel uses `+`, `-`, `*`, `@`, `.T` and the functions of `matrix`. The same source runs in
 three ways: as plain NumPy (`kernel.py_func`), compiled for one small shape with each matrix in
-SIMD registers (`registers`), or compiled once for all other shapes over BLAS (`heap`).
+SIMD registers (`registers`), or compiled once for all other shapes (`heap`).
 """
 
-from lqrl_cli.compiled import heap, registers
+from lqrl_cli.compiled import fusing, heap, registers
 from lqrl_cli.compiled.jit import inline, kernel, on_first_compile, outline
 
-__all__ = ["heap", "inline", "kernel", "on_first_compile", "outline", "registers"]
+__all__ = ["fusing", "heap", "inline", "kernel", "on_first_compile", "outline", "registers"]

@@ -1,4 +1,4 @@
-"""Matrices of any shape: C-contiguous arrays, multiplied by BLAS.
+"""The functions of `matrix`, for matrices of any shape.
 
 They have a type of their own because Numba builds a fresh loop for every expression on plain
 arrays, which would take minutes to compile. Here each operation is compiled once.
@@ -8,52 +8,30 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba import types
-from numba.core.imputils import impl_ret_borrowed
-from numba.extending import intrinsic, models, register_model
 
 from lqrl_cli.compiled import factor, matrix
+from lqrl_cli.compiled.dense import (
+    DENSE,
+    LANES,
+    WIDE,
+    Dense,
+    allocate,
+    as_array,
+    copy_exactly,
+    copy_row,
+    entries_of,
+    read,
+    write,
+)
+from lqrl_cli.compiled.elimination import eliminate
 from lqrl_cli.compiled.jit import OPTIONS, teach_by, teach_transpose
+from lqrl_cli.compiled.products import product
 
-ARRAY = types.float64[:, ::1]
 INT = types.intp
 # Sums may be reordered, so that they vectorise.
 LOOPS = {**OPTIONS, "fastmath": {"contract", "reassoc"}}
-
-
-class Dense(types.Type):  # type: ignore[misc]
-    """Numba's type for a matrix whose shape is known only when the kernel runs."""
-
-
-class DenseModel(models.ArrayModel):  # type: ignore[misc]
-    """The layout of a `Dense` in memory, which is that of a C-contiguous array of floats.
-
-    Parameters
-    ----------
-    manager
-        Numba's registry of data models.
-    _
-        The `Dense` type, which is not needed.
-    """
-
-    def __init__(self, manager: Any, _: Any) -> None:
-        super().__init__(manager, ARRAY)
-
-
-register_model(Dense)(DenseModel)
-DENSE = Dense("Dense")
-
-
-def _relabel(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    # Every operation passes through here. Copied into each caller, their loops would triple the
-    # time to compile and gain nothing.
-    builder.function.attributes.add("noinline")
-    return impl_ret_borrowed(context, builder, signature.return_type, values[0])
-
-
-_wrap = intrinsic(lambda _, a: (DENSE(ARRAY), _relabel))
-_open = intrinsic(lambda _, a: (ARRAY(DENSE), _relabel))
+_ONE = (0,)
 
 
 def _defines(function: Any, *pattern: Any) -> Callable[[Any], None]:
@@ -63,31 +41,34 @@ def _defines(function: Any, *pattern: Any) -> Callable[[Any], None]:
 
 @_defines(operator.add, Dense, Dense)
 def _add(a: Any, b: Any) -> Any:
-    x = _open(a)
-    y = _open(b)
-    out = np.empty(x.shape)
-    for k in range(x.size):
-        out.flat[k] = x.flat[k] + y.flat[k]
-    return _wrap(out)
+    out = allocate(a.rows, a.columns)
+    for k in range(0, a.rows * a.columns, LANES):
+        write(out.entries, k, read(a.entries, k, WIDE) + read(b.entries, k, WIDE))
+    return out
 
 
 @_defines(operator.sub, Dense, Dense)
 def _subtract(a: Any, b: Any) -> Any:
-    x = _open(a)
-    y = _open(b)
-    out = np.empty(x.shape)
-    for k in range(x.size):
-        out.flat[k] = x.flat[k] - y.flat[k]
-    return _wrap(out)
+    out = allocate(a.rows, a.columns)
+    for k in range(0, a.rows * a.columns, LANES):
+        write(out.entries, k, read(a.entries, k, WIDE) - read(b.entries, k, WIDE))
+    return out
 
 
 @_defines(operator.mul, types.float64, Dense)
 def _scale(a: Any, b: Any) -> Any:
-    y = _open(b)
-    out = np.empty(y.shape)
-    for k in range(y.size):
-        out.flat[k] = a * y.flat[k]
-    return _wrap(out)
+    out = allocate(b.rows, b.columns)
+    for k in range(0, b.rows * b.columns, LANES):
+        write(out.entries, k, a * read(b.entries, k, WIDE))
+    return out
+
+
+@_defines(operator.mul, Dense, Dense)
+def _entrywise(a: Any, b: Any) -> Any:
+    out = allocate(a.rows, a.columns)
+    for k in range(0, a.rows * a.columns, LANES):
+        write(out.entries, k, read(a.entries, k, WIDE) * read(b.entries, k, WIDE))
+    return out
 
 
 @_defines(operator.neg, Dense)
@@ -97,34 +78,66 @@ def _negate(a: Any) -> Any:
 
 @_defines(operator.matmul, Dense, Dense)
 def _product(a: Any, b: Any) -> Any:
-    x = _open(a)
-    y = _open(b)
-    return _wrap(np.dot(x, y, np.empty((x.shape[0], y.shape[1]))))
+    return product(a, False, b, b, False)
+
+
+# The operations that `fusing` has put off arrive as tuples.
+_FLIPPED = types.Tuple([DENSE])
+
+
+@_defines(operator.matmul, _FLIPPED, Dense)
+def _flipped_product(a: Any, b: Any) -> Any:
+    return product(a[0], True, b, b, False)
+
+
+@_defines(operator.add, Dense, types.Tuple([DENSE, DENSE]))
+def _add_product(addend: Any, factors: Any) -> Any:
+    return product(factors[0], False, factors[1], addend, True)
+
+
+@_defines(operator.add, Dense, types.Tuple([_FLIPPED, DENSE]))
+def _add_flipped_product(addend: Any, factors: Any) -> Any:
+    return product(factors[0][0], True, factors[1], addend, True)
+
+
+@_defines(operator.add, Dense, types.Tuple([types.float64, DENSE]))
+def _add_multiple(a: Any, factors: Any) -> Any:
+    multiple, b = factors
+    out = allocate(a.rows, a.columns)
+    for k in range(0, a.rows * a.columns, LANES):
+        write(out.entries, k, read(a.entries, k, WIDE) + multiple * read(b.entries, k, WIDE))
+    return out
 
 
 @_defines(matrix.transpose, Dense)
 def _transpose(a: Any) -> Any:
-    x = _open(a)
-    out = np.empty((x.shape[1], x.shape[0]))
-    for i in range(x.shape[1]):
-        for j in range(x.shape[0]):
-            out[i, j] = x[j, i]
-    return _wrap(out)
+    out = allocate(a.columns, a.rows)
+    for i in range(a.columns):
+        for j in range(a.rows):
+            out.entries[i * a.rows + j] = a.entries[j * a.columns + i]
+    return out
 
 
 teach_transpose(Dense)
 
 
-_defines(matrix.lyapunov, Dense, Dense)(matrix.lyapunov)
+@_defines(matrix.lyapunov, Dense, Dense)
+def _lyapunov(drift: Any, symmetric: Any) -> Any:
+    out = drift @ symmetric
+    n = out.rows
+    for i in range(n):
+        for j in range(i + 1):
+            total = out.entries[i * n + j] + out.entries[j * n + i]
+            out.entries[i * n + j] = total
+            out.entries[j * n + i] = total
+    return out
 
 
 @_defines(matrix.inner, Dense, Dense)
 def _inner(a: Any, b: Any) -> Any:
-    x = _open(a)
-    y = _open(b)
     total = 0.0
-    for k in range(x.size):
-        total += x.flat[k] * y.flat[k]
+    for k in range(a.rows * a.columns):
+        total += a.entries[k] * b.entries[k]
     return total
 
 
@@ -135,114 +148,119 @@ def _count(size: Any) -> Any:
 
 @_defines(matrix.zeros, INT, INT)
 def _zeros(rows: Any, columns: Any) -> Any:
-    return _wrap(np.zeros((rows, columns)))
+    out = allocate(rows, columns)
+    for k in range(rows * columns):
+        out.entries[k] = 0.0
+    return out
 
 
 @_defines(matrix.eye, INT)
 def _eye(size: Any) -> Any:
-    out = np.zeros((size, size))
+    out: Any = matrix.zeros(size, size)
     for i in range(size):
-        out[i, i] = 1.0
-    return _wrap(out)
+        out.entries[i * size + i] = 1.0
+    return out
 
 
 @_defines(matrix.load, types.Array, INT, INT, INT)
 def _load(stack: Any, index: Any, rows: Any, columns: Any) -> Any:
-    out = np.empty((rows, columns))
-    for k in range(out.size):
-        out.flat[k] = stack.flat[index * out.size + k]
-    return _wrap(out)
+    out = allocate(rows, columns)
+    copy_exactly(out.entries, 0, entries_of(stack), index * rows * columns, rows * columns)
+    return out
 
 
 @_defines(matrix.store, types.Array, INT, Dense)
 def _store(stack: Any, index: Any, value: Any) -> None:
-    x = _open(value)
-    for k in range(x.size):
-        stack.flat[index * x.size + k] = x.flat[k]
+    size = value.rows * value.columns
+    copy_exactly(entries_of(stack), index * size, value.entries, 0, size)
 
 
 @_defines(matrix.combine, types.Array, types.Array, INT, INT, INT)
 def _combine(stack: Any, weights: Any, row: Any, terms: Any, size: Any) -> Any:
-    out = np.zeros((size, size))
+    out: Any = matrix.zeros(size, size)
+    source = entries_of(stack)
     for term in range(terms):
         weight = weights[row, term]
-        for k in range(out.size):
-            out.flat[k] += weight * stack.flat[term * out.size + k]
-    return _wrap(out)
+        for k in range(size * size):
+            out.entries[k] += weight * source[term * size * size + k]
+    return out
+
+
+@_defines(matrix.polynomial, types.Array, INT, INT, types.float64, INT, INT)
+def _polynomial(stack: Any, first: Any, degree: Any, x: Any, rows: Any, columns: Any) -> Any:
+    out: Any = matrix.load(stack, first + degree, rows, columns)
+    source = entries_of(stack)
+    size = rows * columns
+    for term in range(first + degree - 1, first - 1, -1):
+        for k in range(size):
+            out.entries[k] = x * out.entries[k] + source[term * size + k]
+    return out
 
 
 @_defines(matrix.corner, Dense, INT, INT)
 def _corner(value: Any, rows: Any, columns: Any) -> Any:
-    x = _open(value)
-    if x.shape[0] == rows and x.shape[1] == columns:
+    if value.rows == rows and value.columns == columns:
         return value
-    out = np.zeros((rows, columns))
-    for i in range(min(rows, x.shape[0])):
-        for j in range(min(columns, x.shape[1])):
-            out[i, j] = x[i, j]
-    return _wrap(out)
+    out = allocate(rows, columns)
+    shared = columns if columns < value.columns else value.columns
+    for i in range(rows):
+        copied = shared if i < value.rows else 0
+        copy_row(out.entries, i * columns, value.entries, i * value.columns, copied)
+        for j in range(copied, columns, LANES):
+            write(out.entries, i * columns + j, matrix.zeros(_ONE, WIDE))
+    return out
 
 
 @_defines(matrix.beside, Dense, Dense)
 def _beside(left: Any, right: Any) -> Any:
-    rows, first = _open(left).shape
-    y = _open(right)
-    result = matrix.corner(left, rows, first + y.shape[1])
-    out = _open(result)
-    for i in range(rows):
-        for j in range(y.shape[1]):
-            out[i, first + j] = y[i, j]
-    return result
+    out = allocate(left.rows, left.columns + right.columns)
+    for i in range(left.rows):
+        place = i * out.columns
+        copy_row(out.entries, place, left.entries, i * left.columns, left.columns)
+        copy_row(out.entries, place + left.columns, right.entries, i * right.columns, right.columns)
+    return out
 
 
 @_defines(matrix.above, Dense, Dense)
 def _above(top: Any, bottom: Any) -> Any:
-    x = _open(top)
-    y = _open(bottom)
-    result = matrix.corner(top, x.shape[0] + y.shape[0], x.shape[1])
-    out = _open(result)
-    for k in range(y.size):
-        out.flat[x.size + k] = y.flat[k]
-    return result
+    out = allocate(top.rows + bottom.rows, top.columns)
+    size = top.rows * top.columns
+    copy_exactly(out.entries, 0, top.entries, 0, size)
+    copy_exactly(out.entries, size, bottom.entries, 0, bottom.rows * bottom.columns)
+    return out
 
 
 @_defines(matrix.cholesky, Dense)
 def _cholesky(value: Any) -> Any:
     copy = 1.0 * value
-    factor.cholesky(_open(copy))
+    factor.cholesky(as_array(copy))
     return copy
 
 
 @_defines(matrix.singular_root, Dense)
 def _singular_root(value: Any) -> Any:
-    root = np.zeros(_open(value).shape)
-    factor.singular_root(_open(1.0 * value), root)
-    return _wrap(root)
+    root = matrix.zeros(value.rows, value.rows)
+    factor.singular_root(as_array(1.0 * value), as_array(root))
+    return root
 
 
 @_defines(matrix.compress, Dense)
 def _compress(value: Any) -> Any:
-    n = _open(value).shape[0]
-    lower = np.zeros((n, n))
-    factor.compress(_open(1.0 * value), lower)
-    return _wrap(lower)
+    lower = allocate(value.rows, value.rows)
+    factor.compress(as_array(1.0 * value), as_array(lower))
+    return lower
 
 
-@_defines(matrix.solve, Dense, Dense)
-def _solve(left: Any, right: Any) -> Any:
-    copy = 1.0 * right
-    factor.solve(_open(1.0 * left), _open(copy))
-    return copy
+_defines(matrix.solve, Dense, Dense)(eliminate)
 
 
 @_defines(matrix.balanced_norm, Dense)
 def _balanced_norm(value: Any) -> Any:
-    x = _open(value)
-    return factor.balanced_norm(x, np.empty((2, x.shape[0])))
+    return factor.balanced_norm(as_array(value), as_array(allocate(2, value.rows)))
 
 
 @_defines(matrix.bartlett, types.NumPyRandomGeneratorType, types.boolean, types.float64, INT, INT)
 def _bartlett(rng: Any, sampled: Any, m: Any, rows: Any, first: Any) -> Any:
-    out = np.zeros((rows, first + rows))
-    factor.bartlett(rng, sampled, m, out)
-    return _wrap(out)
+    out = matrix.zeros(rows, first + rows)
+    factor.bartlett(rng, sampled, m, as_array(out))
+    return out

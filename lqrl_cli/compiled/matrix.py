@@ -106,6 +106,35 @@ def combine(stack: Array, weights: Array, row: int, terms: int, size: Size) -> M
     return np.tensordot(weights[row, :terms], stack[:terms], 1)
 
 
+def polynomial(
+    stack: Array, first: int, degree: int, x: float, rows: Size, columns: Size
+) -> Matrix:
+    """Evaluate a polynomial whose coefficients are matrices, by Horner's rule.
+
+    Parameters
+    ----------
+    stack
+        A C-contiguous array, which is read as a sequence of rows × columns blocks.
+    first
+        The number of the block that holds the constant term. The higher terms follow it.
+    degree
+        The highest power.
+    x
+        Where to evaluate it.
+    rows, columns
+        The shape of a block.
+
+    Returns
+    -------
+    Matrix
+        The sum over k ≤ degree of xᵏ · stack[first + k].
+    """
+    value = load(stack, first + degree, rows, columns)
+    for k in range(1, degree + 1):
+        value = x * value + load(stack, first + degree - k, rows, columns)
+    return value
+
+
 def zeros(rows: Size, columns: Size) -> Matrix:
     """Make a matrix of zeros, of shape `rows` × `columns`."""
     return np.zeros((count(rows), count(columns)))

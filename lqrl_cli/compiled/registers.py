@@ -74,7 +74,8 @@ def _gather(builder: Any, vector: Any, lanes: Any, second: Any = None) -> Any:
     return builder.shuffle_vector(vector, second, _constant(lanes, INDEX))
 
 
-def _splat(builder: Any, scalar: Any, kind: Small) -> Any:
+def splat(builder: Any, scalar: Any, kind: Small) -> Any:
+    """With an LLVM `builder`, make a matrix of this `kind` whose entries are all `scalar`."""
     single = builder.insert_element(_constant([0.0]), scalar, INDEX(0))
     return _gather(builder, single, 0 * kind.lanes)
 
@@ -115,11 +116,12 @@ def _elementwise(function: Callable[..., Any], instruction: str) -> None:
 
 _elementwise(operator.add, "fadd")
 _elementwise(operator.sub, "fsub")
+_elementwise(operator.mul, "fmul")
 
 
 @_emits(operator.mul, types.float64, Small)
 def _scale(a: Any, b: Any) -> Any:
-    return b, lambda _, builder, x, y: builder.fmul(_splat(builder, x, b), y, flags=FUSE)
+    return b, lambda _, builder, x, y: builder.fmul(splat(builder, x, b), y, flags=FUSE)
 
 
 @_emits(operator.neg, Small)
@@ -268,6 +270,9 @@ def _combine(stack: Any, weights: Any, row: Any, terms: Any, size: Any) -> Any:
 
 
 _defines(matrix.lyapunov, Small, Small)(matrix.lyapunov)
+_defines(matrix.polynomial, types.Array, types.intp, types.intp, types.float64, SIZE, SIZE)(
+    matrix.polynomial
+)
 
 
 @_defines(matrix.cholesky, Small)

@@ -6,7 +6,8 @@ makes Σ Z̄Z̄ᵀτ their derivative up to O(τ²). With a drift, θ has it as 
 """
 
 import math
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lqrl_cli.compiled.matrix import (
     Size,
     above,
     corner,
+    count,
     eye,
     inner,
     load,
@@ -24,9 +26,9 @@ from lqrl_cli.compiled.matrix import (
     store,
     zeros,
 )
-from lqrl_cli.lq.canonical import Motion, Shape, canonical_feedback, parameter_rows, shape_for
+from lqrl_cli.lq.canonical import Shape, canonical_feedback, parameter_rows, shape_for
 from lqrl_cli.lq.policy import Observations
-from lqrl_cli.lq.transition import lifted_drift, step
+from lqrl_cli.lq.transition import mean_step
 
 _MERGED_COLUMNS = 128
 """Steps are merged up to this width, which bounds the size of the kernel's temporaries."""
@@ -104,9 +106,7 @@ class Equations:
             feedback = played.gains if policy.hold == "gain" else feedback
         continuous = policy is not None and policy.is_continuous
         self._data = _Data(observations.durations, Z, increments, feedback, continuous)
-        places = parameter_rows(states, d, affine, with_drift=len(runaway) > states + d)
-        self._square = np.ix_(places, places)
-        self._block = np.ix_(places, np.arange(states))
+        self._square, self._block = _places(states, d, affine, len(runaway) > states + d)
         self._states = states
         self._runaway = np.zeros((rows, rows))
         self._runaway[self._square] = runaway
@@ -129,10 +129,19 @@ class Equations:
         return Linearised(V[self._square], score[self._block], scatter[:states, :states])
 
 
+@cache
+def _places(n: int, d: int, affine: bool, with_drift: bool) -> tuple[Any, Any]:
+    """Where V and θ lie within the kernel's own, as indices. Slices are much the faster."""
+    if not affine:
+        return np.s_[:], np.s_[:]
+    rows = parameter_rows(n, d, affine, with_drift)
+    return np.ix_(rows, rows), np.ix_(rows, np.arange(n))
+
+
 def _can_merge(data: _Data) -> bool:
     """Whether the steps share one transition, and are narrow enough to be put side by side."""
     is_narrow = 0 < 2 * data.Z.shape[2] <= _MERGED_COLUMNS
-    return is_narrow and not len(data.feedback) and len(np.unique(data.durations)) == 1
+    return is_narrow and not len(data.feedback) and not np.ptp(data.durations)
 
 
 def _merged(data: _Data, runaway: Array) -> _Data:
@@ -143,11 +152,13 @@ def _merged(data: _Data, runaway: Array) -> _Data:
     steps, _, k = data.Z.shape
     groups = math.ceil(steps / (_MERGED_COLUMNS // k))
     members = math.ceil(steps / groups)
+    Z = _side_by_side(data.Z, groups, members)
+    increments = _side_by_side(data.increments, groups, members)
     with np.errstate(all="ignore"):
-        size = ((runaway @ data.Z) * data.Z).sum(axis=(1, 2), keepdims=True)
-        roots = 1 / np.sqrt(np.fmax(1.0, size))
-        Z = _side_by_side(roots * data.Z, groups, members)
-        increments = _side_by_side(roots * data.increments, groups, members)
+        sizes = ((runaway @ Z) * Z).sum(axis=1).reshape(groups, 1, members, k).sum(axis=3)
+        roots = np.repeat(np.fmax(1.0, sizes) ** -0.5, k, axis=2)
+        Z *= roots
+        increments *= roots
     return data._replace(durations=data.durations[:groups].copy(), Z=Z, increments=increments)
 
 
@@ -175,13 +186,15 @@ def _accumulate(
     tau, Zs, increments, feedback, continuous = data
     to_control = above(zeros(n, d), eye(d)).T
     drift = load(theta, 0, rows, n).T
-    motion = Motion(corner(drift, n, n), drift @ to_control.T, zeros(p, p), False)
+    A = corner(drift, n, n)
+    B = drift @ to_control.T
     runaway = load(weighting, 0, rows, rows)
     V = zeros(rows, rows)
     score = zeros(rows, n)
     scatter = zeros(n, n)
     K = zeros(d, n)
-    D = zeros(n, p)
+    D = zeros(n, n)
+    push = zeros(n, d)
     back = eye(n)
     for i in range(len(tau)):
         Z = load(Zs, i, rows, k)
@@ -189,14 +202,16 @@ def _accumulate(
         U = to_control @ Z
         weight = 1 / max(1.0, inner(runaway @ Z, Z))
         if continuous:
-            predicted = tau[i] * (motion.A @ X + motion.B @ U)
+            predicted = tau[i] * (A @ X + B @ U)
         else:
             if len(feedback):
                 K = load(feedback, i, d, n)
             if len(feedback) or i == 0 or tau[i] != tau[i - 1]:
-                D = corner(step(lifted_drift(motion, K, shape), motion.noise, tau[i])[0], n, p)
-                back = solve(eye(n) + 0.5 * corner(D, n, n), eye(n))
-            predicted = D @ corner(above(X, U - K @ X), p, k)
+                D, push = mean_step(A + B @ K, B, tau[i])
+                back = solve(eye(n) + 0.5 * D, eye(n))
+            predicted = D @ X
+            if count(p) > count(n):
+                predicted = predicted + push @ (U - K @ X)
             Z = Z + corner(0.5 * above(predicted, K @ predicted), rows, k)
         miss = load(increments, i, n, k) - predicted
         scatter = scatter + ((weight / tau[i]) * miss) @ miss.T

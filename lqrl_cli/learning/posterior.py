@@ -12,8 +12,8 @@ import numpy as np
 from lqrl_cli.arrays import Array
 from lqrl_cli.learning.combined import require_number
 from lqrl_cli.learning.equations import Equations
-from lqrl_cli.learning.precision import Prior, Setting
-from lqrl_cli.learning.scales import natural_scales
+from lqrl_cli.learning.precision import Prior, Setting, whitening
+from lqrl_cli.learning.scales import early_squares
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.policy import Observations
@@ -74,7 +74,7 @@ class Posterior:
         self.information: Array = np.zeros((len(self.theta), len(self.theta)))
         self._guess = guess.parameters
         self._setting = Setting(task, guess.drift is not None, prior)
-        self._prior = Prior.of(self._setting, natural_scales(task))
+        self._prior = Prior.of(self._setting, self._setting.sizes.at())
 
     @property
     def traits(self) -> Traits:
@@ -108,7 +108,7 @@ class Posterior:
     def absorb(self, observations: Observations) -> None:
         """Add the equations of these `observations`, and move to the root of all of them."""
         observations = observations.without_residuals()
-        scales = natural_scales(self._setting.task, observations)
+        scales = self._setting.sizes.at(early_squares(observations))
         prior = Prior.of(self._setting, scales, len(observations.durations))
         root = self._root(self._equations(observations, prior), prior)
         if root is not None:  # Otherwise every prediction overflows, and this data can't be used.
@@ -117,8 +117,9 @@ class Posterior:
     def _equations(self, observations: Observations, prior: Prior) -> Equations:
         """With any step weighted down that is far beyond the natural sizes behind this prior."""
         setting = self._setting
-        natural = prior.columns * (len(self.theta) / (setting.worth * setting.task.T))
-        return Equations(observations, np.linalg.inv(natural) / (_RUNAWAY * observations.episodes))
+        whiten = whitening(prior.columns)
+        allowed = _RUNAWAY * observations.episodes * len(self.theta)
+        return Equations(observations, setting.worth * setting.task.T / allowed * whiten.T @ whiten)
 
     def _root(self, equations: Equations, prior: Prior, kept: float = 1.0) -> Root | None:
         """Solve these equations together with the earlier ones, which have the weight `kept`."""

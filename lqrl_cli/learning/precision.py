@@ -8,18 +8,24 @@ entries break that pattern. Then each group of states with shared noise is solve
 θ is (n + d) × n, and has one more row where there is a drift.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from lqrl_cli.arrays import Array
-from lqrl_cli.learning.scales import Scales
+from lqrl_cli.compiled import kernel
+from lqrl_cli.compiled.matrix import inner, load, store
+from lqrl_cli.learning.scales import Scales, Sizes
 from lqrl_cli.lq.known import MOST_JOINED, noise_groups
 from lqrl_cli.lq.model import Task
 
 QUIETEST = 1e-9
 """Noise counts as at least this share of a state's natural variance, which is rounding's limit."""
+_FEWEST_ROWS = 20
+"""With fewer rows in θ than this, eigenvectors are too cheap to be worth avoiding."""
 
 
 class Setting:
@@ -38,6 +44,10 @@ class Setting:
     ----------
     noise
         The σσᵀ that is assumed.
+    is_independent
+        Whether each state has a noise of its own, so that the task's σσᵀ is diagonal.
+    sizes
+        What the task says of the natural sizes.
     groups
         If any entry is known: for each group of states with shared noise, the rows and the columns
         of its unknown entries in θ. Otherwise None.
@@ -48,6 +58,8 @@ class Setting:
         self.with_drift = with_drift
         self.worth = worth
         self.noise = task.noise
+        self.is_independent = np.array_equal(task.noise, np.diag(task.noise.diagonal()))
+        self.sizes = Sizes(task)
         self.groups: list[tuple[NDArray[np.intp], NDArray[np.intp]]] | None = None
         if not task.known.any():
             return
@@ -113,7 +125,11 @@ class Prior(NamedTuple):
         columns[n : n + task.d, n : n + task.d] += scales.control
         rows = 2 * squares / task.T
         root = np.sqrt(rows)
-        ratios, vectors = np.linalg.eigh(setting.noise / root / root[:, None])
+        if setting.is_independent:
+            ratios = setting.noise.diagonal() / rows
+            vectors = np.eye(n)
+        else:
+            ratios, vectors = np.linalg.eigh(setting.noise / root / root[:, None])
         floor = max(QUIETEST, task.has_singular_noise * ratios.max() / (12 * steps**2))
         basis = vectors / root[:, None]
         return cls(setting.worth * task.T * columns, rows, basis, np.maximum(ratios, floor))
@@ -147,26 +163,64 @@ class Precision:
 
     def __init__(self, prior: Prior, V: Array) -> None:
         least = prior.ratios.min()
-        whiten = np.linalg.inv(np.linalg.cholesky(_damped(V + least * prior.columns)))
-        shares, self._turn = np.linalg.eigh(whiten @ prior.columns @ whiten.T)
-        self._left = whiten.T @ self._turn
-        self._right = prior.basis * prior.rows[:, None]
         self._prior = prior
-        # In the bases on the left and the right, the entries of θ are independent.
-        extra = np.maximum(shares, 0)[:, None] * (prior.ratios - least)
-        self._variances = prior.ratios / (1 + extra)
+        # Between these two bases the columns of θ are independent. Column j has the precision
+        # (I + extras[j]·S)/ratios[j], where S is whiten·columns·whitenᵀ.
+        self._whiten = whitening(_damped(V + least * prior.columns))
+        self._right = prior.basis * prior.rows[:, None]
+        self._extras = prior.ratios - least
 
     def solve(self, gradient: Array) -> Array:
         """Apply the covariance to a `gradient` of the shape of θ, which gives Newton's step."""
-        turned = self._left.T @ gradient @ self._right
-        return np.asarray(self._left @ (self._variances * turned) @ self._right.T)
+        prior = self._prior
+        target = gradient @ self._right * prior.ratios
+        step = np.empty_like(target)
+        extras = self._extras[None].repeat(len(target), axis=0)
+        if len(target) < _FEWEST_ROWS or not _by_series(
+            self._whiten.T, prior.columns, extras, target, step
+        ):
+            turn, kept = self._independent()
+            left = self._whiten.T @ turn
+            step = left @ (kept * (left.T @ target))
+        return np.asarray(step @ self._right.T)
 
     def deviation(self, normals: Array) -> Array:
         """Turn standard `normals` of the shape of θ into a draw of θ less its mean."""
+        prior = self._prior
+        turn, kept = self._independent()
         # Turning them first leaves the draw the same whichever eigenvectors were chosen.
-        vectors = self._prior.basis * np.sqrt(self._prior.rows)[:, None]
-        turned = self._turn.T @ normals @ vectors
-        return np.asarray(self._left @ (np.sqrt(self._variances) * turned) @ self._right.T)
+        turned = turn.T @ normals @ (prior.basis * np.sqrt(prior.rows)[:, None])
+        scaled = np.sqrt(kept * prior.ratios) * turned
+        return np.asarray(self._whiten.T @ turn @ scaled @ self._right.T)
+
+    def _independent(self) -> tuple[Array, Array]:
+        """S's eigenvectors, in which all entries are independent, and 1/(1 + extras·S) there."""
+        shares, turn = np.linalg.eigh(self._whiten @ self._prior.columns @ self._whiten.T)
+        return turn, 1 / (1 + np.maximum(shares, 0)[:, None] * self._extras)
+
+
+@kernel
+def _by_series(left: Array, columns: Array, extras: Array, target: Array, out: Array) -> bool:
+    """Fill column j of `out` with left·(I + extras[j]·S)⁻¹·leftᵀ·target, by the geometric series.
+
+    Once the data outweighs the prior, S is small, and a few products reach the limit of rounding.
+    Gives False if the terms shrink so slowly that eigenvectors are the quicker way.
+    """
+    p, n = target.shape
+    basis = load(left, 0, p, p)
+    S = basis.T @ (load(columns, 0, p, p) @ basis)
+    factors = -load(extras, 0, p, n)
+    total = term = basis.T @ load(target, 0, p, n)
+    first = size = inner(term, term)
+    while not size <= 1e-26 * first:
+        term = (S @ term) * factors
+        total = total + term
+        before = size
+        size = inner(term, term)
+        if not size < 0.1 * before:
+            return False
+    store(out, 0, basis @ total)
+    return first < math.inf
 
 
 class KnownPrecision:
@@ -193,7 +247,7 @@ class KnownPrecision:
             states = np.ix_(columns, columns)
             joint = V[regressors] * inverse_noise[states]
             joint += prior.columns[regressors] * inverse_rows[states]
-            self._roots.append(np.linalg.inv(np.linalg.cholesky(_damped(joint))).T)
+            self._roots.append(whitening(_damped(joint)).T)
         self._groups = groups
 
     def solve(self, gradient: Array) -> Array:
@@ -211,6 +265,17 @@ class KnownPrecision:
         return draw
 
 
+def whitening(definite: Array) -> Array:
+    """Give the lower triangular W for which W·`definite`·Wᵀ is the identity."""
+    root, failed = lapack.dpotrf(definite, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    inverse: Array = lapack.dtrtri(root, lower=1, overwrite_c=1)[0]
+    return inverse
+
+
 def _damped(information: Array) -> Array:
     """Keeps a direction that is never excited from being lost in the rounding of the others."""
-    return information + np.diag(1e-13 * information.diagonal())
+    damped = information.copy()
+    damped.flat[:: len(damped) + 1] *= 1 + 1e-13
+    return damped

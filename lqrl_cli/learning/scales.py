@@ -39,55 +39,58 @@ def natural_scales(task: Task, seen: Observations | None = None) -> Scales:
     -------
     Scales
     """
-    return scales_at(task, None if seen is None else _early_squares(seen))
-
-
-def probed_squares(task: Task, seen: Observations) -> Array:
-    """Give each state's mean square in the episodes `seen` of a `task`, for `scales_at`.
-
-    A state that only a late control moves must not pass for one that ran away. So each is taken at
-    its largest in the whole episode, less the growth that the cost shows.
-    """
-    early = _early_squares(seen)
-    stride = 1 + len(seen.Z) // 50
-    ends = seen.Z[::-stride, : task.n] + seen.increments[::-stride]
-    largest = (ends**2).sum(axis=2).max(axis=0) / seen.episodes
-    weights = _state_weights(task).diagonal()
-    growth = max(1.0, weights @ largest / (weights @ early)) if weights @ early > 0 else 1.0
-    return np.asarray(np.maximum(early, largest / growth))
+    return Sizes(task).at(0.0 if seen is None else early_squares(seen))
 
 
 def natural_cost(task: Task) -> float:
     """Give about what an episode of `task` would cost if the state were a random walk."""
-    return task.T * float(np.vdot(_state_weights(task), _distance(task)))
+    return task.T * Sizes(task).cost_rate
 
 
-def _state_weights(task: Task) -> Array:
-    Q, _ = task.mean_costs()
-    return Q + task.G / task.T
+class Sizes:
+    """What a `task` alone says of the sizes, taking the state for a random walk.
+
+    Attributes
+    ----------
+    cost_rate
+        What the state's distance from its reference costs per unit of time.
+    """
+
+    def __init__(self, task: Task) -> None:
+        Q, R = task.mean_costs()
+        weights = Q + task.G / task.T
+        start = np.diag(((task.x0 - task.references.x) ** 2).max(axis=0))
+        distance = start + (task.x0_cov + task.noise * task.T / 2)
+        self.cost_rate = float(np.vdot(weights, distance))
+        self._state = distance + np.diag((task.references.x**2).max(axis=0))
+        self._weights = weights.diagonal()
+        self._control = np.linalg.inv(R) / task.d
+
+    def at(self, squares: Array | float = 0.0) -> Scales:
+        """Give the scales, with each state's mean square at least its entry in `squares`."""
+        stated = self._state.diagonal()
+        added = np.maximum(0, squares - stated)
+        cost_rate = self.cost_rate + float(self._weights @ added) or 1.0
+        added += stated + added == 0  # Nothing tells the size of a state that is still.
+        return Scales(self._state + np.diag(added), cost_rate * self._control)
+
+    def probed_squares(self, seen: Observations) -> Array:
+        """Give each state's mean square in the episodes `seen`, for `at`.
+
+        A state that only a late control moves must not pass for one that ran away. So each is taken
+        at its largest in the whole episode, less the growth that the cost shows.
+        """
+        early = early_squares(seen)
+        stride = 1 + len(seen.Z) // 50
+        ends = seen.Z[::-stride, : len(early)] + seen.increments[::-stride]
+        largest = (ends**2).sum(axis=2).max(axis=0) / seen.episodes
+        early_cost = self._weights @ early
+        growth = max(1.0, self._weights @ largest / early_cost) if early_cost > 0 else 1.0
+        return np.asarray(np.maximum(early, largest / growth))
 
 
-def _distance(task: Task) -> Array:
-    """The second moment of a random walk's distance from the reference."""
-    start = np.diag(((task.x0 - task.references.x) ** 2).max(axis=0))
-    return np.asarray(start + (task.x0_cov + task.noise * task.T / 2))
-
-
-def scales_at(task: Task, squares: Array | None) -> Scales:
-    """Give the scales of `task`, with each state's mean square at least its entry in `squares`."""
-    distance = _distance(task)
-    level = np.diag((task.references.x**2).max(axis=0))
-    if squares is not None:
-        distance += np.diag(np.maximum(0, squares - (distance + level).diagonal()))
-    Q, R = task.mean_costs()
-    cost_rate = float(np.vdot(Q + task.G / task.T, distance)) or 1.0
-    state = distance + level
-    state += np.diag(state.diagonal() == 0)  # Nothing tells the size of a state that is still.
-    return Scales(state, np.linalg.inv(R) * cost_rate / task.d)
-
-
-def _early_squares(seen: Observations) -> Array:
-    """The largest mean square of each state, up to the end of the episode's first part."""
+def early_squares(seen: Observations) -> Array:
+    """Give the largest mean square of each state in the first part of the episodes `seen`."""
     steps, n, _ = seen.increments.shape
     early = seen.Z[: 1 + math.ceil(steps / EARLY) : 1 + steps // 200, :n]
     return np.asarray((early**2).sum(axis=2).max(axis=0) / seen.episodes)

@@ -9,7 +9,6 @@ from lqrl_cli.learning.belief import Belief
 from lqrl_cli.learning.equations import Equations
 from lqrl_cli.learning.posterior import Posterior
 from lqrl_cli.learning.precision import Prior
-from lqrl_cli.learning.scales import natural_scales, probed_squares, scales_at
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.policy import Observations
 
@@ -56,7 +55,7 @@ class VaguePosterior(Posterior):
         # While Newton's method falls short of the root, the belief is widened by as much.
         self._unsolved = 1.0
         self._squares = np.zeros(task.n)
-        self._scales = natural_scales(task)
+        self._scales = self._setting.sizes.at()
         self._scaled_at = 0
         self._unknown = ~known.T
         # `information` is taken half a step on, under the model. For a mode that is faster than
@@ -70,9 +69,9 @@ class VaguePosterior(Posterior):
         steps, _, columns = observations.Z.shape
         # Once the policy has had time to settle, the scales are renewed as the episodes double.
         if self.episodes < _SETTLING or self.episodes >= 2 * self._scaled_at:
-            task = self._setting.task
-            self._squares = np.maximum(self._squares, probed_squares(task, observations))
-            self._scales = scales_at(task, self._squares)
+            sizes = self._setting.sizes
+            self._squares = np.maximum(self._squares, sizes.probed_squares(observations))
+            self._scales = sizes.at(self._squares)
             self._scaled_at = self.episodes
         self.episodes += observations.episodes
         natural = Prior.of(self._setting, self._scales, steps)
@@ -94,7 +93,7 @@ class VaguePosterior(Posterior):
         """Give the size at which each entry moves a state by its own size in the time T, n × p."""
         task = self._setting.task
         seen = self._sampled.diagonal()[: task.n] / (max(1, self.episodes) * task.T)
-        state, control = scales_at(task, seen)
+        state, control = self._setting.sizes.at(seen)
         constant = [1.0] * self._setting.with_drift
         squares = np.concatenate((state.diagonal(), control.diagonal(), constant))
         return np.asarray(np.sqrt(squares[: task.n, None] / squares) / task.T)

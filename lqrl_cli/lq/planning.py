@@ -231,8 +231,11 @@ def _sampled_data(shape: Shape, problem: Problem, gains: Array, curvatures: Arra
                     beside(cross, load(problem.R, phase, d, d)),
                 )
                 D, piece = step(M.T, weight, share)
-                F = F + D + D @ F
-                cost = piece + (eye(p) + D) @ cost @ (eye(p) + D).T
+                if split:
+                    piece = piece + (eye(p) + D) @ cost @ (eye(p) + D).T
+                    D = F + D + D @ F
+                F = D
+                cost = piece
                 if edges[phase] <= i * tau:
                     break
                 phase -= 1

@@ -25,6 +25,7 @@ from lqrl_cli.compiled.matrix import (
     eye,
     inner,
     load,
+    polynomial,
     solve,
     store,
     zeros,
@@ -343,8 +344,4 @@ def curve_at(coefficients: Array, panel: int, x: float, d: Size, n: Size) -> Mat
     Matrix
         d × n.
     """
-    first = (DEGREE + 1) * panel
-    value = load(coefficients, first + DEGREE, d, n)
-    for k in range(1, DEGREE + 1):
-        value = x * value + load(coefficients, first + DEGREE - k, d, n)
-    return value
+    return polynomial(coefficients, (DEGREE + 1) * panel, DEGREE, x, d, n)

@@ -135,6 +135,40 @@ def step(M: Matrix, noise: Matrix, h: float) -> tuple[Matrix, Matrix]:
     return D, covariance
 
 
+@inline
+def mean_step(A: Matrix, B: Matrix, h: float) -> tuple[Matrix, Matrix]:
+    """Give the exact step of dX = (AX + BV) dt, for a constant V and no noise.
+
+    It is the part of `step` that a prediction needs, at a quarter of the cost.
+
+    Parameters
+    ----------
+    A, B
+        n × n, and of n rows.
+    h
+        The step's length.
+
+    Returns
+    -------
+    D, push
+        X changes by D·X + push·V.
+    """
+    halvings, terms = series_plan(A, h, _TO_ROUNDING)
+    h = math.ldexp(h, -halvings) if halvings else h
+    hA = h * A
+    power = hA
+    excess = TAYLOR[2] * hA  # The mean of e^{As} over the step, less the identity.
+    for k in range(3, terms + 1):
+        power = power @ hA
+        excess = excess + TAYLOR[k] * power
+    D = hA + excess @ hA
+    push = h * (B + excess @ B)
+    for _ in range(halvings):
+        push = push + push + D @ push
+        D = D + D + D @ D
+    return D, push
+
+
 @outline
 def second_moment(M: Matrix, noise: Matrix, S: Matrix, h: float) -> tuple[Matrix, Matrix]:
     """Carry the state's second moment through one step.

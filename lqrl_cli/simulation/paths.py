@@ -1,4 +1,4 @@
-"""Episodes simulated one by one, in plain NumPy."""
+"""Episodes simulated one by one."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lqrl_cli.arrays import Array
+from lqrl_cli.compiled import kernel
+from lqrl_cli.compiled.matrix import load, store, zeros
 from lqrl_cli.lq.canonical import Start
 from lqrl_cli.simulation.moments import Moments
-from lqrl_cli.simulation.steps import Steps
+from lqrl_cli.simulation.steps import HeldSteps, Steps
 
 CHUNK = 2**19
 """The numbers per array in one chunk of episodes."""
@@ -38,7 +40,11 @@ Paths = Chunk
 
 
 def simulate(
-    steps: Steps, start: Start, explored: Array | None, episodes: int, rng: np.random.Generator
+    steps: Steps | HeldSteps,
+    start: Start,
+    explored: Array | None,
+    episodes: int,
+    rng: np.random.Generator,
 ) -> Iterator[Chunk]:
     """Simulate episodes step by step, a chunk at a time.
 
@@ -64,19 +70,37 @@ def simulate(
     for first in range(0, episodes, chunk):
         m = min(chunk, episodes - first)
         shocks = rng.standard_normal((N, n, m))
-        increments = steps.spread @ shocks
-        U = np.zeros((N, d, m))
-        if explored is not None:
-            U = explored @ rng.standard_normal((N, d, m))
-            increments += steps.push @ U
+        U = np.zeros((N, d, m)) if explored is None else explored @ rng.standard_normal((N, d, m))
         X = np.empty((N + 1, n, m))
         X[0] = start.mean[:, None]
         if start.root is not None:
             X[0] += start.root @ rng.standard_normal((n, m))
-        for i in range(N):
-            increments[i] += steps.drift[i] @ X[i]
-            X[i + 1] = X[i] + increments[i]
-        yield Chunk(X, U + steps.gains @ X[:-1], increments, shocks)
+        filled = Chunk(X, U, np.empty((N, n, m)), shocks)
+        _advance(tuple(steps), isinstance(steps, HeldSteps), tuple(filled))
+        yield filled
+
+
+@kernel
+def _advance(steps: tuple[Array, ...], control_held: bool, chunk: tuple[Array, ...]) -> None:
+    """Fill in a chunk that has its first states, its shocks, and the exploration in place of U."""
+    gains, drifts, pushes, spreads = steps
+    states, controls, increments, shocks = chunk
+    _, d, n = gains.shape
+    m = states.shape[2]
+    drift = push = spread = zeros(0, 0)
+    X = load(states, 0, n, m)
+    for i in range(len(gains)):
+        if i < len(drifts):
+            drift = load(drifts, i, n, n)
+            push = load(pushes, i, n, d)
+            spread = load(spreads, i, n, n)
+        xi = load(controls, i, d, m)
+        U = xi + load(gains, i, d, n) @ X
+        change = spread @ load(shocks, i, n, m) + push @ (U if control_held else xi) + drift @ X
+        X = X + change
+        store(controls, i, U)
+        store(increments, i, change)
+        store(states, i + 1, X)
 
 
 def moments(chunks: Iterator[Chunk]) -> Moments:
@@ -84,13 +108,13 @@ def moments(chunks: Iterator[Chunk]) -> Moments:
 
     Z is zero past the first n + d of them.
     """
-    kept: list[Array] = []
+    kept = None
     for X, U, increments, shocks in chunks:
         n = X.shape[1]
         p = n + U.shape[1]
         fresh = np.concatenate((X[:-1], U, increments, shocks), axis=1)
-        columns = np.concatenate([*kept, fresh], axis=2)
+        columns = fresh if kept is None else np.concatenate((kept, fresh), axis=2)
         if columns.shape[2] > p:
             columns = np.asarray(np.linalg.qr(columns.mT, mode="r")).mT
-        kept = [columns]
-    return Moments(*map(np.ascontiguousarray, np.split(kept[0], [p, p + n], axis=1)))
+        kept = columns
+    return Moments(columns[:, :p].copy(), columns[:, p : p + n].copy(), columns[:, p + n :].copy())

@@ -7,7 +7,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from lqrl_cli.errors import InputError
-from lqrl_cli.lq.canonical import Problem, Start, canonical, canonical_start, noise_root
+from lqrl_cli.lq.canonical import (
+    Problem,
+    Start,
+    canonical,
+    canonical_feedback,
+    canonical_start,
+    noise_root,
+)
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.paths import Paths
 from lqrl_cli.lq.policy import Observations, Policy
@@ -15,7 +22,7 @@ from lqrl_cli.simulation import gram, paths
 from lqrl_cli.simulation.episodes import play_episodes
 from lqrl_cli.simulation.moments import Moments
 from lqrl_cli.simulation.paths import Chunk
-from lqrl_cli.simulation.steps import exact_steps
+from lqrl_cli.simulation.steps import HeldSteps, exact_steps, held_steps
 
 Sampler: TypeAlias = Literal["auto", "paths"]
 
@@ -45,6 +52,7 @@ class Plant:
         self._task = task
         self._sampler = sampler
         self._residuals = residuals
+        self._last_held: HeldSteps | None = None
 
     def play(self, policy: Policy, episodes: int, rng: np.random.Generator) -> Observations:
         """Play independent episodes under one policy.
@@ -152,10 +160,20 @@ class Plant:
     def _canonical_paths(
         self, policy: Policy, episodes: int, rng: np.random.Generator
     ) -> Iterator[Chunk]:
-        _, start = self._form if policy.offsets is None else self._affine_form
+        problem, start = self._form if policy.offsets is None else self._affine_form
         explored = None if policy.exploration is None else policy.explored()
+        if policy.hold == "control":
+            return paths.simulate(self._held_steps(problem, policy), start, explored, episodes, rng)
         steps = exact_steps(self._truth, self._task, policy)
         return paths.simulate(steps, start, explored, episodes, rng)
+
+    def _held_steps(self, problem: Problem, policy: Policy) -> HeldSteps:
+        """All but the gains is kept until the steps or the form change."""
+        _, feedback = canonical_feedback(policy, affine=len(problem.A) > self._task.n)
+        held = self._last_held
+        if held is None or held.gains.shape != feedback.gains.shape:
+            held = self._last_held = held_steps(problem, policy.steps)
+        return held._replace(gains=feedback.gains)
 
     def _observed(
         self, problem: Problem, policy: Policy, episodes: int, moments: Moments, residuals: int

@@ -16,6 +16,7 @@ from lqrl_cli.lq.canonical import (
     canonical_feedback,
     load_motion,
     noise_root,
+    shape_for,
 )
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.policy import Policy
@@ -44,6 +45,37 @@ class Steps(NamedTuple):
     spread: Array
 
 
+class HeldSteps(NamedTuple):
+    """The law of N steps with the control held, which differ only in their gains.
+
+    At the start of step i, U = gains[i]·X + ξ. Over any step, X changes by
+    drift·X + push·U + spread·e.
+
+    Attributes
+    ----------
+    gains
+        N × d × n.
+    drift, spread
+        1 × n × n.
+    push
+        1 × n × d.
+    """
+
+    gains: Array
+    drift: Array
+    push: Array
+    spread: Array
+
+
+def held_steps(problem: Problem, steps: int) -> HeldSteps:
+    """Derive what so many equal `steps` of a canonical `problem` share. The gains are left zero."""
+    n, d = problem.B.shape
+    one_step = problem._replace(edges=np.array([0.0, problem.edges[-1] / steps]))
+    idle = Feedback(np.zeros((1, d, n)), control_held=True, explored=np.zeros((1, d, d)))
+    _, drift, push, spread = _derived(shape_for(n, d, lifted=True), one_step, idle)
+    return HeldSteps(np.zeros((steps, d, n)), drift, push, spread)
+
+
 def exact_steps(truth: Dynamics, task: Task, policy: Policy) -> Steps:
     """Derive the law of every step of an episode, for the canonical state.
 
@@ -62,6 +94,10 @@ def exact_steps(truth: Dynamics, task: Task, policy: Policy) -> Steps:
     """
     problem = canonical(truth, task, affine=policy.offsets is not None)
     shape, feedback = canonical_feedback(policy, affine=len(problem.A) > task.n)
+    return _derived(shape, problem, feedback)
+
+
+def _derived(shape: Shape, problem: Problem, feedback: Feedback) -> Steps:
     N, d, n = feedback.gains.shape
     steps = Steps(feedback.gains, np.empty((N, n, n)), np.empty((N, n, d)), np.empty((N, n, n)))
     _fill(shape, problem, feedback, steps)
