@@ -2,9 +2,7 @@ import gc
 import hashlib
 import pickle
 from dataclasses import fields
-from functools import cache
 
-import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -14,8 +12,6 @@ from lqrl_cli.lq import cramer_rao
 
 one_blas_thread()  # The tests themselves run on all the cores.
 gc.set_threshold(200_000)  # As the command does.
-# A sweep asks for the same Gauss rule on each piece of its mesh.
-np.polynomial.legendre.leggauss = cache(np.polynomial.legendre.leggauss)
 settings.register_profile(
     "seeded",
     derandomize=True,

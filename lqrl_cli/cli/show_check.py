@@ -79,9 +79,14 @@ def _findings(report: dict[str, Any]) -> dict[str, str]:
 
 
 def _regret_constant(report: dict[str, Any]) -> str:
+    if interval := report.get("regret_constant_interval"):
+        value, low, high = (
+            figure(float(f"{each:.3g}")) for each in (report["regret_constant"], *interval)
+        )
+        return f"about {value}, by sampling (95% interval {low} to {high})"
     if report["regret_constant"] is not None:
         return figure(report["regret_constant"])
-    return "too large a plant to derive" if report["identifiable"] else "none"
+    return "too large to derive" if report["identifiable"] else "none"
 
 
 def _assumption(report: dict[str, Any], prefix: str) -> str:

@@ -189,7 +189,7 @@ def lyapunov(drift: Matrix, symmetric: Matrix) -> Matrix:
     drift
         M, of shape n × n.
     symmetric
-        S, of shape n × n. It must be symmetric.
+        S, of shape n × n. If it is not symmetric, the result is MS + SᵀMᵀ.
 
     Returns
     -------

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from lqrl_cli.arrays import Array
+from lqrl_cli.learning.precision import whitening
 from lqrl_cli.lq.known import Mask
 
 
@@ -36,11 +37,18 @@ class Belief:
     @cached_property
     def roots(self) -> Array:
         """For each row, an L whose LLᵀ is its covariance, n × p × p."""
-        both = self.unknown[:, :, None] & self.unknown[:, None, :]
-        identity = np.eye(both.shape[1])
+        roots = np.empty(self.precisions.shape)
+        identity = np.eye(roots.shape[1])
         # The added share keeps a direction that is never excited from being lost in rounding.
-        precisions = np.where(both, self.precisions, identity) * (1 + 1e-12 * identity)
-        return np.asarray(np.linalg.inv(np.linalg.cholesky(precisions)).mT * both)
+        damping = 1 + 1e-12 * identity
+        is_partly_known = not self.unknown.all()
+        for row, precision in enumerate(self.precisions):  # One at a time, each fits the cache.
+            if is_partly_known:
+                both = np.outer(self.unknown[row], self.unknown[row])
+                roots[row] = whitening(np.where(both, precision, identity) * damping).T * both
+            else:
+                roots[row] = whitening(precision * damping).T
+        return roots
 
     @cached_property
     def covariances(self) -> Array:
@@ -56,7 +64,7 @@ class Belief:
 
     def steepest(self, gradient: Array) -> Array:
         """Give the error of one standard deviation that gains most along a `gradient`, n × p."""
-        direction = (self.covariances @ gradient[..., None])[..., 0]
+        direction = self._covariance_times(gradient)
         square = np.vdot(direction, gradient)
         return np.asarray(direction / np.sqrt(square) if square > 0 else np.zeros_like(gradient))
 
@@ -74,8 +82,12 @@ class Belief:
         -------
         Belief
         """
-        added = precisions[:, :, None] * np.eye(self.mean.shape[1])
-        joint = type(self)(self.mean, self.precisions + added, self.unknown, self.noise)
-        gradient = pulls - precisions * self.mean
-        joint.mean = self.mean + (joint.covariances @ gradient[..., None])[..., 0]
+        summed = self.precisions.copy()
+        entries = np.arange(self.mean.shape[1])
+        summed[:, entries, entries] += precisions
+        joint = type(self)(self.mean, summed, self.unknown, self.noise)
+        joint.mean = self.mean + joint._covariance_times(pulls - precisions * self.mean)
         return joint
+
+    def _covariance_times(self, gradient: Array) -> Array:
+        return np.asarray((self.roots @ (self.roots.mT @ gradient[..., None]))[..., 0])

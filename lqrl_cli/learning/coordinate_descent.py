@@ -141,20 +141,15 @@ def _newton(V: Array, y: Array, penalty: Array, free: Mask, w: Array) -> None:
 @outline
 def _factor(V: Array, support: NDArray[np.intp]) -> Array:
     """The upper triangular R for which RᵀR is the damped block of V on the `support`."""
-    count = len(support)
-    root = np.zeros((count, count))
-    for k in range(count):
-        row = root[k, k:]
-        for later in range(k, count):
-            root[k, later] = V[support[k], support[later]]
-        damping = _DAMPING * row[0]
-        for earlier in range(k):
-            _add(row, -root[earlier, k], root[earlier, k:])
-        pivot = math.sqrt(max(row[0], 0.0) + damping)
-        for later in range(len(row)):
-            row[later] /= pivot
-        row[0] = pivot
-    return root
+    block = np.empty((len(support), len(support)))
+    for k, i in enumerate(support):
+        for other, j in enumerate(support):
+            block[k, other] = V[i, j]
+        block[k, k] *= 1 + _DAMPING
+    try:
+        return np.ascontiguousarray(np.linalg.cholesky(block).T)
+    except Exception:  # Rounding has made it indefinite. The sweeps then do without Newton's step.
+        return np.full(block.shape, np.nan)
 
 
 @outline
@@ -184,7 +179,8 @@ def _leave_out(root: Array, entry: int) -> None:
         length = math.hypot(root[k, k], spare[k])
         cosine = root[k, k] / length
         sine = spare[k] / length
-        for later in range(k, len(root)):
-            kept = root[k, later]
-            root[k, later] = cosine * kept + sine * spare[later]
-            spare[later] = cosine * spare[later] - sine * kept
+        row = root[k, k:]
+        rest = spare[k:]
+        for j, kept in enumerate(row):
+            row[j] = cosine * kept + sine * rest[j]
+            rest[j] = cosine * rest[j] - sine * kept

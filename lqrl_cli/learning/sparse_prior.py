@@ -60,7 +60,7 @@ class SparsePrior:
         """
         for _ in range(passes):
             joint = belief.with_prior(self._precisions, self._pulls)
-            variances = (joint.roots**2).sum(axis=2)
+            variances = np.vecdot(joint.roots, joint.roots)
             for index, group in enumerate(self._groups):
                 self._revise(index, joint.mean[group], variances[group], units[group])
         return belief.with_prior(self._precisions, self._pulls)

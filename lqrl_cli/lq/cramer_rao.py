@@ -14,13 +14,22 @@ from lqrl_cli.arrays import Array, square_root
 from lqrl_cli.lq.information import Gram
 from lqrl_cli.lq.known import MOST_JOINED, Mask, noise_groups
 from lqrl_cli.lq.riccati import Riccati
-from lqrl_cli.lq.sensitivity import LARGEST_TENSOR, Directions, gaps_along
+from lqrl_cli.lq.sensitivity import LARGEST_TENSOR, Directions, WholeErrors, gaps_along
 
 _QUICK = 5e5
 """The most numbers that a sweep may hold and still be quick."""
-_DRAWS = 32
+_FEWEST_DRAWS = 12
+_MOST_DRAWS = 32
+"""The larger the plant, the less one random error's gap varies, and the fewer are drawn."""
 _SILENT = 1e-14
 """The share of noise given to a combination of states that has none, which all but fixes it."""
+
+
+class Constant(NamedTuple):
+    """The regret constant's `value`, and its 95% `interval` if it was sampled. If not, None."""
+
+    value: float
+    interval: tuple[float, float] | None = None
 
 
 class _Group(NamedTuple):
@@ -62,6 +71,7 @@ class CramerRao:
         self._count = sum(int(gram.unknown[:, states].sum()) for states in learnt)
         sizes = [gram.unknown[:, states].sum() for states in self._joined]
         self._can_join = max(sizes, default=0) <= MOST_JOINED
+        self._whitenings: dict[bytes, Array] = {}
 
     def variance(self) -> float | None:
         """Give the mean squared Frobenius error, or None for too large a plant."""
@@ -70,32 +80,75 @@ class CramerRao:
         noise = self._riccati.task.noise
         total = 0.0
         for states in self._separable:
-            whiten = _whitening(self._gram.V, self._gram.unknown[:, states[0]])
+            whiten = self._whitening_for(states)
             total += noise.diagonal()[states].sum() * (whiten**2).sum()
         for states in self._joined:
             total += (np.asarray(self._joint(states).root.mixing) ** 2).sum()
         return float(total)
 
+    def constant(self, quick: bool = False) -> Constant | None:
+        """Give c, the mean gap of playing the estimate. It is sampled if the plant is large.
+
+        Parameters
+        ----------
+        quick
+            Whether to sample it from about 24 states on, and not only from about 65.
+
+        Returns
+        -------
+        Constant or None
+            It is the same each time. It is None if it overflows, or if too many of the unknown
+            entries share their noise.
+        """
+        n = self._riccati.task.n
+        if self._count * n**2 <= (_QUICK if quick else LARGEST_TENSOR):
+            value = self.regret_constant()
+            return None if value is None else Constant(value)
+        draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, 12_000_000 // n**3))
+        return self.sampled_constant(draws, np.random.default_rng(0))
+
     def regret_constant(self) -> float | None:
-        """Give c, the mean gap of playing the estimate, or None if it is too large to derive."""
-        groups = self._groups(self._riccati.task.n**2)
+        """Give c without sampling, or None if it is too large to derive."""
+        groups = self._groups()
         if groups is None:
             return None
         return self._cleaned(sum(gaps_along(self._riccati, group.root).sum() for group in groups))
 
-    def quick_constant(self) -> float | None:
-        """Give c as `regret_constant` does, but for a large plant as a mean over random errors.
+    def sampled_constant(self, draws: int, rng: np.random.Generator) -> Constant | None:
+        """Give c as the mean gap of so many `draws` of the error, made with `rng`."""
+        from scipy.special import stdtrit
 
-        That is good to about 10%, and the same each time.
-        """
-        if self._count * self._riccati.task.n**2 <= _QUICK:
-            return self.regret_constant()
-        groups = self._groups(sum(self._gram.unknown.shape))
-        if groups is None:
+        if not self._can_join:
             return None
-        rng = np.random.default_rng(0)
-        draws = (group.root.drawn(_DRAWS, rng) for group in groups)
-        return self._cleaned(sum(gaps_along(self._riccati, errors).mean() for errors in draws))
+        gaps = gaps_along(self._riccati, WholeErrors(self._errors(draws, rng)))
+        value = self._cleaned(gaps.mean())
+        if not value:
+            return None if value is None else Constant(0.0)
+        margin = float(stdtrit(draws - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(draws))
+        return Constant(value, (max(0.0, value - margin), value + margin))
+
+    def _errors(self, draws: int, rng: np.random.Generator) -> Array:
+        """Errors with the covariance Σ. Random signs make their gaps vary less than normals do."""
+        noise = self._riccati.task.noise
+        errors = np.zeros((draws, *self._gram.unknown.shape))
+        for states in self._separable:
+            whiten = self._whitening_for(states)
+            signs = rng.choice([-1.0, 1.0], (draws, len(whiten), len(states)))
+            errors[:, :, states] = whiten.T @ signs @ square_root(noise[np.ix_(states, states)]).T
+        for states in self._joined:
+            group = self._joint(states)
+            root = np.asarray(group.root.mixing)
+            rows, columns = group.entries.T
+            errors[:, rows, columns] = rng.choice([-1.0, 1.0], (draws, len(root))) @ root
+        return errors
+
+    def _whitening_for(self, states: NDArray[np.intp]) -> Array:
+        """The `_whitening` of separable states. Many groups have the same entries unknown."""
+        pattern = self._gram.unknown[:, states[0]]
+        key = pattern.tobytes()
+        if key not in self._whitenings:
+            self._whitenings[key] = _whitening(self._gram.V, pattern)
+        return self._whitenings[key]
 
     def _cleaned(self, c: float) -> float | None:
         if self._joined and c < 1e4 * _SILENT * self._cost_of_noise():
@@ -111,7 +164,7 @@ class CramerRao:
 
         It is laid out as `Dynamics.parameters`. The savings overlap, so they need not sum to c.
         """
-        groups = self._groups(self._riccati.task.n**2)
+        groups = self._groups()
         if groups is None:
             return None
         found = np.zeros(self._gram.unknown.shape)
@@ -119,12 +172,12 @@ class CramerRao:
             found[tuple(group.entries.T)] = gaps_along(self._riccati, group.explained)
         return found
 
-    def _groups(self, size: int) -> list[_Group] | None:
+    def _groups(self) -> list[_Group] | None:
         """All the separable states make one group, so that they share one sweep.
 
-        There are none if this many numbers for each unknown entry would be too many.
+        There are none if that sweep would be too large.
         """
-        if not self._can_join or self._count * size > LARGEST_TENSOR:
+        if not self._can_join or self._count * self._riccati.task.n**2 > LARGEST_TENSOR:
             return None
         groups = [self._joint(states) for states in self._joined]
         if parts := [self._product(states) for states in self._separable]:
@@ -136,7 +189,7 @@ class CramerRao:
         """Where the states have the same entries unknown, Σ is still a Kronecker product."""
         noise = self._riccati.task.noise
         pattern = self._gram.unknown[:, states[0]]
-        whiten = _whitening(self._gram.V, pattern)
+        whiten = self._whitening_for(states)
         inverse = (whiten.T @ whiten)[pattern]
         noise_root = np.zeros((len(states), len(noise)))
         noise_root[:, states] = square_root(noise[np.ix_(states, states)]).T

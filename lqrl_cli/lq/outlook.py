@@ -11,7 +11,7 @@ import numpy as np
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
-from lqrl_cli.compiled.matrix import above, corner, count, eye, inner, load, store, zeros
+from lqrl_cli.compiled.matrix import above, corner, count, eye, inner, load, lyapunov, store, zeros
 from lqrl_cli.lq.canonical import Feedback, Problem, Shape, shape_for
 from lqrl_cli.lq.transition import step
 
@@ -148,15 +148,16 @@ def _follow(
             # A step takes X to FX plus noise of covariance C, and costs XᵀWX + constant.
             K = load(gains, i, d, n)
             F = free + push @ K
-            sensed = eye(n)
+            mixed = load(costs, 3 * i + 1, n, n)
+            effort = load(costs, 3 * i + 2, n, n)
             if not control_held:  # The control answers the step's mean state.
                 sensed = 0.5 * (eye(n) + F)
                 F = free + push @ (K @ sensed)
+                mixed = mixed @ sensed
+                effort = sensed.T @ effort @ sensed
             mean = 0.5 * (eye(n) + F)
             Q = load(costs, 3 * i, n, n)
-            cross = mean.T @ load(costs, 3 * i + 1, n, n) @ sensed
-            effort = sensed.T @ load(costs, 3 * i + 2, n, n) @ sensed
-            W = h * (mean.T @ Q @ mean + cross + cross.T + effort)
+            W = h * (lyapunov(mean.T, mixed + 0.5 * (Q @ mean)) + effort)
             C = corner(covariance, n, n)
             constant = 0.5 * h * inner(Q, C)
             for _ in range(doublings):

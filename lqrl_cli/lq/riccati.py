@@ -176,8 +176,8 @@ def solve_problem(problem: Problem, task: Task) -> Riccati:
                 Q = equation.Q + S @ direct
                 equation = _Equation(problem.A + problem.B @ direct, equation.W, (Q + Q.T) / 2)
             done, nodes = _tabulate(size, equation, P_end, end - start)
+            P_end = nodes[-1, -1].copy()
             P = _coefficients(nodes)
-            P_end = nodes[-1, -1]
             times = start + (end - start) * (1 - done)
             breaks.append(times)
             Ps.append(P)
@@ -188,13 +188,14 @@ def solve_problem(problem: Problem, task: Task) -> Riccati:
 
 
 def _forwards(parts: list[Array]) -> Array:
-    return np.concatenate(parts)[::-1].copy()
+    return np.concatenate([part[::-1] for part in reversed(parts)])
 
 
 def _coefficients(nodes: Array) -> Array:
-    """The polynomial through each panel's nodes. Taking out the middle one keeps its digits."""
-    centre = nodes[:, DEGREE // 2]
-    offsets = (nodes - centre[:, None]).reshape(len(nodes), DEGREE + 1, -1)
+    """The polynomial through each panel's nodes, which are used up."""
+    centre = nodes[:, DEGREE // 2].copy()
+    nodes -= centre[:, None]  # Taking out the middle one keeps the digits.
+    offsets = nodes.reshape(len(nodes), DEGREE + 1, -1)
     coefficients: Array = (_TO_COEFFICIENTS @ offsets).reshape(nodes.shape)
     coefficients[:, 0] += centre
     return coefficients

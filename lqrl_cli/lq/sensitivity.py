@@ -17,6 +17,7 @@ from lqrl_cli.lq.riccati import Riccati
 
 LARGEST_TENSOR = 3e7
 """A sweep holds n² numbers for each direction. Past this many in all, it is not made."""
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 class Directions(NamedTuple):
@@ -37,13 +38,6 @@ class Directions(NamedTuple):
     regressors: Array
     states: Array
     mixing: Array | None = None
-
-    def drawn(self, count: int, rng: np.random.Generator) -> "WholeErrors":
-        """Add up all these errors with random signs from `rng`, and do so `count` times."""
-        errors = len(self.states if self.mixing is None else self.mixing)
-        signs = np.where(rng.random((count, errors)) < 0.5, -1.0, 1.0)
-        weights = signs if self.mixing is None else signs @ self.mixing
-        return WholeErrors(np.array([(self.regressors.T * row) @ self.states for row in weights]))
 
     def _placed(self, rows: NDArray[np.intp], n: int, d: int) -> "Directions":
         """The same, for the canonical state."""
@@ -169,6 +163,5 @@ def _times(stack: Array, matrix: Array) -> Array:
 def _graded_rule(h: float, rate: float) -> tuple[Array, Array]:
     """Gauss's rule on pieces of [0, h] that halve towards 0, down to the fastest time scale."""
     edges = np.append(0.0, h / 2.0 ** np.arange(int(np.log2(1 + h * rate)), -1, -1))
-    nodes, weights = np.polynomial.legendre.leggauss(3)
     halves = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + halves * (nodes + 1)).ravel(), (halves * weights).ravel()
+    return (edges[:-1, None] + halves * (_NODES + 1)).ravel(), (halves * _WEIGHTS).ravel()

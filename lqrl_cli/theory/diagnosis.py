@@ -14,7 +14,7 @@ from lqrl_cli.theory.prediction import (
     Theory,
     rounding_share,
 )
-from lqrl_cli.theory.rehearsal import foreseen_blow_up, foreseen_collapse, stubborn_prior
+from lqrl_cli.theory.rehearsal import foreseen_collapse, foreseen_start
 from lqrl_cli.theory.relations import relation
 
 
@@ -25,8 +25,7 @@ def diagnose(theory: Theory) -> list[str]:
         _ignored_known,
         _identifiability,
         _guess,
-        foreseen_blow_up,
-        stubborn_prior,
+        foreseen_start,
         foreseen_collapse,
         _tails,
         _short_start,

@@ -71,6 +71,7 @@ def check_config(
             **_identifiability("guess_", theory.guess_gram, config),
             "sufficient_conditions": sufficient_conditions(config.truth, config.task),
             "regret_constant": theory.constant,
+            "regret_constant_interval": theory.constant_interval,
             "unknown_entries": int((~config.task.known.parameters(has_drift)).sum()),
             "worth_measuring": _worth_measuring(theory),
             "regret_per_doubling": None if slope is None else slope * math.log(2),

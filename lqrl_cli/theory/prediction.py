@@ -19,7 +19,7 @@ from lqrl_cli.learning.guard import Guarded
 from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.least_squares import Ridge
 from lqrl_cli.learning.rules import Greedy
-from lqrl_cli.lq.cramer_rao import CramerRao
+from lqrl_cli.lq.cramer_rao import Constant, CramerRao
 from lqrl_cli.lq.gap import Optimum
 from lqrl_cli.lq.information import Gram, optimal_gram
 from lqrl_cli.lq.planning import PLANNERS
@@ -79,7 +79,7 @@ class Theory:
     config
         The experiment in question.
     drawn
-        Whether its plant is one of many from a family. A large one's c is then only sampled.
+        Whether its plant is one of many from a family. Its c is then sampled at smaller sizes.
 
     Attributes
     ----------
@@ -108,15 +108,20 @@ class Theory:
         """The least error in the entries that are not known, if they can be identified."""
         return self._least_error(self.gram)
 
-    @cached_property
+    @property
     def constant(self) -> float | None:
         """The regret constant c."""
-        return self._constant_of(self.cramer_rao)
+        return self._constant.value if self._constant else None
 
-    def _constant_of(self, least: CramerRao | None) -> float | None:
-        if least is None:
-            return None
-        return least.quick_constant() if self._is_drawn else least.regret_constant()
+    @property
+    def constant_interval(self) -> list[float] | None:
+        """The ends of c's 95% interval, if it was sampled."""
+        interval = self._constant.interval if self._constant else None
+        return list(interval) if interval else None
+
+    @cached_property
+    def _constant(self) -> Constant | None:
+        return self.cramer_rao.constant(quick=self._is_drawn) if self.cramer_rao else None
 
     def _least_error(self, gram: Gram | None) -> CramerRao | None:
         return CramerRao(self.optimum.riccati, gram) if gram and gram.identifiable else None
@@ -137,7 +142,9 @@ class Theory:
     def own_constant(self) -> float | None:
         """The regret constant of the entries that this learner estimates."""
         if self.ignores_known:
-            return self._constant_of(self._least_error(self.own_gram))
+            least = self._least_error(self.own_gram)
+            own = least.constant(quick=self._is_drawn) if least else None
+            return own.value if own else None
         is_stated = self.traits.uses_known or not self.config.task.known.any()
         return self.constant if is_stated else None
 
@@ -334,8 +341,10 @@ class Theory:
         lasting = self.traits.exploration_decay == 0
         variance = self.cramer_rao.variance() if self.cramer_rao else None
         slope = self.regret_per_log
+        interval = self.constant_interval
         return {
             "regret_constant": self.constant,
+            **({"regret_constant_interval": interval} if interval else {}),
             "regret_per_log": slope and slope + (self.holding_per_log or 0),
             "theta_variance": variance,
             "floor": self.settled_gap(steps[-1]) if fixed or lasting else None,

@@ -17,7 +17,7 @@ _CYCLES = 10
 _TRIALS = 8
 
 
-def foreseen_blow_up(theory: Theory) -> str | None:
+def foreseen_start(theory: Theory) -> str | None:
     """Follow the learner through its first cycles, with each moment at its expectation.
 
     An estimate that leans on a poor guess can be worse to act on than the guess itself. That does
@@ -31,7 +31,7 @@ def foreseen_blow_up(theory: Theory) -> str | None:
     Returns
     -------
     str or None
-        The warning, if a cycle after the first blows up.
+        The warning, if a cycle after the first blows up, or if the guess is trusted too long.
     """
     config = theory.config
     bound = BLOW_UP * theory.optimum.cost
@@ -40,7 +40,9 @@ def foreseen_blow_up(theory: Theory) -> str | None:
         return None
     gaps = _gaps(theory, config.learner, cycles)
     worst = max(gaps)
-    if not worst > bound > 0:
+    if not worst > bound:
+        return _stubborn_prior(theory, cycles, gaps)
+    if not bound:
         return None
     size = "overflows" if worst == math.inf else f"is about {worst:.2g}"
     return (
@@ -49,25 +51,25 @@ def foreseen_blow_up(theory: Theory) -> str | None:
     )
 
 
-def stubborn_prior(theory: Theory) -> str | None:
-    """Warn if, by `theory`, a poor guess holds the estimate back long after data could correct it.
+def _stubborn_prior(theory: Theory, cycles: list[Cycle], gaps: list[float]) -> str | None:
+    """Warn if a poor guess holds the estimate back long after data could correct it.
 
     Predictions of the late regret assume that the guess is forgotten by then. In odd units the
     default guess can be so far off that it is not.
     """
     spec = theory.config.learner
-    cycles = _early_cycles(theory)
-    if theory.traits.prior is None or "prior" not in spec.options or not cycles:
+    traits = theory.traits
+    if traits.prior is None or "prior" not in spec.options or traits.gap_multiple != 1:
         return None
-    gaps = _gaps(theory, spec, cycles)
-    if max(gaps) > BLOW_UP * theory.optimum.cost or theory.traits.gap_multiple != 1:
-        return None
-    prior = max(1e-9, theory.traits.prior / 1e4)
-    weaker = replace(spec, options=spec.options | {"prior": prior})
     before = _regret(cycles, gaps)
+    # Noise would add about c in each cycle, whatever the prior.
+    from_noise = math.inf if theory.constant is None else theory.constant * len(cycles)
+    if not before > 3 * from_noise:
+        return None
+    prior = max(1e-9, traits.prior / 1e4)
+    weaker = replace(spec, options=spec.options | {"prior": prior})
     after = _regret(cycles, _gaps(theory, weaker, cycles))
-    # Noise would add about c in each cycle to either of them.
-    if theory.constant is None or not before > 3 * (after + theory.constant * len(cycles)):
+    if not before > 3 * (after + from_noise):
         return None
     return (
         "The guess is trusted too long: it is far enough off to hold the estimate back, so regret "

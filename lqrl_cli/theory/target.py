@@ -30,8 +30,8 @@ def reach(theory: Theory, target: float) -> dict[str, Any]:
     config = theory.config
     if not theory.has_known_rate:
         raise InputError(
-            "--target-gap needs a regret constant: an identifiable plant of up to about 65 "
-            "states, and a learner whose rate is known, such as paper, efficient or thompson."
+            "--target-gap needs a regret constant: an identifiable plant, and a learner whose "
+            "rate is known, such as paper, efficient or thompson."
         )
     steps = None if config.is_continuous else _fewest_steps(theory, 0.9 * target)
     floor = (theory.floor(steps) if steps else 0.0) or 0.0
