@@ -12,7 +12,7 @@ from numba.extending import intrinsic, models, register_model
 from numba.np.arrayobj import populate_array
 
 from lqrl_cli.compiled import factor, matrix
-from lqrl_cli.compiled.jit import INLINE, teach, teach_by, teach_transpose
+from lqrl_cli.compiled.jit import INLINE, OPTIONS, teach, teach_by, teach_transpose
 
 DOUBLE = ir.DoubleType()
 INDEX = ir.IntType(32)
@@ -304,9 +304,19 @@ def _solve(left: Any, right: Any) -> Any:
     return _reload(work, right)
 
 
-@_defines(matrix.balanced_norm, Small)
+@intrinsic  # type: ignore[untyped-decorator]
+def _keep_apart(_: Any) -> Any:
+    """Keep the function that calls this from being copied into its own callers."""
+    return types.none(), lambda _, builder, *__: builder.function.attributes.add("noinline")
+
+
 def _balanced_norm(value: Any) -> Any:
+    # Only stiff steps need this. But in line, LLVM computes it ahead of the test, on every step.
+    _keep_apart()
     return factor.balanced_norm(_spill(value), _spill(matrix.above(value, value)))
+
+
+teach_by(matrix.balanced_norm, [Small], _balanced_norm, OPTIONS)
 
 
 @_defines(matrix.bartlett, types.NumPyRandomGeneratorType, types.boolean, types.float64, SIZE, SIZE)
