@@ -36,7 +36,7 @@ paper: install
 	$(BIN)/python -m paper
 
 bench: install
-	$(INSTALL) -e '.[bench]'
+	$(INSTALL) -e '.[bench,cluster]'
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # Every learner on the three suites.

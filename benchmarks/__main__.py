@@ -5,13 +5,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from benchmarks import commands, fitting, kernels, learners, verdicts
+from benchmarks import cluster, commands, fitting, kernels, large, learners, verdicts
 from lqrl_cli.computing import one_blas_thread
 
 # The commands go first: JAX starts threads, after which it is unsafe to fork workers.
 ON_ALL_CORES = (
     commands.cores,
     commands.start,
+    cluster.cluster,
     commands.fit,
     fitting.search,
     fitting.peers,
@@ -19,7 +20,15 @@ ON_ALL_CORES = (
     learners.learners,
     verdicts.verdicts,
 )
-ON_ONE_CORE = (kernels.scaling, kernels.dimension, kernels.careful, kernels.seed)
+ON_ONE_CORE = (
+    commands.compiling,
+    large.episode,
+    large.constant,
+    kernels.scaling,
+    kernels.dimension,
+    kernels.careful,
+    kernels.seed,
+)
 
 
 @contextmanager

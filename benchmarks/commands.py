@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.timing import LQRL, Result, command, ratio
+from lqrl_cli.arrays import Array
 
 
 def _run(seeds: int, jobs: int) -> tuple[float, float, float]:
@@ -55,23 +56,37 @@ def start() -> Iterator[Result]:
         yield Result(
             f"{what} against importing NumPy, SciPy and pandas", f"{share:.2f}×", "≤ 1×", share <= 1
         )
-    large = [
-        "--set",
-        "A=-1",
-        "--set",
-        f"x0={[1] * 12}",
-        "--set",
-        f"B={[1] * 12}",
-        "--set",
-        "guess=null",
-    ]
-    for what, arguments in (
-        ("oscillator", ["oscillator"]),
-        ("any plant too large to specialise", ["smoke", *large]),
-    ):
-        with TemporaryDirectory() as empty:
-            first = command([*LQRL, "run", *arguments, "--out", empty], NUMBA_CACHE_DIR=empty)[0]
-        yield Result(f"the first run, which compiles: {what}", f"{first:.0f} s")
+
+
+def _empty_then_full(*arguments: str, **environment: str) -> tuple[float, float]:
+    """A command's seconds with nothing compiled, and then with what that left in the cache."""
+    with TemporaryDirectory() as cache:
+        empty, full = (
+            command(
+                [*LQRL, *arguments, "--out", Path(cache, out)], NUMBA_CACHE_DIR=cache, **environment
+            )[0]
+            for out in ("first", "second")
+        )
+    return empty, full
+
+
+def _against_full(what: str, seconds: Array) -> Result:
+    slower = ratio(seconds, 0, 1)
+    empty, full = np.median(seconds, axis=0)
+    measured = f"{slower:.2f}× ({empty:.1f} s and {full:.1f} s)"
+    return Result(f"{what} with an empty cache, against a full one", measured, "≤ 2×", slower <= 2)
+
+
+def compiling() -> Iterator[Result]:
+    smoke = np.array([_empty_then_full("run", "smoke") for _ in range(3)])
+    yield _against_full("`lqrl run smoke`", smoke)
+    plain, _ = _empty_then_full("run", "smoke", NUMBA_DISABLE_JIT="1")
+    yield Result("the same under `NUMBA_DISABLE_JIT=1`, which compiles nothing", f"{plain:.1f} s")
+    large = ["A=-1", f"x0={[1] * 12}", f"B={[1] * 12}", "guess=null"]
+    first, _ = _empty_then_full("run", "smoke", *(f"--set={each}" for each in large))
+    yield Result("the first run of any plant too large for registers", f"{first:.0f} s")
+    classic = _empty_then_full("compare", "--plants", "classic", "--learners", "paper,efficient")
+    yield _against_full("`compare` of `paper` and `efficient` on `classic`", np.array([classic]))
 
 
 def fit() -> Iterator[Result]:

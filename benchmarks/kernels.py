@@ -102,15 +102,28 @@ def scaling() -> Iterator[Result]:
     yield Result("10⁶ steps against 10⁵", f"{longer:.1f}×", "≤ 12×", longer <= 12)
 
 
-def step_seconds(n: int) -> float:
-    """Planning, scoring, sampling and estimating, for a stable plant with d = n/2."""
+def _one_cycle(n: int) -> tuple[Callable[[], object], int]:
+    """A seed of one cycle on a stable plant with d = n/2, and the number of its steps."""
     rng = np.random.default_rng(0)
-    N = 2000 if n < 32 else 400
+    N = 2000 if n <= 32 else 400
     A = rng.standard_normal((n, n)) / np.sqrt(n)
     B = rng.standard_normal((n, n // 2)) / np.sqrt(n)
     keys = {"A": A - np.eye(n), "B": B, "Q": 1, "R": 1, "T": N / 2000, "x0": np.ones(n)}
-    job = one_seed(None, **keys, guess={"scale": 0.9}, m=10**6, N=N, cycles=1)
-    return float(in_turns(job, rounds=5).min() / N)
+    return one_seed(None, **keys, guess={"scale": 0.9}, m=10**6, N=N, cycles=1), N
+
+
+def step_seconds(n: int) -> float:
+    job, steps = _one_cycle(n)
+    return float(in_turns(job, rounds=5).min() / steps)
+
+
+def _worst_growth() -> Result:
+    sizes = range(4, 33)
+    seconds = in_turns(*(_one_cycle(n)[0] for n in sizes), rounds=9)
+    growths = {n: ratio(seconds, k + 2, k) / (1 + 2 / n) ** 3 for k, n in enumerate(sizes[:-2])}
+    n = max(growths, key=growths.__getitem__)
+    what = "a step from n to n + 2 states, between 4 and 32, against the ratio of the cubes"
+    return Result(what, f"at most {growths[n]:.2f}×, at n = {n}", "≤ 1.5×", growths[n] <= 1.5)
 
 
 def dimension() -> Iterator[Result]:
@@ -118,6 +131,7 @@ def dimension() -> Iterator[Result]:
     seconds = np.array([step_seconds(n) for n in sizes])
     listing = ", ".join(f"{1e6 * each:.3g}" for each in seconds)
     yield Result("µs per step at n = 2, 4, 8, 16, 32, 64", listing)
+    yield _worst_growth()
     power = np.log2(seconds[-1] / seconds[2]) / 3
     yield Result("its exponent in n, from 8 to 64", f"{power:.2f}", "≤ 3", power <= 3)
     script = "from benchmarks.kernels import step_seconds; print(step_seconds(64))"

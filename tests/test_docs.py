@@ -96,3 +96,16 @@ def test_the_docs_keep_up_with_the_code():
     for file, name in places:
         source = Path(ROOT, "lqrl_cli", file).read_text(encoding="utf-8")
         assert re.search(rf"(def|class) {name}\b", source)
+
+
+def test_init_copies_the_examples_and_keeps_what_was_edited():
+    assert "already" not in lqrl("init", "examples").stdout
+    originals = {path.name: path.read_bytes() for path in (ROOT / "examples").glob("*.*")}
+    assert {path.name: path.read_bytes() for path in Path("examples").iterdir()} == originals
+    Path("examples/forgetful.py").write_text("mine")
+    Path("examples/heater.csv").unlink()
+    printed = lqrl("init", "examples").stdout
+    assert "forgetful.py" in printed
+    assert "heater.csv" not in printed
+    assert Path("examples/forgetful.py").read_text() == "mine"
+    assert Path("examples/heater.csv").read_bytes() == originals["heater.csv"]

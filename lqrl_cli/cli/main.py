@@ -178,19 +178,28 @@ def check(
 
 @app.command()
 def init(
-    name: Annotated[str, typer.Argument(help="A bundled config.")] = "oscillator",
+    name: Annotated[str, typer.Argument(help="A bundled config, or: examples")] = "oscillator",
     to: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", parser=user_path, help="Where to write. By default, NAME.yaml."
+            metavar="PATH",
+            parser=user_path,
+            help="Where to write. By default, NAME.yaml, or the folder examples.",
         ),
     ] = None,
 ) -> None:
-    """Write a commented copy of a bundled config to start from."""
+    """Write a commented config to start from, or the example logs and learners."""
     with command():
         from lqrl_cli.cli.terminal import say
-        from lqrl_cli.config.source import copy_bundled
+        from lqrl_cli.config.source import copy_bundled, copy_examples
 
+        if name == "examples":
+            folder = to or Path(name)
+            kept = ", ".join(path.name for path in copy_examples(folder))
+            say(f"The examples are in {folder}.")
+            if kept:
+                say(f"These were there already, and are left as they are: {kept}.")
+            return
         path = copy_bundled(name, to)
         say(f"Wrote {path}. Edit it, then: lqrl check {path} && lqrl run {path}")
 

@@ -27,16 +27,18 @@ _REPLACES = {
 def bundled() -> dict[str, Path]:
     """List the example configs that come with lqrl.
 
-    A wheel has the configs within the package, and a checkout has them beside it.
-
     Returns
     -------
     dict
         The file of each config, by its name, such as "oscillator".
     """
+    return {path.stem: path for path in sorted(_shipped("configs").glob("*.yaml"))}
+
+
+def _shipped(name: str) -> Path:
+    """A wheel has this folder within the package, and a checkout has it beside the package."""
     package = Path(__file__).parents[1]
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return package / name if (package / name).is_dir() else package.parent / name
 
 
 @dataclass(frozen=True)
@@ -207,3 +209,16 @@ def copy_bundled(name: str, path: Path | None) -> Path:
     make_folder(path.parent)
     write_text(path, configs[stem].read_text("utf-8"))
     return path
+
+
+def copy_examples(folder: Path) -> list[Path]:
+    """Copy the files that the docs use into a `folder`, and list any that were there, and kept."""
+    make_folder(folder)
+    kept = []
+    for example in sorted(_shipped("examples").glob("*.*")):
+        path = folder / example.name
+        if path.exists():
+            kept.append(path)
+        else:
+            write_text(path, example.read_text("utf-8"))
+    return kept
