@@ -141,7 +141,8 @@ def _places(n: int, d: int, affine: bool, with_drift: bool) -> tuple[Any, Any]:
 def _can_merge(data: _Data) -> bool:
     """Whether the steps share one transition, and are narrow enough to be put side by side."""
     is_narrow = 0 < 2 * data.Z.shape[2] <= _MERGED_COLUMNS
-    return is_narrow and not len(data.feedback) and not np.ptp(data.durations)
+    is_even = bool((data.durations == data.durations[0]).all())
+    return is_narrow and is_even and not len(data.feedback)
 
 
 def _merged(data: _Data, runaway: Array) -> _Data:

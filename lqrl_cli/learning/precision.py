@@ -19,6 +19,7 @@ from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import inner, load, store
 from lqrl_cli.learning.scales import Scales, Sizes
+from lqrl_cli.lq import validation
 from lqrl_cli.lq.known import MOST_JOINED, noise_groups
 from lqrl_cli.lq.model import Task
 
@@ -174,11 +175,8 @@ class Precision:
         """Apply the covariance to a `gradient` of the shape of θ, which gives Newton's step."""
         prior = self._prior
         target = gradient @ self._right * prior.ratios
-        step = np.empty_like(target)
-        extras = self._extras[None].repeat(len(target), axis=0)
-        if len(target) < _FEWEST_ROWS or not _by_series(
-            self._whiten.T, prior.columns, extras, target, step
-        ):
+        step = self._by_series(target) if len(target) >= _FEWEST_ROWS else None
+        if step is None:
             turn, kept = self._independent()
             left = self._whiten.T @ turn
             step = left @ (kept * (left.T @ target))
@@ -193,6 +191,13 @@ class Precision:
         scaled = np.sqrt(kept * prior.ratios) * turned
         return np.asarray(self._whiten.T @ turn @ scaled @ self._right.T)
 
+    def _by_series(self, target: Array) -> Array | None:
+        extras = self._extras[None].repeat(len(self._whiten), axis=0)
+        validation.shaped("The gradient", target, *extras.shape)
+        step = np.empty_like(target)
+        is_summed = _sum_series(self._whiten.T, self._prior.columns, extras, target, step)
+        return step if is_summed else None
+
     def _independent(self) -> tuple[Array, Array]:
         """S's eigenvectors, in which all entries are independent, and 1/(1 + extras·S) there."""
         shares, turn = np.linalg.eigh(self._whiten @ self._prior.columns @ self._whiten.T)
@@ -200,7 +205,7 @@ class Precision:
 
 
 @kernel
-def _by_series(left: Array, columns: Array, extras: Array, target: Array, out: Array) -> bool:
+def _sum_series(left: Array, columns: Array, extras: Array, target: Array, out: Array) -> bool:
     """Fill column j of `out` with left·(I + extras[j]·S)⁻¹·leftᵀ·target, by the geometric series.
 
     Once the data outweighs the prior, S is small, and a few products reach the limit of rounding.
