@@ -21,7 +21,11 @@ def design(
     ],
     config: Annotated[
         str | None,
-        typer.Option("--config", metavar="GOAL", help="What to track, tolerances and limits."),
+        typer.Option(
+            "--config",
+            metavar="GOAL",
+            help="A YAML file with the keys track, tolerance and limits.",
+        ),
     ] = None,
     overrides: Set = None,
     out: Out = RESULTS,

@@ -78,11 +78,11 @@ def run(
 def sweep(
     config: ConfigName = "oscillator",
     tau: Annotated[
-        list[str] | None, typer.Option(metavar="a,b", help="Fixed steps to compare.")
+        list[str] | None, typer.Option(metavar="a,b", help="Fixed time steps to compare.")
     ] = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=a,b", help="Values of any dotted key. Repeat it for a grid."),
+        typer.Option(metavar="KEY=a,b", help="Values of any config key. Repeat it for a grid."),
     ] = None,
     overrides: Set = None,
     out: Out = RESULTS,
@@ -109,7 +109,11 @@ def sweep(
 @app.command()
 def compare(
     learners: Annotated[
-        str, typer.Option(metavar="a,b", help="The learners. Ratios are taken to the first.")
+        str,
+        typer.Option(
+            metavar="a,b",
+            help="The learners, such as careful,mine.py:Mine. Ratios are taken to the first.",
+        ),
     ],
     config: Annotated[
         str | None,
@@ -149,12 +153,16 @@ def check(
     config: ConfigName,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     target_gap: Annotated[
-        str | None, typer.Option(metavar="G", help="Find the step and episodes for this gap.")
+        str | None,
+        typer.Option(
+            metavar="G",
+            help="Find the time step and the episodes that bring an episode's excess cost to G.",
+        ),
     ] = None,
     overrides: Set = None,
     quiet: Quiet = False,
 ) -> None:
-    """Validate, diagnose and predict, without sampling."""
+    """Say whether a config's plant can be learnt, and predict the regret."""
     with command(quiet) as reporter:
         from lqrl_cli.config.config import resolve
         from lqrl_cli.config.numbers import number
@@ -213,12 +221,19 @@ def simulate(
     ],
     episodes: Annotated[
         str | None,
-        typer.Option(metavar="M", help="How many episodes to write. With --controller, 1."),
+        typer.Option(
+            metavar="M",
+            help="How many episodes to write. Required, except with --controller, where it is 1.",
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="SEED", help="Picks the noise.")] = 0,
     gains: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", parser=user_path, help="Play this gains.csv, not the guess."),
+        typer.Option(
+            metavar="FILE",
+            parser=user_path,
+            help="Play this gains.csv, in place of the plan for the guess.",
+        ),
     ] = None,
     controller: Annotated[
         Path | None,
@@ -226,10 +241,16 @@ def simulate(
     ] = None,
     setpoint: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Its set point, or steps such as x1=40@0,60@300."),
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="The controller's set point, or steps such as x1=40@0,60@300.",
+        ),
     ] = None,
     measure: Annotated[
-        str, typer.Option(metavar="a,b", help="The states that it measures.", show_default=False)
+        str,
+        typer.Option(
+            metavar="a,b", help="The states that the controller measures.", show_default=False
+        ),
     ] = "",
     dither: Annotated[
         str, typer.Option(metavar="S", help="Add noise of this standard deviation to the control.")

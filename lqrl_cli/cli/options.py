@@ -16,7 +16,11 @@ Jobs = Annotated[
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of the YAML, with dots for nested keys. Repeatable.",
+    ),
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", parser=user_path, help="The folder for results.")]
 RESULTS = Path("results")
