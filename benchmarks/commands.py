@@ -61,10 +61,9 @@ def start() -> Iterator[Result]:
 def _empty_then_full(*arguments: str, **environment: str) -> tuple[float, float]:
     """A command's seconds with nothing compiled, and then with what that left in the cache."""
     with TemporaryDirectory() as cache:
+        environment["NUMBA_CACHE_DIR"] = cache
         empty, full = (
-            command(
-                [*LQRL, *arguments, "--out", Path(cache, out)], NUMBA_CACHE_DIR=cache, **environment
-            )[0]
+            command([*LQRL, *arguments, "--out", Path(cache, out)], 0, **environment)[0]
             for out in ("first", "second")
         )
     return empty, full

@@ -6,6 +6,7 @@ from helpers import folder_of, lqrl, mean_and_error, sets
 from pytest import approx
 
 from lqrl_cli import check, compare, load_config, run
+from lqrl_cli.comparison.findings import caveats
 
 SHORT = {"m": {"first": 1, "growth": 1.3}, "N": "auto"}
 OSCILLATOR = {"plant": "oscillator", **SHORT}
@@ -86,6 +87,7 @@ def test_the_count_of_unsafe_seeds_is_of_those_over_three_times_no_control():
     wrong_sign = {"A": -0.1, "B": -1.5, "Q": 1, "R": 0.1, "T": 2, "x0": 1}
     found = compare({**wrong_sign, **SHORT, "episodes": 10, "seeds": 6}, ["efficient", "careful"])
     assert found.table.unsafe.tolist() == [6, 0]
+    assert caveats(found)[-1].endswith("no control: 6 of 6 for efficient.")
 
 
 def test_a_mode_far_faster_than_the_step_is_never_made_unstable():

@@ -109,3 +109,15 @@ def test_init_copies_the_examples_and_keeps_what_was_edited():
     assert "heater.csv" not in printed
     assert Path("examples/forgetful.py").read_text() == "mine"
     assert Path("examples/heater.csv").read_bytes() == originals["heater.csv"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["run", "examples/motor.yaml"],
+        ["fit", "examples/heater.csv"],
+        ["run", "smoke", "--set", "learner=examples/forgetful.py:Forgetful"],
+    ],
+)
+def test_a_missing_example_says_how_to_get_it(arguments):
+    assert "lqrl init examples" in " ".join(lqrl(*arguments, status=2).stderr.split())

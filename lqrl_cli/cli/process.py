@@ -1,6 +1,7 @@
 """How the command ends: its exit status, and Ctrl-C."""
 
 import os
+import re
 import signal
 import socket
 import sys
@@ -8,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -47,11 +49,17 @@ def command(quiet: bool = False, unit: str = "seeds") -> Iterator["Reporter"]:
     except BrokenPipeError:
         raise
     except (LqrlError, OSError) as error:
-        terminal.error(str(error))
+        terminal.error(str(error) + _hint_at_examples(str(error)))
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
     except MemoryError:
         terminal.error("Memory ran out. Lower N, the seeds or --jobs. Finished seeds are saved.")
         raise typer.Exit(1) from None
+
+
+def _hint_at_examples(message: str) -> str:
+    """The docs name files in examples/, which an installed lqrl does not put in every folder."""
+    is_wanted = re.search(r"(?<![\w/])examples/", message) and not Path("examples").exists()
+    return " For the files that the docs use, run: lqrl init examples" if is_wanted else ""
 
 
 def exit_at_once_on_interrupt() -> None:

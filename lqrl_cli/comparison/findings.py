@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqrl_cli.comparison.results import Comparison, Pair
+from lqrl_cli.comparison.results import UNSAFE, Comparison, Pair
 from lqrl_cli.comparison.statistics import FEWEST_SEEDS, geometric_mean
 
 
@@ -53,7 +53,22 @@ def caveats(comparison: Comparison) -> list[str]:
         )
     if plants := [each.plant for each in contests if first in each.failures]:
         said.append(f"There are no ratios on {', '.join(plants)}, since {first} failed there.")
-    return said + _infinite_scores(comparison)
+    return said + _infinite_scores(comparison) + _unsafe_seeds(comparison)
+
+
+def _unsafe_seeds(comparison: Comparison) -> list[str]:
+    counts = []
+    for learner in comparison.learners:
+        played = [each for each in comparison.contests if learner in each.runs]
+        worst = np.concatenate([[], *(each.worst_costs(learner) for each in played)])
+        if unsafe := (worst > UNSAFE).sum():
+            counts.append(f"{unsafe} of {len(worst)} for {learner}")
+    if not counts:
+        return []
+    return [
+        f"Medians hide the seeds with an episode that cost over {UNSAFE} times no control: "
+        f"{', '.join(counts)}."
+    ]
 
 
 def _infinite_scores(comparison: Comparison) -> list[str]:

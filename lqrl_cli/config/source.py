@@ -86,6 +86,8 @@ class Source:
         label = str(path)
         if path.is_dir() or not path.exists():
             if label.removesuffix(".yaml").removeprefix("configs/") not in names:
+                if path.is_dir():
+                    raise InputError(f"{quoted(config)} is a folder. Name a config file.")
                 raise InputError(
                     f"{quoted(config)} is neither a file nor a bundled config. "
                     + suggestion(path.stem, names)

@@ -38,7 +38,7 @@ class Belief:
     def roots(self) -> Array:
         """For each row, an L whose LLᵀ is its covariance, n × p × p."""
         roots = np.empty(self.precisions.shape)
-        identity = np.eye(roots.shape[1])
+        identity = np.eye(self.mean.shape[1])
         # The added share keeps a direction that is never excited from being lost in rounding.
         damping = 1 + 1e-12 * identity
         is_partly_known = not self.unknown.all()

@@ -50,7 +50,7 @@ def _simulation(record: dict[str, Any]) -> Drawing:
     shown = record["held_out"]
     times = np.array(shown["times"], float)
     names = record["outputs"][: len(shown["measured"])]
-    stack = panels(record["name"], "time (s), with trials end to end", names)
+    stack = panels(record["name"], "time (s), with any trials end to end", names)
     for k, axes in enumerate(stack):
         measured = np.array(shown["measured"][k], float)
         is_read = ~np.isnan(measured)
