@@ -32,13 +32,20 @@ MOVED: dict[str, list[str]] = {
 }
 """Each old name within the package, and the modules that now hold what it held."""
 MOVED_NAMES: dict[str, dict[str, str]] = {
+    "compiled.heap": {"DenseModel": "compiled.dense"},
     "config.config": {"logged_hold": "config.goal", "read_goal": "config.goal"},
     "config.problem": {"read_guess": "config.guess", "default_guess": "lq.default_guess"},
     "config.user_code": {"describe": "errors"},
+    "experiments.reading": {"whole_seeds": "retired"},
+    "experiments.tables": {"headers": "retired", "seed_rows": "retired"},
+    "learning.posterior": {"natural_scales": "learning.scales"},
     "logs.header": {"Layout": "logs.layout", "read_layout": "logs.layout"},
+    "lq.information": {"regret_constant": "retired", "spectral_radius": "lq.closed_loop"},
+    "lq.model": {"phased_cost": "retired"},
+    "recorded.gains": {"read_gains": "retired"},
     "reporting.tables": dict.fromkeys(("fit_findings", "fit_tables"), "reporting.fit_tables"),
 }
-"""For a module that still exists, the new home of each name that has left it."""
+"""For a module that can still be imported, the new home of each name that has left it."""
 
 
 def names_that_left(module: str) -> Callable[[str], object]:
@@ -61,10 +68,13 @@ class _Finder(MetaPathFinder, Loader):
         return ModuleSpec(name, self, is_package=not MOVED[within])
 
     def exec_module(self, module: ModuleType) -> None:
-        for home in MOVED[module.__name__.partition(".")[2]]:
+        within = module.__name__.partition(".")[2]
+        for home in MOVED[within]:
             for name, value in vars(import_module(f"{__package__}.{home}")).items():
                 if not name.startswith("_") or name == "__getattr__":
                     setattr(module, name, value)
+        if within in MOVED_NAMES:
+            vars(module)["__getattr__"] = names_that_left(module.__name__)
 
 
 def keep_old_names() -> None:

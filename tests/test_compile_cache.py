@@ -93,7 +93,8 @@ def test_an_edit_to_what_feeds_a_kernel_gives_a_new_folder(monkeypatch):
 def test_the_key_covers_every_user_of_compiled_code_and_all_that_it_imports():
     paths = cache.kernel_sources()
     covered = {path.relative_to(cache.PACKAGE).with_suffix("").parts for path in paths}
-    parts = {place[0] for place in covered}
+    # `moved` gives old names to callers outside the package, so no kernel holds any of it.
+    parts = {place[0] for place in covered} | {"moved"}
     for place, source in SOURCES.items():
         names = [name for name in imports(place, source) if name.startswith("lqrl_cli.")]
         if place in covered:

@@ -20,7 +20,7 @@ LAYERS = [
     ["store"],
     ["experiments"],
     ["comparison", "logs"],
-    ["identification"],
+    ["identification", "retired"],
     ["controllers"],
     ["api", "reporting"],
     ["cli", "gym"],
