@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.kernels import Indices
+from lqrl_cli.identification.stretches import lively_stretch
 from lqrl_cli.logs.recording import Recording, lost_transitions
 
 
@@ -49,6 +50,13 @@ def part(recording: Recording, rows: Indices | slice) -> Recording:
         episodes=int(np.isnan(intervals).sum()),
         lines=None if recording.lines is None else recording.lines[rows],
     )
+
+
+def lively_rows(recording: Recording, most: int) -> slice:
+    """Find at `most` so many successive rows of a `recording` on which its controls move."""
+    p = len(recording.states)
+    controls = recording.Z[:, p : p + len(recording.controls)]
+    return lively_stretch(controls, recording.Z[:, :p], most)
 
 
 def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:

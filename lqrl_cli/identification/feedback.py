@@ -6,14 +6,18 @@ from scipy import special
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.guesses import deep_rows, filled, lagged, regress
 from lqrl_cli.identification.series import Series
+from lqrl_cli.identification.stretches import spread_stretches
 from lqrl_cli.logs.recording import Recording
 
 _SAMPLE = 20_000
+_STRETCHES = 8
+"""A long log is searched for feedback in so many places."""
 
 
 def resolution(column: Array) -> float:
     """Give the step to which a `column` is rounded, or a tiny one if it does not seem to be."""
-    some = column[:_SAMPLE]
+    # Successive rows show neighbouring levels, and scattered ones show what comes later.
+    some = np.append(column[:_SAMPLE], column[_SAMPLE :: 1 + len(column) // _SAMPLE])
     levels = np.unique(some[~np.isnan(some)])
     tiny = 1e-12 * np.abs(levels).max(initial=1e-200)
     gaps = np.diff(levels)
@@ -24,7 +28,11 @@ def resolution(column: Array) -> float:
 
 def has_feedback(series: Series) -> bool:
     """Tell whether past readings help to predict the controls of a `series`, as Granger's test."""
-    series = series.select(np.arange(min(len(series.y), _SAMPLE)))
+    stretches = spread_stretches(len(series.y), _SAMPLE, _STRETCHES)
+    return any(_follows_readings(series.select(np.r_[rows])) for rows in stretches)
+
+
+def _follows_readings(series: Series) -> bool:
     lags = int(np.clip(min(len(series.y) / 40, series.duration / series.step / 4), 1, 8))
     rows = deep_rows(series, lags)
     inputs = series.inputs()[:, 0].T
@@ -53,7 +61,7 @@ def share_from_readings(series: Series) -> float:
     Near 1, nothing but the rig's own noise drives the loop, and the log shows the controller. It is
     0 for controls that are held or white, or that get kicks, as from a set point that steps.
     """
-    series = series.select(np.arange(min(len(series.y), _SAMPLE)))
+    series = series.select(series.lively_rows(_SAMPLE))
     lags = int(np.clip(min(len(series.y) / 40, series.duration / series.step / 4), 1, 6))
     y = filled(series)
     shares = [0.0]
@@ -78,7 +86,8 @@ def ignores_readings(series: Series, innovations: Array) -> bool:
 
     A controller that used the logged readings would pass on their noise, at once or a row later.
     """
-    rows = deep_rows(series, 2)[:_SAMPLE]
+    rows = deep_rows(series, 2)
+    rows = rows[rows >= series.lively_rows(_SAMPLE)[0]][:_SAMPLE]
     for control in series.inputs()[: series.controls, 0]:
         jerks = control[rows] - 2 * control[rows - 1] + control[rows - 2]
         jerks = np.sign(jerks - np.median(jerks))  # So that steps of the dither count for little.

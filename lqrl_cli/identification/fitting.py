@@ -125,7 +125,7 @@ def fit_recording(
         "episodes": recording.episodes,
         "transitions": int((recording.steps > 0).sum()),
         "dropped": recording.dropped,
-        "median_step": float(f"{np.nanmedian(steps[:1_000_000]):.9g}"),
+        "median_step": float(f"{np.nanmedian(steps):.9g}"),
         "versions": {"lqrl": __version__, "numerics": NUMERICS},
         **details_of(found, recording),
     }

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.draft import Structure
-from lqrl_cli.identification.editing import intervals_of, part
+from lqrl_cli.identification.editing import intervals_of, lively_rows, part
 from lqrl_cli.identification.guesses import regress
 from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.modes import Modes
@@ -87,7 +87,7 @@ def seen_in_changes(recording: Recording) -> list[str]:
     A reading's change over some rows is regressed on the signals' past and on the inputs meanwhile,
     with and without its sign. The past is long, so that on a linear rig the sign adds nothing.
     """
-    recording = part(recording, slice(20_000))
+    recording = part(recording, lively_rows(recording, 20_000))
     p = len(recording.states)
     Z = np.array([held_over_gaps(column) for column in recording.Z.T]).T
     lags = int(np.clip(len(Z) // (30 * Z.shape[1]), 1, 6))
@@ -118,7 +118,7 @@ def seen_in_simulation(recording: Recording, model: Model) -> list[str]:
 
     This finds what a smooth log hides from `seen_in_changes`, since there the past predicts all.
     """
-    recording = part(recording, slice(30_000))
+    recording = part(recording, lively_rows(recording, 30_000))
     columns = [k for k in range(len(recording.states)) if not is_position(recording.Z[:, k])]
     if not 0 < len(columns) <= 3 or model.order > 10 or model.poles[0].real * model.span > 1:
         return []

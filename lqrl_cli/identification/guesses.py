@@ -25,9 +25,11 @@ _MOST_LAGS = 30
 
 def filled(series: Series) -> Array:
     """Give the readings of a `series`, rows × p, with straight lines across those missing."""
-    columns = zip(series.y.T, series.is_read.T, strict=True)
-    times = series.times
-    return np.array([np.interp(times, times[is_read], y[is_read]) for y, is_read in columns]).T
+    columns = np.zeros(series.y.T.shape)  # A stretch of a long log may lack an output altogether.
+    for column, y, is_read in zip(columns, series.y.T, series.is_read.T, strict=True):
+        if is_read.any():
+            column[:] = np.interp(series.times, series.times[is_read], y[is_read])
+    return columns.T
 
 
 def lagged(signals: Array, rows: Indices, lags: range) -> Array:

@@ -80,7 +80,7 @@ def identify(
     if found.model is not None:
         if other is not None:
             other = editing.with_inputs(mend(other, wishes, Remarks(remarks.notes)), is_kept)
-            other = editing.part(other, slice(validation.MOST_ROWS))
+            other = editing.part(other, editing.lively_rows(other, validation.MOST_ROWS))
             parts = Split("log", mended, other, np.ones(len(other.Z), bool))
             scores = validation.validate(found.model, parts, friction.signs_of(other, rates), rates)
         found.validation = scores if scores and np.isfinite(scores.scores).any() else None
@@ -150,7 +150,7 @@ def _read_innovations(
     found: Identified, draft: Draft, series: Series, recording: Recording
 ) -> None:
     """Keep what the figures show of the innovations, and see whether they are only noise."""
-    series = series.select(np.arange(min(len(series.y), 100_000)))
+    series = series.select(series.lively_rows(100_000))
     innovations = filtered(draft, series).innovations
     columns = [each[rows] for each, rows in zip(innovations.T, series.is_read.T, strict=True)]
     found.evidence = evidence_of(recording.states, columns)

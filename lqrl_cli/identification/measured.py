@@ -14,8 +14,9 @@ from lqrl_cli.arrays import Array
 from lqrl_cli.errors import InputError
 from lqrl_cli.identification import trust
 from lqrl_cli.identification.draft import Wishes
-from lqrl_cli.identification.editing import intervals_of, trial_bounds
+from lqrl_cli.identification.editing import intervals_of, lively_rows, trial_bounds
 from lqrl_cli.identification.estimation import Estimate, Regression, collinearity
+from lqrl_cli.identification.faults.mending import still_values
 from lqrl_cli.identification.feedback import has_feedback
 from lqrl_cli.identification.instruments import by_instruments
 from lqrl_cli.identification.model import Model, lower_root
@@ -66,7 +67,7 @@ class _Attempt:
         if has_offset or signs.size or recording.disturbances:
             Z = np.ones((len(signs), len(self.centres) + signs.shape[1] + has_offset), order="F")
             if has_offset:
-                self.centres = np.nanmean(recording.Z[:100_000], axis=0)
+                self.centres = np.nanmean(recording.Z, axis=0)
             Z[:, : len(self.centres)] = recording.Z - self.centres
             Z[:, len(self.centres) : len(self.centres) + signs.shape[1]] = signs
             wider = replace(recording, Z=Z)
@@ -97,7 +98,7 @@ class _Attempt:
             count = len(errors["A"])
             errors |= {"C": np.zeros((count, n, n)), "D": np.zeros((count, n, d))}
             errors["delay"] = np.zeros(count)
-        steps = np.nan_to_num(intervals_of(self.recording)[:200_000])
+        steps = np.nan_to_num(intervals_of(self.recording))
         firsts = trial_bounds(self.recording)[:-1]
         return Model(
             **self._split(self.estimate.theta.T),
@@ -107,7 +108,7 @@ class _Attempt:
             delay=0.0,
             sigma=lower_root(self.estimate.noise),
             sensor_noise=self.sensor,
-            span=float(np.add.reduceat(steps, firsts[firsts < len(steps)]).max()),
+            span=float(np.add.reduceat(steps, firsts).max()),
             errors=errors,
         )
 
@@ -125,14 +126,16 @@ class _Attempt:
         assert self.estimate
         recording = self.regression.groups.recording
         n = self.regression.n
-        rows = next(recording.starts())
+        stretch = lively_rows(self.recording, max(1000, 2**17 // recording.Z.shape[1]))
+        rows = np.flatnonzero(~np.isnan(recording.steps[stretch]))
+        if not len(rows):
+            return False
         residuals = np.zeros((rows[-1] + 1, n))
-        residuals[rows] = self.regression.residuals(self.estimate, rows)
+        residuals[rows] = self.regression.residuals(self.estimate, stretch.start + rows)
         changes = np.zeros((len(residuals), len(self.recording.controls)))
         inner = rows[:-1][np.diff(rows) == 1]
-        changes[inner + 1] = (recording.Z[inner + 1] - recording.Z[inner])[:, n:][
-            :, : len(changes.T)
-        ]
+        controls = recording.Z[stretch, n : n + len(changes.T)]
+        changes[inner + 1] = controls[inner + 1] - controls[inner]
         lags = min(1000, len(rows) // 4)
         pairs = [(a, b) for a in residuals.T[:6] for b in changes.T[:6]]
         largest = max(np.abs(correlations(a, b, lags)).max() for a, b in pairs)
@@ -165,7 +168,7 @@ def fit_measured(
         The model, and what is known of it.
     """
     n = len(recording.states)
-    is_still = bool((np.nanstd(recording.Z[:100_000, n:], axis=0) == 0).any())
+    is_still = any(value is not None for value in still_values(recording)[n:])
     may_filter = method == "exact" and n <= MOST_STATES
     if wishes.delay and not may_filter:
         raise InputError(f"--delay needs --method exact, and at most {MOST_STATES} states.")

@@ -90,7 +90,7 @@ def refuse_ties(recording: Recording, remarks: Remarks) -> None:
                 "added to the control (dither), or with a set point that changes."
             )
         else:
-            sizes = np.abs(gains) * np.nanstd(recording.Z[:20_000, :p], axis=0)
+            sizes = np.abs(gains) * np.nanstd(recording.Z[:, :p], axis=0)
             direction = np.append(-gains * (sizes > 3e-3 * sizes.max()), np.eye(control + 1)[-1])
             remarks.refusals.append(trust.inseparable(direction, p, [*recording.states, *names]))
         return

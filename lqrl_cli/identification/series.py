@@ -12,6 +12,7 @@ from lqrl_cli.arrays import Array
 from lqrl_cli.identification.editing import intervals_of
 from lqrl_cli.identification.kernels import Indices, average_inputs
 from lqrl_cli.identification.sampling import Ladder
+from lqrl_cli.identification.stretches import lively_stretch
 from lqrl_cli.logs.recording import Recording
 
 Start: TypeAlias = Literal["free", "off", "steady"]
@@ -281,6 +282,14 @@ class Series:
             spans=self.spans[self.trials[rows[is_first]]],
         )
 
+    def lively_rows(self, most: int) -> Indices:
+        """Find at `most` so many successive rows on which the controls move."""
+        controls = self.values[: self.controls]
+        if len(self.clock) != len(self.times):
+            controls = controls[:, np.searchsorted(self.clock, self.times, "right") - 1]
+        rows = lively_stretch(controls.T, self.y, most)
+        return np.arange(rows.start, rows.stop)
+
     def is_driven_from_before(self, delay: float) -> NDArray[np.bool_]:
         """Mark the rows on which controls with this `delay` are from before the trial, so unknown.
 
@@ -346,7 +355,8 @@ class Series:
             return np.asarray(np.var(signals[:, lag::every] - signals[:, :-lag:every], axis=1))
 
         if len(self.clock) == len(self.times):  # What acts within a row would be blurred.
-            jumps = np.corrcoef(np.diff(y[:, :50_000]), np.diff(u[:, :50_000]))[: len(y), len(y) :]
+            rows = self.lively_rows(50_000)
+            jumps = np.corrcoef(np.diff(y[:, rows]), np.diff(u[:, rows]))[: len(y), len(y) :]
             if (np.abs(jumps) > 0.5).any():
                 return 1
         longest = int(self.duration / self.step)

@@ -56,7 +56,12 @@ def split(recording: Recording) -> Split:
     """
     if len(recording.Z) > MOST_ROWS:
         first = round(FITTED_SHARE * (len(recording.Z) - MOST_ROWS))
-        recording = editing.part(recording, slice(first, first + MOST_ROWS))
+        middle = editing.part(recording, slice(first, first + MOST_ROWS))
+        controls = middle.Z[:, len(middle.states) :][:, : len(middle.controls)]
+        if (np.fmax.reduce(controls) > np.fmin.reduce(controls)).all():
+            recording = middle
+        else:
+            recording = editing.part(recording, editing.lively_rows(recording, MOST_ROWS))
     count = len(recording.Z)
     p = len(recording.states)
     cut = int(FITTED_SHARE * count)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lqrl_cli.arrays import Array
-from lqrl_cli.identification.editing import intervals_of, with_values
+from lqrl_cli.identification.editing import intervals_of, lively_rows, with_values
 from lqrl_cli.identification.guesses import regress
 from lqrl_cli.logs.recording import Recording
 
@@ -18,7 +18,8 @@ def is_late(recording: Recording) -> bool:
     """
     p = len(recording.states)
     d = len(recording.controls)
-    rows = np.flatnonzero(~np.isnan(recording.steps[:20_000]))
+    stretch = lively_rows(recording, 20_000)
+    rows = stretch.start + np.flatnonzero(~np.isnan(recording.steps[stretch]))
     table = np.hstack((recording.Z[rows], recording.Z[rows + 1]))
     table = table[~np.isnan(table).any(axis=1)]
     if len(table) < 10 * table.shape[1]:
