@@ -64,7 +64,7 @@ def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:
     if all(is_kept):
         return recording
     d = len(recording.controls)
-    names = [*recording.controls, *recording.disturbances]
+    names = recording.inputs
     fewer = replace(
         recording,
         controls=[name for k, name in enumerate(names) if is_kept[k] and k < d],

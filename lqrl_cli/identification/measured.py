@@ -189,8 +189,7 @@ def fit_measured(
             symptoms = centred.symptoms()
     if symptoms is None or attempt.estimate is None:
         assert plain.direction is not None
-        names = [*recording.states, *recording.controls, *recording.disturbances]
-        remarks.refusals.append(trust.inseparable(plain.direction, n, names))
+        remarks.refusals.append(trust.inseparable(plain.direction, n, recording.names))
         return Measured(None)
     if may_filter and not symptoms.is_noise_free:
         is_delayed = wishes.delay is None and attempt.hints_at_delay()

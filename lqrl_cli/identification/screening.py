@@ -36,7 +36,7 @@ def moving_inputs(recording: Recording, remarks: Remarks) -> tuple[list[bool], d
                 f"Not identifiable: {name} is {value:g} throughout the log, so nothing can be "
                 f"learnt of it. Check its sensor, or leave it out of {flag}."
             )
-    names = [*recording.controls, *recording.disturbances]
+    names = recording.inputs
     held = {name: value for name, value in zip(names, values[p:], strict=True) if value is not None}
     if all(value is not None for value in values[p : p + d]):
         pushing = [name for name in recording.controls if held[name]]
@@ -64,7 +64,7 @@ def moving_inputs(recording: Recording, remarks: Remarks) -> tuple[list[bool], d
 def refuse_ties(recording: Recording, remarks: Remarks) -> None:
     """Add to `remarks` if an input of a `recording` is a fixed function of its other columns."""
     p = len(recording.states)
-    names = [*recording.controls, *recording.disturbances]
+    names = recording.inputs
     inputs = recording.Z[:: 1 + len(recording.Z) // 100_000, p:]
     inputs = inputs[~np.isnan(inputs).any(axis=1)]
     if len(names) > 1 and len(inputs) > len(names) and np.ptp(inputs, axis=0).all():
@@ -92,5 +92,5 @@ def refuse_ties(recording: Recording, remarks: Remarks) -> None:
         else:
             sizes = np.abs(gains) * np.nanstd(recording.Z[:, :p], axis=0)
             direction = np.append(-gains * (sizes > 3e-3 * sizes.max()), np.eye(control + 1)[-1])
-            remarks.refusals.append(trust.inseparable(direction, p, [*recording.states, *names]))
+            remarks.refusals.append(trust.inseparable(direction, p, recording.names))
         return

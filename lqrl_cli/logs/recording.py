@@ -85,6 +85,16 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     time_unit: str = ""
 
+    @property
+    def inputs(self) -> list[str]:
+        """The names of the controls and then of the disturbances."""
+        return [*self.controls, *self.disturbances]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all the columns of Z."""
+        return [*self.states, *self.inputs]
+
     def at(self, rows: NDArray[np.intp]) -> Array:
         """Gather Z at the indices `rows`, as a len(rows) × (n+d+e) array stored by column."""
         return np.array([column[rows] for column in self.Z.T]).T
@@ -155,14 +165,10 @@ def read_logs(paths: Sequence[Log], columns: Columns) -> Recording:
     recording = _joined(parts)
     recording.time_unit = _time_sentence(labels, timelines, columns)
     if recording.dropped:
-        for name, column in zip(_names(recording), recording.Z.T, strict=True):
+        for name, column in zip(recording.names, recording.Z.T, strict=True):
             if np.isnan(column).all():
                 raise InputError(f"{labels[0]}: the column {quoted(name)} is empty. Leave it out.")
     return recording
-
-
-def _names(recording: Recording) -> list[str]:
-    return recording.states + recording.controls + recording.disturbances
 
 
 def _require_alike(first: Recording, other: Recording, first_label: str, label: str) -> None:
@@ -178,8 +184,8 @@ def _require_alike(first: Recording, other: Recording, first_label: str, label: 
             f"One of {first_label} and {label} has states x1, ... and the other outputs y1, ... "
             "Name their columns alike."
         )
-    firsts = [bare(name) for name in _names(first)]
-    for name, expected_name in zip(_names(other), firsts, strict=True):
+    firsts = [bare(name) for name in first.names]
+    for name, expected_name in zip(other.names, firsts, strict=True):
         if bare(name) != expected_name and bare(name) in firsts:
             raise InputError(
                 f"The column {quoted(name)} has one role in {first_label} and another in {label}. "

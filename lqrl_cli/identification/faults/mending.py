@@ -34,11 +34,10 @@ def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
     Recording
         With the same columns, and the same object if nothing was wrong.
     """
-    names = [*recording.states, *recording.controls, *recording.disturbances]
-    for name, column in zip(names, recording.Z.T, strict=True):
+    for name, column in zip(recording.names, recording.Z.T, strict=True):
         if np.isnan(column).all():
             raise InputError(f"the column {quoted(name)} has no numbers. Leave it out.")
-    recording = _with_held_inputs(recording, names, remarks)
+    recording = _with_held_inputs(recording, remarks)
     recording = unwrapped(recording, remarks)
     recording = without_pinned(recording, remarks)
     recording = without_stale(recording, remarks)
@@ -51,16 +50,16 @@ def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
     return recording
 
 
-def _with_held_inputs(recording: Recording, names: list[str], remarks: Remarks) -> Recording:
+def _with_held_inputs(recording: Recording, remarks: Remarks) -> Recording:
     """An input that is empty on most rows is one that is logged only when it is set."""
     if recording.intervals is None:
         return recording
-    for k in range(len(recording.states), len(names)):
+    for k, name in enumerate(recording.inputs, len(recording.states)):
         if np.isnan(recording.Z[:, k][~np.isnan(recording.intervals)]).mean() > 0.4:
             Z = recording.Z.copy(order="F")
             Z[:, k] = held_over_gaps(Z[:, k])
             recording = with_values(recording, Z)
-            remarks.notes.append(f"{names[k]} is often empty, and is taken to keep its last value.")
+            remarks.notes.append(f"{name} is often empty, and is taken to keep its last value.")
     return recording
 
 
