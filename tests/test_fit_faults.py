@@ -7,6 +7,10 @@ from pytest import approx
 
 from benchmarks.rigs import record, steps
 from lqrl_cli import InputError, fit
+from lqrl_cli.identification.friction import without_sticking
+from lqrl_cli.identification.remarks import Remarks
+from lqrl_cli.logs.columns import Columns
+from lqrl_cli.logs.recording import read_logs
 
 GOAL = {"Q": 1, "R": 0.1, "T": 1}
 
@@ -281,3 +285,10 @@ def test_a_rig_that_changes_halfway_is_not_trusted():
 def test_options_that_cannot_be_met(keys, words):
     with pytest.raises(InputError, match=words):
         fit(motor(), **keys)
+
+
+def test_a_gap_in_a_moving_position_is_not_sticking():
+    log = pd.DataFrame({"t": np.arange(100), "x1": np.arange(100.0), "u1": 1})
+    log.loc[40:50, "x1"] = np.nan
+    recording = read_logs([log], Columns(friction=("x1",)))
+    assert without_sticking(recording, [True], Remarks()) is recording

@@ -44,13 +44,16 @@ def signs_of(recording: Recording, rates: list[bool]) -> Array:
     """
     signs = np.empty((len(recording.Z), len(rates)))
     for j, (k, is_rate) in enumerate(zip(recording.friction, rates, strict=True)):
-        column = recording.Z[:, k]
-        speed = held_over_gaps(column)
-        if is_rate:
-            rows = np.flatnonzero(~np.isnan(column))
-            speed = np.gradient(np.interp(np.arange(len(column)), rows, column[rows]))
-        signs[:, j] = np.sign(speed)
+        signs[:, j] = np.sign(_speed(recording.Z[:, k], is_rate))
     return signs
+
+
+def _speed(column: Array, is_rate: bool) -> Array:
+    """Over a gap, a logged speed keeps its last value, and a position moves at a steady rate."""
+    if not is_rate:
+        return held_over_gaps(column)
+    rows = np.flatnonzero(~np.isnan(column))
+    return np.asarray(np.gradient(np.interp(np.arange(len(column)), rows, column[rows])))
 
 
 def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) -> Recording:
@@ -70,8 +73,7 @@ def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) 
     """
     is_stuck = np.zeros(len(recording.Z), bool)
     for k, is_rate in zip(recording.friction, rates, strict=True):
-        speed = held_over_gaps(recording.Z[:, k])
-        speed = np.gradient(speed) if is_rate else speed
+        speed = _speed(recording.Z[:, k], is_rate)
         noise = np.median(np.abs(np.diff(speed, 2))) / 1.65  # Of a sensor, from its curvature.
         is_stuck |= ndimage.binary_opening(speed == 0, np.ones(2))
         is_stuck |= ndimage.binary_opening(np.abs(speed) <= 3 * noise, np.ones(_STUCK_ROWS))
