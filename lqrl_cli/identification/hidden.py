@@ -101,6 +101,31 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -
     known = series.after(draft.delay) if draft.structure.start == "free" else series
     if excerpt is not series or draft.sigma.any():
         draft = polished(draft, known)
+    doubts = _doubts(draft, known, excerpt, simulations, feedback, is_white)
+    # A delay too short to be found may still be there, and a controller must allow for it.
+    may_lag = draft.structure.timing == "prompt" and wishes.delay is None and known.moves.any()
+    widest = (
+        replace(draft, structure=draft.structure._replace(timing="delayed")) if may_lag else draft
+    )
+    model = as_model(draft, known, uncertainty(widest, known))
+    by_order = {order: each.draft for order, each in simulations.by_order.items()}
+    search = Earlier(simulated.draft.order, by_order, likeliest)
+    acts_at_once = draft.structure.timing in ("direct", "late")
+    may_be_controller = share_from_readings(series) > (0.5 if acts_at_once else 0.8)
+    return Hidden(model, draft, known, doubts, may_be_controller, search)
+
+
+def _doubts(
+    draft: Draft,
+    known: Series,
+    excerpt: Series,
+    simulations: SimulationSearch,
+    feedback: bool,
+    is_white: bool,
+) -> list[str]:
+    """The warnings on a draft that was chosen on the excerpt, and then fitted to the known rows."""
+    simulated = simulations.best
+    misfit = simulated.variances.max()
     doubts = []
     if feedback and not draft.sigma.any() and not is_white and misfit > CLOSE / 5:
         doubts.append(
@@ -131,17 +156,7 @@ def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -
             "with it. So the held-out rows are nothing new, and the model may only have memorised "
             "that motion. Score it on another with --validate, or lower --order."
         )
-    # A delay too short to be found may still be there, and a controller must allow for it.
-    may_lag = draft.structure.timing == "prompt" and wishes.delay is None and known.moves.any()
-    widest = (
-        replace(draft, structure=draft.structure._replace(timing="delayed")) if may_lag else draft
-    )
-    model = as_model(draft, known, uncertainty(widest, known))
-    by_order = {order: each.draft for order, each in simulations.by_order.items()}
-    search = Earlier(simulated.draft.order, by_order, likeliest)
-    acts_at_once = draft.structure.timing in ("direct", "late")
-    may_be_controller = share_from_readings(series) > (0.5 if acts_at_once else 0.8)
-    return Hidden(model, draft, known, doubts, may_be_controller, search)
+    return doubts
 
 
 def _rests_on_its_start(simulations: SimulationSearch) -> bool:
