@@ -6,16 +6,18 @@ import math
 import re
 import unicodedata
 from functools import cache
+from typing import TYPE_CHECKING
 
-import jinja2
 import numpy as np
 from numpy.typing import NDArray
-from scipy.io import savemat
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.controllers.controller import MATRICES, Controller
 from lqrl_cli.errors import LqrlError
 from lqrl_cli.files import to_json
+
+if TYPE_CHECKING:  # Every fit imports this module, but only a design needs Jinja and scipy.io.
+    import jinja2
 
 _MAT_TITLE = b"MATLAB 5.0 MAT-file, written by lqrl".ljust(116)
 """The text at the start of a .mat file, where SciPy would put the date."""
@@ -63,7 +65,9 @@ def exported(controller: Controller, name: str) -> dict[str, bytes]:
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _templates() -> "jinja2.Environment":
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         undefined=jinja2.StrictUndefined,
@@ -138,6 +142,8 @@ def _python_array(array: Array) -> str:
 
 
 def _mat_file(controller: Controller, matrices: dict[str, Array]) -> bytes:
+    from scipy.io import savemat
+
     variables = {
         "tau": float(controller.tau),
         "measurements": _cells(controller.measurements),
