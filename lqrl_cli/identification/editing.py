@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.kernels import Indices
+from lqrl_cli.identification.stretches import lively_stretch
 from lqrl_cli.logs.recording import Recording, lost_transitions
 
 
@@ -51,12 +52,19 @@ def part(recording: Recording, rows: Indices | slice) -> Recording:
     )
 
 
+def lively_rows(recording: Recording, most: int) -> slice:
+    """Find at `most` so many successive rows of a `recording` on which its controls move."""
+    p = len(recording.states)
+    controls = recording.Z[:, p : p + len(recording.controls)]
+    return lively_stretch(controls, recording.Z[:, :p], most)
+
+
 def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:
     """Keep the controls and then the disturbances of a `recording` for which `is_kept`."""
     if all(is_kept):
         return recording
     d = len(recording.controls)
-    names = [*recording.controls, *recording.disturbances]
+    names = recording.inputs
     fewer = replace(
         recording,
         controls=[name for k, name in enumerate(names) if is_kept[k] and k < d],

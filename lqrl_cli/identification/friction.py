@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from lqrl_cli.arrays import Array
 from lqrl_cli.identification.draft import Structure
-from lqrl_cli.identification.editing import intervals_of, part
+from lqrl_cli.identification.editing import intervals_of, lively_rows, part
 from lqrl_cli.identification.guesses import regress
 from lqrl_cli.identification.model import Model
 from lqrl_cli.identification.modes import Modes
@@ -44,13 +44,16 @@ def signs_of(recording: Recording, rates: list[bool]) -> Array:
     """
     signs = np.empty((len(recording.Z), len(rates)))
     for j, (k, is_rate) in enumerate(zip(recording.friction, rates, strict=True)):
-        column = recording.Z[:, k]
-        speed = held_over_gaps(column)
-        if is_rate:
-            rows = np.flatnonzero(~np.isnan(column))
-            speed = np.gradient(np.interp(np.arange(len(column)), rows, column[rows]))
-        signs[:, j] = np.sign(speed)
+        signs[:, j] = np.sign(_speed(recording.Z[:, k], is_rate))
     return signs
+
+
+def _speed(column: Array, is_rate: bool) -> Array:
+    """Over a gap, a logged speed keeps its last value, and a position moves at a steady rate."""
+    if not is_rate:
+        return held_over_gaps(column)
+    rows = np.flatnonzero(~np.isnan(column))
+    return np.asarray(np.gradient(np.interp(np.arange(len(column)), rows, column[rows])))
 
 
 def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) -> Recording:
@@ -70,8 +73,7 @@ def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) 
     """
     is_stuck = np.zeros(len(recording.Z), bool)
     for k, is_rate in zip(recording.friction, rates, strict=True):
-        speed = held_over_gaps(recording.Z[:, k])
-        speed = np.gradient(speed) if is_rate else speed
+        speed = _speed(recording.Z[:, k], is_rate)
         noise = np.median(np.abs(np.diff(speed, 2))) / 1.65  # Of a sensor, from its curvature.
         is_stuck |= ndimage.binary_opening(speed == 0, np.ones(2))
         is_stuck |= ndimage.binary_opening(np.abs(speed) <= 3 * noise, np.ones(_STUCK_ROWS))
@@ -87,7 +89,7 @@ def seen_in_changes(recording: Recording) -> list[str]:
     A reading's change over some rows is regressed on the signals' past and on the inputs meanwhile,
     with and without its sign. The past is long, so that on a linear rig the sign adds nothing.
     """
-    recording = part(recording, slice(20_000))
+    recording = part(recording, lively_rows(recording, 20_000))
     p = len(recording.states)
     Z = np.array([held_over_gaps(column) for column in recording.Z.T]).T
     lags = int(np.clip(len(Z) // (30 * Z.shape[1]), 1, 6))
@@ -118,7 +120,7 @@ def seen_in_simulation(recording: Recording, model: Model) -> list[str]:
 
     This finds what a smooth log hides from `seen_in_changes`, since there the past predicts all.
     """
-    recording = part(recording, slice(30_000))
+    recording = part(recording, lively_rows(recording, 30_000))
     columns = [k for k in range(len(recording.states)) if not is_position(recording.Z[:, k])]
     if not 0 < len(columns) <= 3 or model.order > 10 or model.poles[0].real * model.span > 1:
         return []
