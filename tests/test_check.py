@@ -166,3 +166,20 @@ def test_collapse_is_foretold_and_then_counted():
     assert (
         error.index("Collapse") < error.index("4/4 seeds") < error.index("4 of 4 seeds collapsed")
     )
+
+
+def many_growing_modes(rate):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((21, 21)) / np.sqrt(21) + rate * np.eye(21)
+    keys = {"A": A, "B": rng.standard_normal((21, 4)), "Q": 1, "R": 1, "T": 3, "x0": np.ones(21)}
+    return keys | {"N": 12, "cycles": 1, "hold": "control"}
+
+
+def test_an_optimal_cost_that_rounding_blurs_is_warned_of_and_then_refused():
+    def few_digits(rate):
+        return [each for each in check(many_growing_modes(rate))["warnings"] if "Few dig" in each]
+
+    assert not few_digits(2)
+    assert "so unstable" in few_digits(4.25)[0]
+    with pytest.raises(InputError, match="so unstable"):
+        check(many_growing_modes(8))

@@ -32,20 +32,25 @@ def always_sampled(monkeypatch):
 )
 def test_many_draws_give_the_exact_constant(config, keys):
     least = Theory(load_config(config, **keys)).cramer_rao
-    value, (low, high) = least.sampled_constant(2000, np.random.default_rng(0))
+    value, (low, high) = least.sampled_constant(2000, 2000, np.random.default_rng(0))
     error = (high - low) / 2 / 1.96
     assert value == approx(least.regret_constant(), abs=3 * error)
     assert error < 0.03 * value
 
 
-def test_the_interval_covers_the_exact_constant():
-    plant = {"family": "sparse", "states": 12, "controls": 6}
+@pytest.mark.parametrize("controls", [2, 6])
+def test_the_interval_covers_the_exact_constant(controls, monkeypatch):
+    plant = {"family": "sparse", "states": 12, "controls": controls}
     least = Theory(load_config({"plant": plant})).cramer_rao
     exact = least.regret_constant()
     rng = np.random.default_rng(0)
-    intervals = np.array([least.sampled_constant(12, rng).interval for _ in range(150)])
+    pool = least._random_gaps(4000, rng)
+    pool *= exact / pool.mean()  # That they agree is tested above.
+    monkeypatch.setattr(least, "_random_gaps", lambda draws, rng: rng.choice(pool, draws))
+    intervals = np.array([least.sampled_constant(12, 256, rng).interval for _ in range(1000)])
+    assert np.median(intervals[:, 1] / intervals[:, 0]) < 1.15**2
     covered = np.mean((intervals[:, 0] <= exact) & (exact <= intervals[:, 1]))
-    assert covered == approx(0.95, abs=2.5 * np.sqrt(0.95 * 0.05 / 150))
+    assert covered == approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 1000))
 
 
 def test_a_drawn_plant_is_sampled_from_a_smaller_size(monkeypatch):
@@ -75,3 +80,12 @@ def test_a_plant_of_70_states_has_a_constant():
     assert theory.cramer_rao.regret_constant() is None
     low, high = theory.constant_interval
     assert 0.9 * theory.constant < low < high < 1.1 * theory.constant
+
+
+def test_a_target_allows_for_the_top_of_the_interval(monkeypatch):
+    keys = {"learner": "efficient", "algorithm": "continuous", "m": {"growth": 1.01}}
+    exact = check("smoke", target_gap=1e-4, **keys)
+    monkeypatch.setattr(cramer_rao, "LARGEST_TENSOR", 0)
+    sampled = check("smoke", target_gap=1e-4, **keys)
+    more = sampled["regret_constant_interval"][1] / exact["regret_constant"]
+    assert sampled["target"]["episodes"] / exact["target"]["episodes"] == approx(more, rel=0.02)

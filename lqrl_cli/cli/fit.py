@@ -57,7 +57,11 @@ def fit(
     ] = "exact",
     config: Annotated[
         str | None,
-        typer.Option("--config", metavar="GOAL", help="Also make a controller for this goal."),
+        typer.Option(
+            "--config",
+            metavar="GOAL",
+            help="Also design a controller for the goal in this YAML file.",
+        ),
     ] = None,
     overrides: Set = None,
     out: Out = RESULTS,

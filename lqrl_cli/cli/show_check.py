@@ -59,7 +59,10 @@ def _findings(report: dict[str, Any]) -> dict[str, str]:
         shares = ", ".join(f"{each['share']:.0%} for {each['entry']}" for each in worth)
         found["Worth measuring"] = f"knowing one entry would cut c by {shares}"
     if report["regret_per_doubling"] is not None:
-        found["Regret per doubling"] = f"{figure(report['regret_per_doubling'])} from estimation"
+        doubling = report["regret_per_doubling"]
+        is_sampled = report.get("regret_constant_interval")
+        written = f"about {_roughly(doubling)}" if is_sampled else figure(doubling)
+        found["Regret per doubling"] = f"{written} from estimation"
     if report["holding_per_doubling"] is not None:
         found["Regret per doubling"] += (
             f", and {figure(report['holding_per_doubling'])} from holding"
@@ -78,11 +81,13 @@ def _findings(report: dict[str, Any]) -> dict[str, str]:
     return found
 
 
+def _roughly(value: float) -> str:
+    return figure(float(f"{value:.3g}"))
+
+
 def _regret_constant(report: dict[str, Any]) -> str:
     if interval := report.get("regret_constant_interval"):
-        value, low, high = (
-            figure(float(f"{each:.3g}")) for each in (report["regret_constant"], *interval)
-        )
+        value, low, high = map(_roughly, (report["regret_constant"], *interval))
         return f"about {value}, by sampling (95% interval {low} to {high})"
     if report["regret_constant"] is not None:
         return figure(report["regret_constant"])

@@ -3,6 +3,8 @@
 In c + a.T @ b, neither the transpose nor the product need be stored. So an operation whose result
 goes straight into one that can absorb it is *put off*: it is replaced by the tuple of its operands.
 That example becomes c + ((a,), b), and `heap` defines + and @ for such tuples.
+
+Only the compiler's temporaries are put off, since each has one use. A named value never is.
 """
 
 import operator

@@ -77,7 +77,9 @@ def judge_score(
     if errors.are_small and validation.kind == "end":
         remarks.doubts.append(
             f"Not confirmed: {found}. The final model follows the whole log closely, but the "
-            f"first part alone does not predict the rest, so nothing has tested it. {_RECORD_MORE}"
+            f"first part alone does not predict the rest, so nothing has tested it. {_RECORD_MORE} "
+            "But if the errors in validation.png depend on the level, the rig is nonlinear, and "
+            "the steps should be smaller."
         )
         return
     warning = (

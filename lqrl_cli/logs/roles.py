@@ -95,7 +95,9 @@ def assign(table: Table, columns: Columns, needs_controls: bool = True) -> Roles
     if time is None and columns.dt is None:
         missing.append("Name the time with --time, or give the seconds between rows with --dt.")
     if not measured:
-        missing.append("Name what is measured with --outputs, or with --states if it is all.")
+        missing.append(
+            "Name what is measured with --outputs, or with --states if it is the whole state."
+        )
     if needs_controls and not controls:
         missing.append("Name the controls with --controls.")
     if missing:

@@ -5,6 +5,7 @@ States whose noise is independent have independent errors, so they are taken gro
 never inverted: a state with no noise has no error.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,12 @@ from lqrl_cli.lq.sensitivity import LARGEST_TENSOR, Directions, WholeErrors, gap
 
 _QUICK = 5e5
 """The most numbers that a sweep may hold and still be quick."""
-_FEWEST_DRAWS = 12
-_MOST_DRAWS = 32
-"""The larger the plant, the less one random error's gap varies, and the fewer are drawn."""
+_FIRST_DRAWS = 12
+_MARGIN = math.log(1.1)
+"""If the first random errors leave ln c in doubt by over this, more are drawn."""
+_MOST_DRAWS = 256
+_MOST_WORK = 128 * 100**3
+"""Nor may the draws, times the cube of the states, exceed this."""
 _SILENT = 1e-14
 """The share of noise given to a combination of states that has none, which all but fixes it."""
 
@@ -104,28 +108,46 @@ class CramerRao:
         if self._count * n**2 <= (_QUICK if quick else LARGEST_TENSOR):
             value = self.regret_constant()
             return None if value is None else Constant(value)
-        draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, 12_000_000 // n**3))
-        return self.sampled_constant(draws, np.random.default_rng(0))
+        most = min(_MOST_DRAWS, _MOST_WORK // n**3)
+        return self.sampled_constant(_FIRST_DRAWS, most, np.random.default_rng(0))
 
     def regret_constant(self) -> float | None:
-        """Give c without sampling, or None if it is too large to derive."""
+        """Give c exactly, or None where `constant` would have to sample it."""
         groups = self._groups()
         if groups is None:
             return None
         return self._cleaned(sum(gaps_along(self._riccati, group.root).sum() for group in groups))
 
-    def sampled_constant(self, draws: int, rng: np.random.Generator) -> Constant | None:
-        """Give c as the mean gap of so many `draws` of the error, made with `rng`."""
-        from scipy.special import stdtrit
+    def sampled_constant(self, first: int, most: int, rng: np.random.Generator) -> Constant | None:
+        """Give c as the mean gap of random errors. The fewer the controls, the more those vary.
 
+        Parameters
+        ----------
+        first
+            How many errors to draw at first.
+        most
+            How many to draw in all, at the most, to bring the interval within 10%.
+        rng
+            The source of the errors.
+
+        Returns
+        -------
+        Constant or None
+        """
         if not self._can_join:
             return None
-        gaps = gaps_along(self._riccati, WholeErrors(self._errors(draws, rng)))
-        value = self._cleaned(gaps.mean())
-        if not value:
-            return None if value is None else Constant(0.0)
-        margin = float(stdtrit(draws - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(draws))
-        return Constant(value, (max(0.0, value - margin), value + margin))
+        gaps = self._random_gaps(first, rng)
+        while value := self._cleaned(gaps.mean()):
+            margin = _relative_margin(gaps)
+            if margin <= _MARGIN or len(gaps) >= most:
+                # Gaps are skewed upwards, so the interval is taken about the logarithm.
+                return Constant(value, (value * math.exp(-margin), value * math.exp(margin)))
+            more = min(most - len(gaps), len(gaps))
+            gaps = np.append(gaps, self._random_gaps(more, rng))
+        return None if value is None else Constant(0.0)
+
+    def _random_gaps(self, draws: int, rng: np.random.Generator) -> Array:
+        return gaps_along(self._riccati, WholeErrors(self._errors(draws, rng)))
 
     def _errors(self, draws: int, rng: np.random.Generator) -> Array:
         """Errors with the covariance Σ. Random signs make their gaps vary less than normals do."""
@@ -221,6 +243,14 @@ class CramerRao:
             explained=Directions(*simple, covariance / np.sqrt(covariance.diagonal())[:, None]),
             entries=np.column_stack((rows, states[columns])),
         )
+
+
+def _relative_margin(gaps: Array) -> float:
+    """Half of Student's 95% interval for their mean, as a share of it."""
+    from scipy.special import stdtrit
+
+    error = (gaps / gaps.mean()).std(ddof=1) / math.sqrt(len(gaps))
+    return float(stdtrit(len(gaps) - 1, 0.975) * error)
 
 
 def _is_alike(unknown: Mask) -> bool:

@@ -11,7 +11,9 @@ from lqrl_cli.theory.prediction import (
     BOUNDED,
     IDLE_REMEDY,
     RECENTRE,
+    SHORTEN,
     Theory,
+    instability_share,
     rounding_share,
 )
 from lqrl_cli.theory.rehearsal import foreseen_collapse, foreseen_start
@@ -22,6 +24,7 @@ def diagnose(theory: Theory) -> list[str]:
     """Give every warning that follows from the predictions in `theory`."""
     of_learning = (
         _distant_origin,
+        _wild_plant,
         _ignored_known,
         _identifiability,
         _guess,
@@ -49,6 +52,16 @@ def _distant_origin(theory: Theory) -> str | None:
     return (
         f"Few digits: the state or the control stays so far from zero that rounding leaves about "
         f"{share:.0e} of each cost in doubt, and the plant may seem unidentifiable. {RECENTRE}"
+    )
+
+
+def _wild_plant(theory: Theory) -> str | None:
+    share = instability_share(theory.optimum)
+    if share < 1e-6:
+        return None
+    return (
+        "Few digits: the plant is so unstable, for what its controls can reach, that rounding "
+        f"leaves about {share:.0e} of the optimal cost in doubt. {SHORTEN}"
     )
 
 

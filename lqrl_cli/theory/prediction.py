@@ -22,6 +22,7 @@ from lqrl_cli.learning.rules import Greedy
 from lqrl_cli.lq.cramer_rao import Constant, CramerRao
 from lqrl_cli.lq.gap import Optimum
 from lqrl_cli.lq.information import Gram, optimal_gram
+from lqrl_cli.lq.model import Dynamics
 from lqrl_cli.lq.planning import PLANNERS
 from lqrl_cli.lq.policy import Policy
 from lqrl_cli.lq.riccati import solve_riccati
@@ -35,10 +36,13 @@ BOUNDED = 0.2
 RECENTRE = (
     "Measure them from their operating point: take it out of x0, the references and the drift."
 )
+SHORTEN = "Shorten T, or add controls."
 IDLE_REMEDY = (
     "Keep the first cycles short, shorten T, or, with a good guess, use learner: efficient."
 )
 """For a learner that starts with no feedback, on a plant that is costly when left alone."""
+_LEAST_GROWTH = 3
+"""With fewer e-foldings than this in an episode, no mode grows enough to cost digits."""
 _ENDLESS = 10**20
 """So many episodes that no prior or ridge is felt."""
 
@@ -57,7 +61,26 @@ def finite_optimum(config: Config) -> Optimum:
             f"{config.name}: the state or the control stays so far from zero, against how much it "
             f"varies, that rounding would spoil the costs. {RECENTRE}"
         )
+    if not instability_share(optimum) <= 1e-3:
+        raise InputError(
+            f"{config.name}: the plant is so unstable, for what its controls can reach, that "
+            f"rounding spoils the optimal cost. {SHORTEN}"
+        )
     return optimum
+
+
+def instability_share(optimum: Optimum) -> float:
+    """Give the share of the cost of an `optimum` that rounding leaves in doubt on a wild plant.
+
+    If many modes grow and the controls are few, P spans more digits than floats have. Solving
+    again with A moved by a few units of rounding shows that.
+    """
+    truth = optimum.truth
+    if optimum.task.T * np.linalg.eigvals(truth.A).real.max() < _LEAST_GROWTH:
+        return 0.0
+    nudged = Dynamics(A=truth.A * (1 + 1e-15), B=truth.B, drift=truth.drift)
+    change = abs(solve_riccati(nudged, optimum.task).cost - optimum.cost)
+    return change / max(abs(optimum.cost), change) if change else 0.0
 
 
 def rounding_share(optimum: Optimum) -> float:

@@ -37,6 +37,8 @@ def reach(theory: Theory, target: float) -> dict[str, Any]:
     floor = (theory.floor(steps) if steps else 0.0) or 0.0
     room = (math.sqrt(target) - math.sqrt(floor)) ** 2
     needed = theory.gap_constant / room
+    if theory.constant and theory.constant_interval:  # Enough even at the top of c's interval.
+        needed *= theory.constant_interval[1] / theory.constant
     if theory.own_gram and theory.traits.ridge_exponent is not None:  # It must be outweighed too.
         needed = max(needed, 10 / theory.own_gram.min_eig)
     return {
