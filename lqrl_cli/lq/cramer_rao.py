@@ -126,7 +126,7 @@ class CramerRao:
         first
             How many errors to draw at first.
         most
-            How many to draw in all, at the most, to bring the interval within 10%.
+            How many to draw in all, at the most, to bring the interval to about 10%.
         rng
             The source of the errors.
 
@@ -137,14 +137,17 @@ class CramerRao:
         if not self._can_join:
             return None
         gaps = self._random_gaps(first, rng)
-        while value := self._cleaned(gaps.mean()):
-            margin = _relative_margin(gaps)
-            if margin <= _MARGIN or len(gaps) >= most:
-                # Gaps are skewed upwards, so the interval is taken about the logarithm.
-                return Constant(value, (value * math.exp(-margin), value * math.exp(margin)))
-            more = min(most - len(gaps), len(gaps))
-            gaps = np.append(gaps, self._random_gaps(more, rng))
-        return None if value is None else Constant(0.0)
+        if self._cleaned(gaps.mean()):
+            # The count is fixed now. Drawing until the interval looked narrow would bias it.
+            needed = min(most, math.ceil(first * (_relative_margin(gaps) / _MARGIN) ** 2))
+            if needed > first:
+                gaps = np.append(gaps, self._random_gaps(needed - first, rng))
+        value = self._cleaned(gaps.mean())
+        if not value:
+            return None if value is None else Constant(0.0)
+        # Gaps are skewed upwards, so the interval is taken about the logarithm.
+        factor = math.exp(_relative_margin(gaps))
+        return Constant(value, (value / factor, value * factor))
 
     def _random_gaps(self, draws: int, rng: np.random.Generator) -> Array:
         return gaps_along(self._riccati, WholeErrors(self._errors(draws, rng)))
