@@ -84,8 +84,9 @@ def compiling() -> Iterator[Result]:
     large = ["A=-1", f"x0={[1] * 12}", f"B={[1] * 12}", "guess=null"]
     first, _ = _empty_then_full("run", "smoke", *(f"--set={each}" for each in large))
     yield Result("the first run of any plant too large for registers", f"{first:.0f} s")
-    classic = _empty_then_full("compare", "--plants", "classic", "--learners", "paper,efficient")
-    yield _against_full("`compare` of `paper` and `efficient` on `classic`", np.array([classic]))
+    # Not `efficient`: its few seeds that blow up are slow, and would flatter the ratio.
+    classic = _empty_then_full("compare", "--plants", "classic", "--learners", "paper,careful")
+    yield _against_full("`compare` of `paper` and `careful` on `classic`", np.array([classic]))
 
 
 def fit() -> Iterator[Result]:

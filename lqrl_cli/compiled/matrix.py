@@ -18,7 +18,7 @@ Size: TypeAlias = int | tuple[int, ...]
 def sizes(n: int, d: int, *more: int) -> tuple[Size, ...]:
     """Give the dimensions to pass to a kernel, in the form that selects how it is compiled.
 
-    Code for one shape is several times faster on a small plant. Past n = 6 or n + d = 10 it gains
+    Code for one shape is several times faster on a small plant. Past n = 7 or n + d = 10 it gains
     at most twofold, and compiles slowly. So larger plants share one compilation for all shapes.
 
     Parameters
@@ -36,7 +36,7 @@ def sizes(n: int, d: int, *more: int) -> tuple[Size, ...]:
         A `Size` for each argument, in order: a tuple of that length for a small plant, and
         otherwise the number itself.
     """
-    if n <= 6 and n + d <= 10:
+    if n <= 7 and n + d <= 10:
         return tuple([(0,) * count for count in (n, d, *more)])
     return (n, d, *more)
 
