@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from lqrl_cli.errors import InputError, LearnerError, LqrlError
-from lqrl_cli.moved import keep_old_names
 from lqrl_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -53,8 +52,6 @@ __all__ = [
     "__version__", "check", "compare", "design", "figures", "fit", "least_squares",
     "load_config", "open_run", "plan_exact", "plan_paper", "run", "solve_riccati", "sweep",
 ]  # fmt: skip
-
-keep_old_names()
 
 
 def __getattr__(name: str) -> Any:

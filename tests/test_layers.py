@@ -11,7 +11,7 @@ from lqrl_cli.learning.catalogue import BUILT_IN
 PACKAGE = ROOT / "lqrl_cli"
 # From the bottom up. A part may import only from the rows above its own here.
 LAYERS = [
-    ["arrays", "errors", "listener", "locks", "moved", "streams", "text", "version"],
+    ["arrays", "errors", "listener", "locks", "streams", "text", "version"],
     ["compiled", "files"],
     ["computing", "lq"],
     ["learning", "plants", "simulation"],
@@ -20,7 +20,7 @@ LAYERS = [
     ["store"],
     ["experiments"],
     ["comparison", "logs"],
-    ["identification", "retired"],
+    ["identification"],
     ["controllers"],
     ["api", "reporting"],
     ["cli", "gym"],

@@ -2,38 +2,15 @@
 
 import json
 import shutil
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 from helpers import ROOT, folder_of, lqrl, sets, tables_of
 
-import lqrl_cli
 from lqrl_cli import open_run, run
 from lqrl_cli.learning.learners import Explore, Paper
-from lqrl_cli.moved import MOVED, MOVED_NAMES
 
 STORED = ROOT / "tests/data/format-1/smoke-705dfb064b"
-
-
-def test_modules_keep_their_released_names():
-    for old in MOVED:
-        import_module(f"lqrl_cli.{old}")
-    from lqrl_cli.experiments.results import Run
-    from lqrl_cli.learning.learner import Cycle
-    from lqrl_cli.recorded.fitting import Fit
-
-    assert (Run, Cycle) == (lqrl_cli.Run, lqrl_cli.Cycle)
-    assert isinstance(lqrl_cli.fit(ROOT / "examples/trials.csv"), Fit)
-
-
-def test_functions_keep_their_released_homes():
-    for old, names in MOVED_NAMES.items():
-        assert all(callable(getattr(import_module(f"lqrl_cli.{old}"), name)) for name in names)
-    from lqrl_cli.recorded.cells import read_samples
-    from lqrl_cli.recorded.header import Columns, read_layout
-
-    assert len(read_samples(read_layout(ROOT / "examples/trials.csv", Columns())).times) == 630
 
 
 def test_a_subclass_may_set_its_parents_attributes():

@@ -6,7 +6,7 @@ arrays, which would take minutes to compile. Here each operation is compiled onc
 
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numba import types
 
@@ -27,7 +27,6 @@ from lqrl_cli.compiled.dense import (
 from lqrl_cli.compiled.elimination import eliminate
 from lqrl_cli.compiled.jit import OPTIONS, teach_by, teach_transpose
 from lqrl_cli.compiled.products import product
-from lqrl_cli.moved import names_that_left
 
 INT = types.intp
 # Sums may be reordered, so that they vectorise.
@@ -265,7 +264,3 @@ def _bartlett(rng: Any, sampled: Any, m: Any, rows: Any, first: Any) -> Any:
     out = matrix.zeros(rows, first + rows)
     factor.bartlett(rng, sampled, m, as_array(out))
     return out
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

@@ -34,7 +34,6 @@ from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.policy import CONTINUOUS, Hold
-from lqrl_cli.moved import names_that_left
 from lqrl_cli.plants.families import Family
 from lqrl_cli.streams import LEARNER, Streams
 from lqrl_cli.text import slug
@@ -481,7 +480,3 @@ def _seeds(node: Node | None) -> Sequence[int]:
             if seed == following:
                 raise InputError(f"seed {seed} is listed twice. Keep one.")
     return seeds
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

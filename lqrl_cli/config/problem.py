@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from lqrl_cli.lq import validation
 from lqrl_cli.lq.known import Mask, mask
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.phases import Phase, checker, phased
-from lqrl_cli.moved import names_that_left
 from lqrl_cli.text import quoted
 
 
@@ -249,7 +248,3 @@ def default_grid(truth: Dynamics, task: Task) -> int:
     """
     wanted = 20 * task.T * fastest_rate(truth, task)
     return next((N for N in (200, 500, 1000, 2000, 5000, 10_000) if N >= wanted), 20_000)
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

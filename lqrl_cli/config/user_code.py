@@ -18,14 +18,13 @@ from importlib.machinery import ModuleSpec
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lqrl_cli.config.document import Node
 from lqrl_cli.config.fingerprint import fingerprint
 from lqrl_cli.config.packing import pack, unpack
 from lqrl_cli.config.released_digest import class_file, released_digest
 from lqrl_cli.errors import InputError
-from lqrl_cli.moved import names_that_left
 from lqrl_cli.text import quoted, suggestion
 
 Sources = dict[str, tuple[str, bytes]]
@@ -246,7 +245,3 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 _FINDER = _Finder()
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

@@ -5,7 +5,7 @@ method solves in about two passes. Earlier cycles are kept as linear equations a
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from lqrl_cli.learning.scales import early_squares
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.policy import Observations
-from lqrl_cli.moved import names_that_left
 
 _PASSES = 25
 _SETTLED = 0.01
@@ -197,7 +196,3 @@ class _Pooled:
                 change = change / 2
             theta = best.theta + change
         return best
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

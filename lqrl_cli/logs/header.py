@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from lqrl_cli.errors import InputError
 from lqrl_cli.logs.columns import Columns
@@ -10,7 +10,6 @@ from lqrl_cli.logs.names import bare, is_episode, is_time
 from lqrl_cli.logs.shapes import is_value, shape_of, split
 from lqrl_cli.logs.table import Table, TextRows
 from lqrl_cli.logs.units import unit_spelled
-from lqrl_cli.moved import names_that_left
 from lqrl_cli.text import encoding_of
 
 __all__ = ["START", "Columns", "text_table"]
@@ -126,7 +125,3 @@ def _named_header(lines: list[str], columns: Columns) -> _Header | None:
                 best = score
                 found = _Header(place, delimiter, known)
     return found
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

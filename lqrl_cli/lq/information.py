@@ -1,7 +1,6 @@
 """What an optimal policy reveals about the entries of the plant that are not known."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from lqrl_cli.lq.closed_loop import closed_loop, coarse_mesh, split
 from lqrl_cli.lq.known import Mask
 from lqrl_cli.lq.model import Dynamics, Task
 from lqrl_cli.lq.riccati import Riccati
-from lqrl_cli.moved import names_that_left
 
 SINGULAR = 1e-11
 """V is singular if, scaled to a unit diagonal, it has an eigenvalue below this."""
@@ -149,7 +147,3 @@ def sufficient_conditions(dynamics: Dynamics, task: Task) -> list[int]:
 def _definite(matrix: Array) -> bool:
     scale = np.sqrt(np.maximum(matrix.diagonal(), 0))
     return bool(scale.all() and np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] > SINGULAR)
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

@@ -7,7 +7,7 @@ u = U − u_ref, an episode costs ∫ xᵀQx + 2xᵀSu + uᵀRu dt + x_TᵀGx_T.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,6 @@ from lqrl_cli.errors import InputError
 from lqrl_cli.lq import validation
 from lqrl_cli.lq.known import checked_known
 from lqrl_cli.lq.phases import Costs, Phase, as_phases, phased
-from lqrl_cli.moved import names_that_left
 
 
 @dataclass(eq=False, init=False)
@@ -306,7 +305,3 @@ class Task:
 
 def _once_if_constant(phases: Array) -> Array:
     return phases[0] if (phases == phases[0]).all() else phases
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)

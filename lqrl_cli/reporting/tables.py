@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lqrl_cli.config.grid import describe_value
 from lqrl_cli.lq.policy import CONTINUOUS
-from lqrl_cli.moved import names_that_left
 from lqrl_cli.store.outcomes import count_outcomes
 
 if TYPE_CHECKING:
@@ -142,7 +141,3 @@ def sweep_findings(sweep: "Sweep") -> list[str]:
             where = f" at {trend.others}" if trend.others else ""
             found.append(f"Exponent of the final gap in {trend.key}{where}: {trend.gap}")
     return found
-
-
-if not TYPE_CHECKING:
-    __getattr__ = names_that_left(__name__)
