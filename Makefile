@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL ?= $(BIN)/pip install -q
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: run install test pytest lint smoke lowest paper bench table clean
+.PHONY: run install test quick pytest lint smoke lowest paper bench table clean
 
 run: install
 	$(BIN)/lqrl run configs/oscillator.yaml
@@ -12,6 +12,10 @@ run: install
 install: .venv/installed
 
 test: lint pytest
+
+# Leaves out the tests that are marked slow.
+quick: .venv/installed-dev
+	$(BIN)/$(PYTEST) -m "not slow"
 
 pytest: .venv/installed-dev
 	$(BIN)/$(PYTEST)

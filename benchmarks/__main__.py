@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from benchmarks import cluster, commands, fitting, kernels, large, learners, verdicts
-from lqrl_cli.computing import one_blas_thread
+from lqrl_cli.compiled.computing import one_blas_thread
 
 # The commands go first: JAX starts threads, after which it is unsafe to fork workers.
 ON_ALL_CORES = (

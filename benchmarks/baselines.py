@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 
 @numba.njit  # type: ignore[untyped-decorator]

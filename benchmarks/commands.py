@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.timing import LQRL, Result, command, ratio
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 
 def _run(seeds: int, jobs: int) -> tuple[float, float, float]:

@@ -14,7 +14,7 @@ from scipy import signal
 from benchmarks import rigs
 from benchmarks.timing import LQRL, Result, command
 from lqrl_cli import fit
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 SEEDS = 200
 

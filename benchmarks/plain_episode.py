@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from lqrl_cli import Dynamics, Task
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 
 class PlainEpisode:

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag, expm
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 Rig = tuple[Array, Array, Array]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 LQRL = (sys.executable, "-m", "lqrl_cli")
 

@@ -6,22 +6,22 @@ Each name is imported on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lqrl_cli.errors import InputError, LearnerError, LqrlError
-from lqrl_cli.version import __version__
+from lqrl_cli.support.errors import InputError, LearnerError, LqrlError
+from lqrl_cli.support.version import __version__
 
 if TYPE_CHECKING:
     from lqrl_cli.api import check, compare, design, fit, load_config, run, sweep
     from lqrl_cli.config.config import Config
+    from lqrl_cli.learning.estimators.least_squares import least_squares
     from lqrl_cli.learning.interface import Cycle, Learner
-    from lqrl_cli.learning.least_squares import least_squares
     from lqrl_cli.learning.traits import Traits
-    from lqrl_cli.lq.gap import Optimum
-    from lqrl_cli.lq.model import Dynamics, Task
-    from lqrl_cli.lq.paths import Paths
-    from lqrl_cli.lq.phases import Phase
-    from lqrl_cli.lq.planning import plan_exact, plan_paper
-    from lqrl_cli.lq.policy import Observations, Policy
-    from lqrl_cli.lq.riccati import solve_riccati
+    from lqrl_cli.lq.gaps.optimum import Optimum
+    from lqrl_cli.lq.problem.model import Dynamics, Task
+    from lqrl_cli.lq.problem.paths import Paths
+    from lqrl_cli.lq.problem.phases import Phase
+    from lqrl_cli.lq.problem.policy import Observations, Policy
+    from lqrl_cli.lq.solvers.planning import plan_exact, plan_paper
+    from lqrl_cli.lq.solvers.riccati import solve_riccati
     from lqrl_cli.reporting.figures import figures
     from lqrl_cli.simulation.plant import Plant
     from lqrl_cli.store.reading import open_run
@@ -33,15 +33,15 @@ _HOMES = {
     "store.reading": ("open_run",),
     "store.run": ("Run",),
     "learning.interface": ("Cycle", "Learner"),
-    "learning.least_squares": ("least_squares",),
+    "learning.estimators.least_squares": ("least_squares",),
     "learning.traits": ("Traits",),
-    "lq.gap": ("Optimum",),
-    "lq.model": ("Dynamics", "Task"),
-    "lq.paths": ("Paths",),
-    "lq.phases": ("Phase",),
-    "lq.planning": ("plan_exact", "plan_paper"),
-    "lq.policy": ("Observations", "Policy"),
-    "lq.riccati": ("solve_riccati",),
+    "lq.gaps.optimum": ("Optimum",),
+    "lq.problem.model": ("Dynamics", "Task"),
+    "lq.problem.paths": ("Paths",),
+    "lq.problem.phases": ("Phase",),
+    "lq.solvers.planning": ("plan_exact", "plan_paper"),
+    "lq.problem.policy": ("Observations", "Policy"),
+    "lq.solvers.riccati": ("solve_riccati",),
     "reporting.figures": ("figures",),
     "simulation.plant": ("Plant",),
 }

@@ -11,23 +11,23 @@ import pandas as pd
 from lqrl_cli.comparison.design import make_design
 from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.comparison.running import run_comparison
-from lqrl_cli.computing import one_blas_thread
+from lqrl_cli.compiled.computing import one_blas_thread
 from lqrl_cli.config.config import Config, resolve, seeds_entry
 from lqrl_cli.config.grid import make_points, split_values
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.systems import is_system, unpack_systems
-from lqrl_cli.controllers.designing import design_controller, fit_for_goal
-from lqrl_cli.controllers.result import Design
 from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
-from lqrl_cli.files import input_path, user_path
-from lqrl_cli.identification.draft import Wishes
-from lqrl_cli.identification.fitting import fit_logs, reader_of
-from lqrl_cli.identification.result import Fit
-from lqrl_cli.identification.storing import open_fit
-from lqrl_cli.logs.header import Columns
-from lqrl_cli.logs.recording import read_logs
+from lqrl_cli.rig.design.designing import design_controller, fit_for_goal
+from lqrl_cli.rig.design.result import Design
+from lqrl_cli.rig.fit.draft import Wishes
+from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
+from lqrl_cli.rig.fit.result import Fit
+from lqrl_cli.rig.fit.storing import open_fit
+from lqrl_cli.rig.logs.header import Columns
+from lqrl_cli.rig.logs.recording import read_logs
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.files import input_path, user_path
 from lqrl_cli.theory.forecast import check_config
 
 ConfigLike: TypeAlias = Config | str | Path | Mapping[str, Any] | None

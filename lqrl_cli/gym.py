@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.api import ConfigLike, load_config
-from lqrl_cli.arrays import Array
-from lqrl_cli.errors import InputError, LqrlError
-from lqrl_cli.lq import validation
-from lqrl_cli.lq.canonical import canonical_start
-from lqrl_cli.lq.held_step import HeldStep, held_step
-from lqrl_cli.lq.riccati import solve_riccati
+from lqrl_cli.lq.problem import validation
+from lqrl_cli.lq.problem.canonical import canonical_start
+from lqrl_cli.lq.solvers.held_step import HeldStep, held_step
+from lqrl_cli.lq.solvers.riccati import solve_riccati
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError, LqrlError
 
 try:
     import gymnasium
@@ -142,7 +142,7 @@ class LinearQuadraticEnv(gymnasium.Env[Array, Array]):
         """
         if self.render_mode is None:
             return None
-        from lqrl_cli.reporting.episode_frame import episode_frame
+        from lqrl_cli.plotting.episode_frame import episode_frame
 
         n, d = self._truth.shape
         played = np.reshape(self._played, (-1, n + d))

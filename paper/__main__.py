@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from lqrl_cli.files import make_folder, write_text
-from lqrl_cli.reporting import style
+from lqrl_cli.plotting import style
+from lqrl_cli.support.files import make_folder, write_text
 from paper.claims import EXPERIMENTS, Claim
 
 OUT = Path("results/paper")

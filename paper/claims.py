@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import lqrl_cli as lqrl
-from lqrl_cli.arrays import Array
 from lqrl_cli.store.statistics import Slope, power_law, quantile
+from lqrl_cli.support.arrays import Array
 
 
 @dataclass

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from lqrl_cli import Plant, Policy
-from lqrl_cli.computing import one_blas_thread
-from lqrl_cli.lq import cramer_rao
+from lqrl_cli.compiled.computing import one_blas_thread
+from lqrl_cli.lq.limits import cramer_rao
 
 one_blas_thread()  # The tests themselves run on all the cores.
 gc.set_threshold(200_000)  # As the command does.

@@ -70,6 +70,8 @@ def faults_in(source):
     found = {}
     for node in filter(is_public, ast.parse(source).body):
         exported = node.name in EXPORTED
+        if not exported:
+            continue
         if isinstance(node, ast.FunctionDef):
             found[node.name] = function_faults(node, exported)
             continue

@@ -11,18 +11,21 @@ from lqrl_cli.learning.catalogue import BUILT_IN
 PACKAGE = ROOT / "lqrl_cli"
 # From the bottom up. A part may import only from the rows above its own here.
 LAYERS = [
-    ["arrays", "errors", "listener", "locks", "streams", "text", "version"],
-    ["compiled", "files"],
-    ["computing", "lq"],
+    ["support"],
+    ["compiled"],
+    ["lq"],
     ["learning", "plants", "simulation"],
+    ["worlds"],
+    ["usercode"],
     ["config"],
     ["theory"],
     ["store"],
     ["experiments"],
-    ["comparison", "logs"],
-    ["identification"],
-    ["controllers"],
-    ["api", "reporting"],
+    ["comparison"],
+    ["plotting"],
+    ["reporting"],
+    ["rig"],
+    ["api"],
     ["cli", "gym"],
     ["__init__", "__main__"],
 ]

@@ -5,7 +5,7 @@ from lqrl_cli.comparison import findings
 from lqrl_cli.comparison.notation import Notation
 from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.comparison.tables import grids
-from lqrl_cli.errors import LqrlError
+from lqrl_cli.support.errors import LqrlError
 
 
 def show_comparison(comparison: Comparison, reporter: Reporter) -> None:

@@ -7,11 +7,11 @@ import typer
 
 from lqrl_cli.cli.options import RESULTS, Out, Quiet, Set, source_of
 from lqrl_cli.cli.process import command
-from lqrl_cli.files import user_path
+from lqrl_cli.support.files import user_path
 
 if TYPE_CHECKING:
     from lqrl_cli.cli.terminal import Reporter
-    from lqrl_cli.controllers.result import Design
+    from lqrl_cli.rig.design.result import Design
 
 
 def design(
@@ -44,12 +44,12 @@ def design(
         source = source_of(config, overrides)
 
         from lqrl_cli.cli.terminal import say
-        from lqrl_cli.computing import computing
-        from lqrl_cli.controllers.designing import design_controller
-        from lqrl_cli.identification.storing import open_fit
-        from lqrl_cli.reporting.design_figures import design_figures
-        from lqrl_cli.reporting.fonts import font_warnings
-        from lqrl_cli.reporting.style import save_figures
+        from lqrl_cli.compiled.computing import computing
+        from lqrl_cli.plotting.fonts import font_warnings
+        from lqrl_cli.plotting.style import save_figures
+        from lqrl_cli.rig.design.designing import design_controller
+        from lqrl_cli.rig.fit.storing import open_fit
+        from lqrl_cli.rig.reporting.design_figures import design_figures
 
         with computing(reporter):
             made = design_controller(open_fit(fit), source, out)
@@ -67,7 +67,7 @@ def design(
 def show_design(made: "Design", reporter: "Reporter") -> None:
     """Print what to expect of a design that was `made`, and give its warnings to the `reporter`."""
     from lqrl_cli.cli.terminal import say, table
-    from lqrl_cli.reporting.design_tables import design_findings, margin_table
+    from lqrl_cli.rig.reporting.design_tables import design_findings, margin_table
 
     if made.controller:
         say("\n".join(design_findings(made.record, made.responses)))

@@ -7,7 +7,7 @@ import typer
 
 from lqrl_cli.cli.options import RESULTS, Out, Quiet, Set, source_of
 from lqrl_cli.cli.process import command
-from lqrl_cli.files import user_path
+from lqrl_cli.support.files import user_path
 
 
 def _names(text: str) -> Any:
@@ -82,7 +82,7 @@ def fit(
     with command(quiet, "stages") as reporter:
         from lqrl_cli.cli.logs import fit_and_show
         from lqrl_cli.config.grid import split_values
-        from lqrl_cli.logs.header import Columns
+        from lqrl_cli.rig.logs.header import Columns
 
         def listed(text: str) -> tuple[str, ...]:
             return tuple(split_values(text)) if text else ()

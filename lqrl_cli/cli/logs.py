@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from lqrl_cli.cli.design import gains_line, show_design
 from lqrl_cli.cli.terminal import Reporter, say, table
 from lqrl_cli.config.source import Source
-from lqrl_cli.logs.header import Columns
+from lqrl_cli.rig.logs.header import Columns
 
 if TYPE_CHECKING:
     from lqrl_cli.reporting.tables import Table
@@ -47,19 +47,19 @@ def fit_and_show(
     validate
         A log to score the model on, in place of a held-out part.
     """
-    from lqrl_cli.logs.recording import read_logs
+    from lqrl_cli.rig.logs.recording import read_logs
 
     with ThreadPoolExecutor(1) as reader:  # The log is read while the libraries below are loaded.
         recording = reader.submit(read_logs, logs, columns)
 
-        from lqrl_cli.computing import computing
-        from lqrl_cli.controllers.designing import fit_for_goal
-        from lqrl_cli.identification.draft import Wishes
-        from lqrl_cli.identification.fitting import fit_logs, reader_of
-        from lqrl_cli.reporting import fit_tables
-        from lqrl_cli.reporting.fonts import font_warnings
-        from lqrl_cli.reporting.stored_fit import StoredFit
-        from lqrl_cli.reporting.style import save_figures
+        from lqrl_cli.compiled.computing import computing
+        from lqrl_cli.plotting.fonts import font_warnings
+        from lqrl_cli.plotting.style import save_figures
+        from lqrl_cli.rig.design.designing import fit_for_goal
+        from lqrl_cli.rig.fit.draft import Wishes
+        from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
+        from lqrl_cli.rig.reporting import fit_tables
+        from lqrl_cli.rig.reporting.stored_fit import StoredFit
 
     with computing(reporter):
         fitted = partial(

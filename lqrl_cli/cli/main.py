@@ -13,9 +13,9 @@ from lqrl_cli.cli.options import RESULTS, Jobs, Out, Quiet, Set, source_of
 from lqrl_cli.cli.plants import plants
 from lqrl_cli.cli.plot import plot
 from lqrl_cli.cli.process import command, exit_at_once_on_interrupt
-from lqrl_cli.errors import InputError
-from lqrl_cli.files import user_path
-from lqrl_cli.version import __version__
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.files import user_path
+from lqrl_cli.support.version import __version__
 
 app = typer.Typer(
     help="Learn to control a linear system over repeated episodes, and measure the regret. "
@@ -134,7 +134,7 @@ def compare(
         from lqrl_cli.cli.compare import show_comparison
         from lqrl_cli.comparison.design import make_design
         from lqrl_cli.comparison.running import run_comparison
-        from lqrl_cli.computing import computing
+        from lqrl_cli.compiled.computing import computing
 
         source = None if config is None else source_of(config, None)
         with computing(reporter):  # Choosing N compiles.
@@ -165,7 +165,7 @@ def check(
     """Say whether a config's plant can be learnt, and predict the regret."""
     with command(quiet) as reporter:
         from lqrl_cli.config.config import resolve
-        from lqrl_cli.config.numbers import number
+        from lqrl_cli.config.syntax.numbers import number
 
         checked = resolve(source_of(config, overrides))
         try:
@@ -174,7 +174,7 @@ def check(
             raise InputError(f"--target-gap: {error}") from None
 
         from lqrl_cli.cli.show_check import show_check
-        from lqrl_cli.files import to_json
+        from lqrl_cli.support.files import to_json
         from lqrl_cli.theory.forecast import check_config
 
         report = check_config(checked, target, reporter)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lqrl_cli.files import user_path
+from lqrl_cli.support.files import user_path
 
 if TYPE_CHECKING:
     from lqrl_cli.config.source import Source

@@ -26,8 +26,8 @@ def plants(
     """
     with command():
         from lqrl_cli.cli.show_plants import show_all, show_one
-        from lqrl_cli.files import to_json
         from lqrl_cli.plants.listing import describe, describe_all
+        from lqrl_cli.support.files import to_json
 
         if as_json:
             print(to_json(describe_all() if name is None else describe(name)), end="")

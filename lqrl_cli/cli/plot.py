@@ -7,7 +7,7 @@ import typer
 
 from lqrl_cli.cli.options import RESULTS, Jobs, Quiet
 from lqrl_cli.cli.process import command
-from lqrl_cli.files import user_path
+from lqrl_cli.support.files import user_path
 
 
 def plot(
@@ -72,7 +72,7 @@ def plot(
     """
     with command(quiet, "parts") as reporter:
         from lqrl_cli.cli.terminal import say
-        from lqrl_cli.reporting.look import checked_look, using
+        from lqrl_cli.plotting.look import checked_look, using
         from lqrl_cli.reporting.plot import plot_folders
 
         look = checked_look(

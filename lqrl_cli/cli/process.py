@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from lqrl_cli.errors import InputError, LqrlError
+from lqrl_cli.support.errors import InputError, LqrlError
 
 if TYPE_CHECKING:
     from lqrl_cli.cli.terminal import Reporter

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from lqrl_cli.cli.terminal import Reporter, say, table
-from lqrl_cli.config.limits import describe_bytes
 from lqrl_cli.reporting.tables import figure, some_of
+from lqrl_cli.support.limits import describe_bytes
 
 _CONDITIONS = {1: "B'QB > 0, for any T", 2: "a steady gain of full rank, for T large enough"}
 _SIZES = ("cycle", "episodes", "total_episodes", "steps", "tau")

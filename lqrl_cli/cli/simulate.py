@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lqrl_cli.cli.terminal import Reporter, say
-from lqrl_cli.config import limits
 from lqrl_cli.config.config import Config, resolve
-from lqrl_cli.config.goal import logged_hold
 from lqrl_cli.config.grid import split_values
-from lqrl_cli.config.numbers import integer, number
 from lqrl_cli.config.source import Source
-from lqrl_cli.errors import InputError
-from lqrl_cli.files import make_folder, whole_file
-from lqrl_cli.logs.names import bare
-from lqrl_cli.text import quoted, suggestion
+from lqrl_cli.config.syntax.numbers import integer, number
+from lqrl_cli.rig.config import logged_hold
+from lqrl_cli.rig.logs.names import bare
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.files import make_folder, whole_file
+from lqrl_cli.support.text import quoted, suggestion
 
 if TYPE_CHECKING:
-    from lqrl_cli.controllers.rehearsal import Setpoint
+    from lqrl_cli.rig.simulate.rehearsal import Setpoint
 
 
 def write_log(
@@ -61,8 +61,8 @@ def write_log(
             "estimate will be biased. Use --set hold=control."
         )
 
-    from lqrl_cli.computing import computing
-    from lqrl_cli.logs.simulating import simulated_log
+    from lqrl_cli.compiled.computing import computing
+    from lqrl_cli.rig.simulate.trials import simulated_log
 
     with computing(reporter):
         _write(simulated_log(config, hold, count, seed, gains, spread, reporter), csv)
@@ -98,9 +98,9 @@ def write_rehearsal(
     config = resolve(source)
     count, spread = _checked(episodes, dither, csv)
 
-    from lqrl_cli.computing import computing
-    from lqrl_cli.controllers.reading import read_controller, read_disturbances
-    from lqrl_cli.controllers.rehearsal import Rehearsal, wired
+    from lqrl_cli.compiled.computing import computing
+    from lqrl_cli.rig.design.reading import read_controller, read_disturbances
+    from lqrl_cli.rig.simulate.rehearsal import Rehearsal, wired
 
     controller = read_controller(path)
     states = split_values(measure) if measure else []
@@ -186,7 +186,7 @@ def _setpoint_name(wanted: str, names: list[str]) -> str:
 
 
 def _schedule(text: str) -> "Setpoint":
-    from lqrl_cli.controllers.rehearsal import Setpoint
+    from lqrl_cli.rig.simulate.rehearsal import Setpoint
 
     times = []
     values = []
@@ -204,7 +204,7 @@ def _schedule(text: str) -> "Setpoint":
 
 def _reference(source: Source, config: Config, name: str, state: int | None) -> "Setpoint":
     """The config's x_ref of a state, with its phases, as the set point `name`."""
-    from lqrl_cli.controllers.rehearsal import Setpoint
+    from lqrl_cli.rig.simulate.rehearsal import Setpoint
 
     # An x_ref of zero is left out of what is resolved, even where it was written.
     has_reference = "x_ref" in config.resolved or "x_ref" in source.root.value

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from lqrl_cli.listener import Listener
-from lqrl_cli.text import printable
+from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.text import printable
 
 _ASCII = str.maketrans(
     {"×": "x", "θ": "theta", "τ": "tau", "δ": "delta", "−": "-", "·": "*", "±": "+/-"}

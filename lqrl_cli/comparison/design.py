@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lqrl_cli.config import limits
 from lqrl_cli.config.config import KEYS, Config, resolve
-from lqrl_cli.config.document import Node, at, entries
 from lqrl_cli.config.grid import split_values
+from lqrl_cli.config.keys.statement import PROBLEM_KEYS
 from lqrl_cli.config.source import Source
-from lqrl_cli.config.statement import PROBLEM_KEYS
-from lqrl_cli.errors import InputError
+from lqrl_cli.config.syntax.document import Node, at, entries
 from lqrl_cli.plants.suites import SUITES
-from lqrl_cli.text import quoted
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted
 
 Listed = str | Sequence[Any]
 """Values as the command line lists them, with commas between, or as a sequence from Python."""

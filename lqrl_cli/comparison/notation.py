@@ -4,7 +4,7 @@ import math
 import re
 
 from lqrl_cli.comparison.statistics import Interval
-from lqrl_cli.text import printable
+from lqrl_cli.support.text import printable
 
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}

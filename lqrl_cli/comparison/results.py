@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.comparison import statistics
 from lqrl_cli.comparison.statistics import Interval, median_interval, ratios
 from lqrl_cli.comparison.yardstick import Yardstick
 from lqrl_cli.store.outcomes import count_outcomes
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import quantile
+from lqrl_cli.support.arrays import Array
 
 UNSAFE = 3
 """An episode is unsafe if it costs over this many times no control."""

@@ -7,12 +7,12 @@ from lqrl_cli.comparison.design import Design
 from lqrl_cli.comparison.folder import folder_name, write_comparison
 from lqrl_cli.comparison.results import Comparison, Contest
 from lqrl_cli.comparison.yardstick import Yardstick, measure_yardstick
-from lqrl_cli.computing import computing
+from lqrl_cli.compiled.computing import computing
 from lqrl_cli.config.config import Config
-from lqrl_cli.errors import LearnerError
 from lqrl_cli.experiments.runner import run_configs
-from lqrl_cli.listener import Listener
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.errors import LearnerError
+from lqrl_cli.support.listener import Listener
 
 
 def run_comparison(

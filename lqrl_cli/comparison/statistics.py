@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, ndtr
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.store.statistics import quantile, student_95
+from lqrl_cli.support.arrays import Array
 
 FEWEST_SEEDS = 6
 """With fewer, even the least and the greatest seed miss the median over 5% of the time."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.config import Config
-from lqrl_cli.config.learner_spec import LearnerSpec
+from lqrl_cli.config.keys.learner import LearnerSpec
 from lqrl_cli.learning import catalogue
-from lqrl_cli.lq.planning import plan_exact
-from lqrl_cli.lq.policy import Policy
+from lqrl_cli.lq.problem.policy import Policy
+from lqrl_cli.lq.solvers.planning import plan_exact
+from lqrl_cli.support.arrays import Array
 from lqrl_cli.theory.prediction import Theory
 
 _MOST_PLANS = 64

@@ -4,6 +4,7 @@ import getpass
 import hashlib
 import os
 import pickle
+import re
 import tempfile
 import uuid
 from contextlib import ExitStack, suppress
@@ -15,13 +16,10 @@ import numba
 from filelock import FileLock
 from numba.core.serialize import dumps
 
-from lqrl_cli.locks import can_lock
+from lqrl_cli.support.locks import can_lock
 
 PACKAGE = Path(__file__).parents[1]
-KERNEL_PACKAGES = ("compiled", "learning", "lq", "simulation")
-KERNEL_MODULES = ("arrays", "errors", "identification/kernels", "locks", "text")
-"""The packages that hold kernels, and the other modules that hold some or that those import."""
-
+_IMPORT = re.compile(r"^from lqrl_cli\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -37,10 +35,8 @@ def keep_on_disk(dispatcher: Any) -> None:
     finally:
         numba.config.CACHE_DIR = users_folder
     numbas = dispatcher._cache
-    numbas._cache_file = _CheckedFiles(
-        stem=Path(numbas.cache_path, numbas._impl.filename_base),
-        source_stamp=numbas._impl.locator.get_source_stamp(),
-    )
+    source = Path(dispatcher.py_func.__code__.co_filename)
+    numbas._cache_file = _CheckedFiles(folder / numbas._impl.filename_base, _digest(source))
     compile_unguarded = dispatcher.compile
     lock = folder / f"{dispatcher.py_func.__name__}.lock"
 
@@ -66,9 +62,9 @@ class _CheckedFiles:
     index is not safe under two writers.
     """
 
-    def __init__(self, stem: Path, source_stamp: object) -> None:
+    def __init__(self, stem: Path, source_digest: str) -> None:
         self._stem = stem
-        self._source_stamp = source_stamp
+        self._source_digest = source_digest
 
     def load(self, key: object) -> Any:
         """Give what was saved under `key`, or None if it is missing, stale or damaged."""
@@ -95,37 +91,57 @@ class _CheckedFiles:
             draft.unlink(missing_ok=True)
 
     def _path(self, key: object) -> Path:
-        name = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()[:16]
+        label = repr((numba.__version__, self._source_digest, key))
+        name = hashlib.sha256(label.encode()).hexdigest()[:16]
         return Path(f"{self._stem}.{name}.kernel")
 
     def _checksum(self, key: object, pickled: bytes) -> bytes:
         """It covers the file's name too, so that one file cannot stand in for another."""
-        label = repr((self._path(key).name, self._source_stamp))
-        return hashlib.sha256(label.encode() + pickled).digest()
+        return hashlib.sha256(self._path(key).name.encode() + pickled).digest()
 
 
-def kernel_sources() -> list[Path]:
-    """List every source file that a kernel can depend on."""
-    paths = [PACKAGE / f"{name}.py" for name in KERNEL_MODULES]
-    for name in KERNEL_PACKAGES:
-        paths += (PACKAGE / name).rglob("*.py")
-    return sorted(path for path in paths if path.is_file())
+def kernel_sources(path: Path) -> list[Path]:
+    """List the files whose code or constants a kernel in the file `path` can absorb.
+
+    Numba notices edits to a kernel's own file only. These are that file, and the files of compiled
+    code that it imports, directly or through one another.
+    """
+    found = [path]
+    for source in found:
+        imported = [other for other in _imported(source) if _holds_compiled_code(other)]
+        found += [other for other in imported if other not in found]
+    return found
+
+
+@cache
+def _imported(path: Path) -> list[Path]:
+    """List the modules of lqrl that a file imports, or imports from."""
+    candidates = set()
+    for module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
+        place = PACKAGE.joinpath(*module.split("."))
+        candidates |= {place.with_suffix(".py"), place / "__init__.py"}
+        candidates |= {place / f"{name}.py" for name in names.split(", ")}
+    return sorted(filter(Path.is_file, candidates))
+
+
+@cache
+def _holds_compiled_code(path: Path) -> bool:
+    return any(each.parent.name == "compiled" for each in (path, *_imported(path)))
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Hash the sources of the kernels in a file."""
+    texts = [source.read_bytes() for source in kernel_sources(path)]
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()
 
 
 @cache
 def _cache_folder() -> Path | None:
-    """A folder that only this user can write, named by the source of all kernels.
-
-    Numba notices edits to a kernel's own file, but not to the functions and constants that it
-    absorbs.
-    """
-    digest = hashlib.sha256()
-    for path in kernel_sources():
-        digest.update(path.relative_to(PACKAGE).as_posix().encode())
-        digest.update(hashlib.sha256(path.read_bytes()).digest())
+    """Find a folder that only this user can write."""
     for root in (_user_cache, _temporary_cache):
         with suppress(OSError, RuntimeError, KeyError):
-            folder = root() / digest.hexdigest()[:12]
+            folder = root()
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return folder

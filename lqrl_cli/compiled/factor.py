@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.compiled.jit import inline, outline
+from lqrl_cli.support.arrays import Array
 
 
 @inline

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 Matrix: TypeAlias = Array
 """Inside a kernel, an immutable value. It cannot be indexed, or returned to Python."""

@@ -12,32 +12,33 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.config import limits, problem
-from lqrl_cli.config.document import Node, at, choice, entries
-from lqrl_cli.config.learner_spec import LearnerSpec, read_learner, unloaded_learner
-from lqrl_cli.config.numbers import integer, number
-from lqrl_cli.config.plant_key import read_plant, with_defaults
-from lqrl_cli.config.schedule import Schedule, integers, read_schedule
-from lqrl_cli.config.source import Source
-from lqrl_cli.config.statement import (
+from lqrl_cli.config.keys import problem
+from lqrl_cli.config.keys.learner import LearnerSpec, read_learner, unloaded_learner
+from lqrl_cli.config.keys.plant import read_plant, with_defaults
+from lqrl_cli.config.keys.schedule import Schedule, integers, read_schedule
+from lqrl_cli.config.keys.statement import (
     PROBLEM_KEYS,
     Statement,
     drawn_statement,
     family_keys,
     read_statement,
 )
-from lqrl_cli.config.writing import to_yaml
-from lqrl_cli.errors import InputError
+from lqrl_cli.config.source import Source
+from lqrl_cli.config.syntax.document import Node, at, choice, entries
+from lqrl_cli.config.syntax.numbers import integer, number
+from lqrl_cli.config.syntax.writing import to_yaml
 from lqrl_cli.learning import catalogue
 from lqrl_cli.learning.guard import Guarded
 from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq.model import Dynamics, Task
-from lqrl_cli.lq.policy import CONTINUOUS, Hold
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.policy import CONTINUOUS, Hold
 from lqrl_cli.plants.families import Family
-from lqrl_cli.streams import LEARNER, Streams
-from lqrl_cli.text import slug
-from lqrl_cli.version import NUMERICS
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.streams import LEARNER, Streams
+from lqrl_cli.support.text import slug
+from lqrl_cli.support.version import NUMERICS
 
 if TYPE_CHECKING:
     from lqrl_cli.simulation.plant import Plant
@@ -435,7 +436,9 @@ def _samples(first: Statement, family: Family | None, stored: dict[str, Any]) ->
 
 def _auto_steps(samples: Callable[[], list[Statement]], hold: Hold) -> dict[str, float]:
     """The finest of the rules that the samples need."""
-    from lqrl_cli.config.auto_steps import auto_steps  # It needs the kernels, which load slowly.
+    from lqrl_cli.config.keys.auto_steps import (
+        auto_steps,  # It needs the kernels, which load slowly.
+    )
 
     rules = [auto_steps(each.truth, each.task, hold) for each in samples()]
     finest = max(rules, key=lambda rule: rule["first"])

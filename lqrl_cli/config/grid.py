@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lqrl_cli.config import limits
 from lqrl_cli.config.config import Config, resolve
-from lqrl_cli.config.document import canonical
-from lqrl_cli.config.numbers import is_number, number
 from lqrl_cli.config.source import Source
+from lqrl_cli.config.syntax.document import canonical
+from lqrl_cli.config.syntax.numbers import is_number, number
 from lqrl_cli.config.systems import describe_system, is_system, unpack_systems
-from lqrl_cli.errors import InputError
-from lqrl_cli.text import quoted
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted
 
 
 @dataclass(frozen=True)

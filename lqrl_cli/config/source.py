@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from lqrl_cli.config import document
-from lqrl_cli.config.document import Node, Origin, at, canonical
-from lqrl_cli.errors import InputError
-from lqrl_cli.files import input_path, make_folder, write_text
-from lqrl_cli.text import quoted, suggestion
+from lqrl_cli.config.syntax import document
+from lqrl_cli.config.syntax.document import Node, Origin, at, canonical
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.files import input_path, make_folder, write_text
+from lqrl_cli.support.text import quoted, suggestion
 
 _REPLACES = {
     "plant": ["A", "B"],

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lqrl_cli.lq.model import Dynamics
+from lqrl_cli.lq.problem.model import Dynamics
 
 _KEYS = ("system", "A", "B", "guess")
 

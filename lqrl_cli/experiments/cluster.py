@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from lqrl_cli.errors import InputError, LqrlError
+from lqrl_cli.support.errors import InputError, LqrlError
 
 
 class Cluster(Executor):

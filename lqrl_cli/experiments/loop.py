@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqrl_cli.arrays import is_finite
 from lqrl_cli.config.config import Config
 from lqrl_cli.learning.guard import Guarded
-from lqrl_cli.lq.gap import Optimum
+from lqrl_cli.lq.gaps.optimum import Optimum
 from lqrl_cli.simulation.plant import Plant
 from lqrl_cli.store.history import History, Metrics
-from lqrl_cli.streams import PLANT, Streams
+from lqrl_cli.support.arrays import is_finite
+from lqrl_cli.support.streams import PLANT, Streams
 from lqrl_cli.theory.prediction import Theory, finite_optimum
 
 

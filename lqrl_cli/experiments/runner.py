@@ -12,24 +12,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqrl_cli.computing import computing
-from lqrl_cli.config import limits
+from lqrl_cli.compiled.computing import computing
 from lqrl_cli.config.config import Config
-from lqrl_cli.config.user_code import UserCode, user_class
-from lqrl_cli.errors import InputError, LqrlError
 from lqrl_cli.experiments import workers
 from lqrl_cli.experiments.cluster import Cluster, connect
-from lqrl_cli.listener import Listener
 from lqrl_cli.store.columns import metric_names
 from lqrl_cli.store.history import Histories, to_keep
 from lqrl_cli.store.outcomes import count_outcomes
 from lqrl_cli.store.provenance import Provenance
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.writing import open_store
-from lqrl_cli.streams import PLANT, Streams
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError, LqrlError
+from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.streams import PLANT, Streams
+from lqrl_cli.support.version import FORMAT, NUMERICS
 from lqrl_cli.theory.forecast import warnings_of
 from lqrl_cli.theory.prediction import Theory
-from lqrl_cli.version import FORMAT, NUMERICS
+from lqrl_cli.usercode.loading import UserCode, user_class
 
 BATCH_SECONDS = 0.2
 """Batches grow to about this long. It is the most that a kill can lose, beyond one seed."""

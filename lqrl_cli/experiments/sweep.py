@@ -15,16 +15,16 @@ import pandas as pd
 
 from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.config.grid import Point, describe_values
-from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.runner import run_configs
-from lqrl_cli.files import make_folder, to_json, write_text
-from lqrl_cli.listener import Listener
 from lqrl_cli.store.cache import RunCache, open_beside
 from lqrl_cli.store.reading import read_record
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import Slope, power_law, quantile
-from lqrl_cli.text import cell, slug
-from lqrl_cli.version import FORMAT
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.files import make_folder, to_json, write_text
+from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.text import cell, slug
+from lqrl_cli.support.version import FORMAT
 
 
 class Trend(NamedTuple):

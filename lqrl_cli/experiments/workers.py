@@ -19,14 +19,14 @@ import numba
 import numpy as np
 import scipy
 
-from lqrl_cli.computing import one_blas_thread
-from lqrl_cli.config import limits
+from lqrl_cli.compiled.computing import one_blas_thread
 from lqrl_cli.config.config import Config
-from lqrl_cli.errors import LqrlError
 from lqrl_cli.experiments.loop import Experiment
 from lqrl_cli.store.history import Histories
 from lqrl_cli.store.provenance import Versions
-from lqrl_cli.version import NUMERICS, __version__
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import LqrlError
+from lqrl_cli.support.version import NUMERICS, __version__
 
 T = TypeVar("T")
 

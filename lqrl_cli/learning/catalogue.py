@@ -4,15 +4,15 @@ from importlib import import_module
 
 BUILT_IN = {
     "paper": "lqrl_cli.learning.learners:Paper",
-    "careful": "lqrl_cli.learning.careful:Careful",
-    "sparse": "lqrl_cli.learning.careful:Sparse",
+    "careful": "lqrl_cli.learning.careful.learners:Careful",
+    "sparse": "lqrl_cli.learning.careful.learners:Sparse",
     "efficient": "lqrl_cli.learning.learners:Efficient",
     "explore": "lqrl_cli.learning.learners:Explore",
     "thompson": "lqrl_cli.learning.learners:Thompson",
-    "lasso": "lqrl_cli.learning.lasso:Lasso",
-    "optimistic": "lqrl_cli.learning.optimism:Optimistic",
+    "lasso": "lqrl_cli.learning.baselines.lasso:Lasso",
+    "optimistic": "lqrl_cli.learning.baselines.optimism:Optimistic",
     "fixed": "lqrl_cli.learning.learners:Fixed",
-    "actor-critic": "lqrl_cli.learning.actor_critic:ActorCritic",
+    "actor-critic": "lqrl_cli.learning.model_free.actor_critic:ActorCritic",
 }
 DEFAULT = "paper"
 

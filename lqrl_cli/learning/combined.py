@@ -2,11 +2,11 @@
 
 from typing import Protocol
 
-from lqrl_cli.errors import InputError
 from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq.model import Dynamics, Task
-from lqrl_cli.lq.policy import Observations, Policy
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.policy import Observations, Policy
+from lqrl_cli.support.errors import InputError
 
 
 class Estimator(Protocol):

@@ -5,15 +5,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.errors import InputError, LearnerError, describe
 from lqrl_cli.learning.interface import Cycle, Learner, observes_paths
 from lqrl_cli.learning.metrics import MetricReader
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq import validation
-from lqrl_cli.lq.model import Dynamics, Task
-from lqrl_cli.lq.paths import Paths
-from lqrl_cli.lq.policy import Observations, Policy
+from lqrl_cli.lq.problem import validation
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.paths import Paths
+from lqrl_cli.lq.problem.policy import Observations, Policy
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError, LearnerError, describe
 
 T = TypeVar("T")
 

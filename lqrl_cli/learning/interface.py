@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from lqrl_cli.errors import InputError
-from lqrl_cli.lq.model import Dynamics
-from lqrl_cli.lq.policy import Hold, Observations, Policy
+from lqrl_cli.lq.problem.model import Dynamics
+from lqrl_cli.lq.problem.policy import Hold, Observations, Policy
+from lqrl_cli.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from typing import Any, Literal
 
 from lqrl_cli.learning.combined import Combined
-from lqrl_cli.learning.least_squares import Ridge
-from lqrl_cli.learning.posterior import Posterior
+from lqrl_cli.learning.estimators.least_squares import Ridge
+from lqrl_cli.learning.estimators.posterior import Posterior
 from lqrl_cli.learning.rules import Dither, Draw, Greedy
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq.model import Dynamics, Task
-from lqrl_cli.lq.policy import Observations
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.policy import Observations
 
 PRIOR = 2.0
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.errors import InputError
+from lqrl_cli.support.errors import InputError
 
 MOST_NAMES = 1000
 _LONGEST_NAME = 200

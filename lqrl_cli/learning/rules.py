@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from lqrl_cli.errors import InputError
 from lqrl_cli.learning.combined import require_number
+from lqrl_cli.learning.estimators.posterior import Posterior
 from lqrl_cli.learning.interface import Cycle
-from lqrl_cli.learning.posterior import Posterior
 from lqrl_cli.learning.scales import natural_scales
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq.model import Dynamics, Task
-from lqrl_cli.lq.planning import PLANNERS, plan_exact
-from lqrl_cli.lq.policy import Policy
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.policy import Policy
+from lqrl_cli.lq.solvers.planning import PLANNERS, plan_exact
+from lqrl_cli.support.errors import InputError
 
 
 class Greedy:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.lq.model import Task
-from lqrl_cli.lq.policy import Observations
+from lqrl_cli.lq.problem.model import Task
+from lqrl_cli.lq.problem.policy import Observations
+from lqrl_cli.support.arrays import Array
 
 EARLY = 4
 """The first of this many parts of an episode shows the state's size, before it can run far away."""

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import RandomState
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.errors import InputError
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
 
 Keys = dict[str, Any]
 """Keys of a config, with arrays or numbers as their values."""

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from lqrl_cli.errors import InputError
 from lqrl_cli.plants.families import FAMILIES
 from lqrl_cli.plants.library import LIBRARY
 from lqrl_cli.plants.suites import SUITES
-from lqrl_cli.text import quoted, suggestion
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted, suggestion
 
 Record = dict[str, Any]
 

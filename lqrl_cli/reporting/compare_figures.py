@@ -7,9 +7,7 @@ from matplotlib.axes import Axes
 
 from lqrl_cli.comparison.results import Comparison, Contest
 from lqrl_cli.comparison.statistics import Interval, over_best
-from lqrl_cli.reporting.model_figures import totals
-from lqrl_cli.reporting.run_figures import regret_scale
-from lqrl_cli.reporting.style import (
+from lqrl_cli.plotting.style import (
     BAND_NAME,
     CEILING,
     COLOURS,
@@ -24,7 +22,9 @@ from lqrl_cli.reporting.style import (
     spread,
     what_is_drawn,
 )
-from lqrl_cli.text import slug
+from lqrl_cli.reporting.model_figures import totals
+from lqrl_cli.reporting.run_figures import regret_scale
+from lqrl_cli.support.text import slug
 
 _WIDEST = 1e3
 """An axis of ratios reaches no further from 1, so that one wild plant does not flatten the rest."""

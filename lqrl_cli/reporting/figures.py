@@ -9,26 +9,26 @@ from matplotlib.figure import Figure
 
 from lqrl_cli.comparison.folder import open_comparison
 from lqrl_cli.comparison.results import Comparison
-from lqrl_cli.computing import one_blas_thread
-from lqrl_cli.controllers.result import Design
-from lqrl_cli.errors import InputError
+from lqrl_cli.compiled.computing import one_blas_thread
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
-from lqrl_cli.files import input_path
-from lqrl_cli.identification.result import Fit
+from lqrl_cli.plotting.fonts import font_warnings, fonts_for
+from lqrl_cli.plotting.look import checked_look, current_look, using
+from lqrl_cli.plotting.style import Drawing
+from lqrl_cli.plotting.styled_figure import drawing
 from lqrl_cli.reporting.compare_figures import compare_figures
-from lqrl_cli.reporting.design_figures import design_figures
 from lqrl_cli.reporting.finding import find_results
-from lqrl_cli.reporting.fit_figures import fit_figures
-from lqrl_cli.reporting.fonts import font_warnings, fonts_for
 from lqrl_cli.reporting.labels import overlay_labels
-from lqrl_cli.reporting.look import checked_look, current_look, using
 from lqrl_cli.reporting.overlay_figures import overlay_figures, sweep_figures
 from lqrl_cli.reporting.run_figures import run_figures
-from lqrl_cli.reporting.stored_fit import StoredFit
-from lqrl_cli.reporting.style import Drawing
-from lqrl_cli.reporting.styled_figure import drawing
+from lqrl_cli.rig.design.result import Design
+from lqrl_cli.rig.fit.result import Fit
+from lqrl_cli.rig.reporting.design_figures import design_figures
+from lqrl_cli.rig.reporting.fit_figures import fit_figures
+from lqrl_cli.rig.reporting.stored_fit import StoredFit
 from lqrl_cli.store.cache import DAMAGE, RunCache, damaged
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.files import input_path
 
 Folder = str | os.PathLike[str]
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.grid import describe_value, describe_values
 from lqrl_cli.experiments.sweep import Sweep
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.arrays import Array
 
 MOST_ENTRIES = 3
 """Matrices that differ in more entries than this are numbered."""

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.reporting import style
-from lqrl_cli.reporting.curves import Band, band_of_present, thinned_band
+from lqrl_cli.plotting import style
+from lqrl_cli.plotting.curves import Band, band_of_present, thinned_band
+from lqrl_cli.plotting.style import BAND_NAME, Drawing, canvas, finished, literal
 from lqrl_cli.reporting.model_figures import totals
-from lqrl_cli.reporting.style import BAND_NAME, Drawing, canvas, finished, literal
 from lqrl_cli.store.run import Run
-from lqrl_cli.text import slug
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.text import slug
 
 
 def metric_figures(

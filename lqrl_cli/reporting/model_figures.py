@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.lq.known import Mask
-from lqrl_cli.lq.model import Dynamics
-from lqrl_cli.lq.planning import PLANNERS, plan_exact
-from lqrl_cli.lq.riccati import solve_riccati
-from lqrl_cli.reporting import style
-from lqrl_cli.reporting.curves import band_of, thinned_band
-from lqrl_cli.reporting.look import current_look
-from lqrl_cli.reporting.style import COLOURS, THEORY, Drawing, canvas, finished
+from lqrl_cli.lq.problem.known import Mask
+from lqrl_cli.lq.problem.model import Dynamics
+from lqrl_cli.lq.solvers.planning import PLANNERS, plan_exact
+from lqrl_cli.lq.solvers.riccati import solve_riccati
+from lqrl_cli.plotting import style
+from lqrl_cli.plotting.curves import band_of, thinned_band
+from lqrl_cli.plotting.look import current_look
+from lqrl_cli.plotting.style import COLOURS, THEORY, Drawing, canvas, finished
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.arrays import Array
 
 MOST_ENTRIES = 6
 

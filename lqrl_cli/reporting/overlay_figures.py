@@ -10,16 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.grid import describe_value, describe_values
 from lqrl_cli.experiments.sweep import Sweep
-from lqrl_cli.reporting.curves import centre, thinned
-from lqrl_cli.reporting.labels import Labels, sweep_labels
-from lqrl_cli.reporting.look import current_look
-from lqrl_cli.reporting.metric_figures import metric_figures
-from lqrl_cli.reporting.model_figures import totals
-from lqrl_cli.reporting.run_figures import regret_scale, theory_of, theta_errors
-from lqrl_cli.reporting.style import (
+from lqrl_cli.plotting.curves import centre, thinned
+from lqrl_cli.plotting.look import current_look
+from lqrl_cli.plotting.style import (
     BAND_NAME,
     THEORY,
     Drawing,
@@ -36,9 +31,14 @@ from lqrl_cli.reporting.style import (
     spread,
     what_is_drawn,
 )
+from lqrl_cli.reporting.labels import Labels, sweep_labels
+from lqrl_cli.reporting.metric_figures import metric_figures
+from lqrl_cli.reporting.model_figures import totals
+from lqrl_cli.reporting.run_figures import regret_scale, theory_of, theta_errors
 from lqrl_cli.reporting.tables import some_of
 from lqrl_cli.reporting.trend_figures import MOST_CURVES, trend_figures
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.arrays import Array
 
 _CAPTIONS = {
     "regret": "Regret against episodes.",

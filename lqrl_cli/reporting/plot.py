@@ -5,22 +5,22 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from lqrl_cli.computing import computing
-from lqrl_cli.config.limits import usable_cores
-from lqrl_cli.errors import InputError
+from lqrl_cli.compiled.computing import computing
 from lqrl_cli.experiments import workers
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
-from lqrl_cli.listener import Listener
+from lqrl_cli.plotting.fonts import font_warnings
+from lqrl_cli.plotting.look import Look, current_look, using
+from lqrl_cli.plotting.style import FORMATS
 from lqrl_cli.reporting.finding import Found, find_results, located
-from lqrl_cli.reporting.fonts import font_warnings
-from lqrl_cli.reporting.look import Look, current_look, using
 from lqrl_cli.reporting.report import Section, write_report
 from lqrl_cli.reporting.sections import MOST_EMBEDDED, Plan, overlay_section, stored_section
-from lqrl_cli.reporting.style import FORMATS
 from lqrl_cli.reporting.trend_figures import MOST_CURVES
 from lqrl_cli.store.cache import DAMAGE, RunCache, damaged
 from lqrl_cli.store.run import Run
-from lqrl_cli.text import quoted, suggestion
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.limits import usable_cores
+from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.text import quoted, suggestion
 
 Skip = Callable[[str], None]
 """What is told why something is left out."""

@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 import jinja2
 
-from lqrl_cli.files import make_folder, write_text
-from lqrl_cli.reporting.look import current_look
-from lqrl_cli.reporting.style import BAND_NAME, Picture
+from lqrl_cli.plotting.look import current_look
+from lqrl_cli.plotting.style import BAND_NAME, Picture
 from lqrl_cli.reporting.tables import Table
-from lqrl_cli.version import __version__
+from lqrl_cli.support.files import make_folder, write_text
+from lqrl_cli.support.version import __version__
 
 REPORT = "report.html"
 FULL_TEXT = "report-full.html"

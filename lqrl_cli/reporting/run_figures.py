@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.reporting import style
-from lqrl_cli.reporting.curves import MOST_POINTS, centre, thinned
-from lqrl_cli.reporting.look import current_look
+from lqrl_cli.plotting import style
+from lqrl_cli.plotting.curves import MOST_POINTS, centre, thinned
+from lqrl_cli.plotting.look import current_look
+from lqrl_cli.plotting.style import BAND_NAME, COLOURS, THEORY, Drawing, canvas, finished, spread
 from lqrl_cli.reporting.metric_figures import metric_figures
 from lqrl_cli.reporting.model_figures import episodes_seen, learnt, model_figures, totals
-from lqrl_cli.reporting.style import BAND_NAME, COLOURS, THEORY, Drawing, canvas, finished, spread
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import quantile
+from lqrl_cli.support.arrays import Array
 
 
 def run_figures(run: Run) -> Iterator[Drawing]:

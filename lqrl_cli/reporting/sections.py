@@ -9,22 +9,23 @@ from lqrl_cli.comparison.folder import open_comparison
 from lqrl_cli.comparison.notation import Notation
 from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.comparison.tables import grids
-from lqrl_cli.errors import InputError
 from lqrl_cli.experiments.sweep import Sweep, open_sweep
-from lqrl_cli.reporting import fit_tables, tables
+from lqrl_cli.plotting.style import Drawing, Picture, save_figures
+from lqrl_cli.reporting import tables
 from lqrl_cli.reporting.compare_figures import compare_figures
-from lqrl_cli.reporting.design_tables import design_findings, margin_table
 from lqrl_cli.reporting.finding import located
 from lqrl_cli.reporting.labels import Labels, overlay_labels, sweep_labels
 from lqrl_cli.reporting.overlay_figures import overlay_figures, sweep_figures
 from lqrl_cli.reporting.report import Link, Section
 from lqrl_cli.reporting.run_figures import run_figures
-from lqrl_cli.reporting.stored_fit import StoredFit
-from lqrl_cli.reporting.style import Drawing, Picture, save_figures
 from lqrl_cli.reporting.tables import Table
 from lqrl_cli.reporting.trend_figures import MOST_CURVES
+from lqrl_cli.rig.reporting import fit_tables
+from lqrl_cli.rig.reporting.design_tables import design_findings, margin_table
+from lqrl_cli.rig.reporting.stored_fit import StoredFit
 from lqrl_cli.store.cache import DAMAGE, RunCache, damaged
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.errors import InputError
 
 MOST_EMBEDDED = 18
 """The most figures of one section that a report embeds."""

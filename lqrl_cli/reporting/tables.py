@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from lqrl_cli.config.grid import describe_value
-from lqrl_cli.lq.policy import CONTINUOUS
+from lqrl_cli.lq.problem.policy import CONTINUOUS
 from lqrl_cli.store.outcomes import count_outcomes
 
 if TYPE_CHECKING:

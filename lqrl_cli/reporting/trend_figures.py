@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.grid import describe_value, describe_values
 from lqrl_cli.experiments.sweep import Sweep, Trend
-from lqrl_cli.reporting.curves import centre
-from lqrl_cli.reporting.labels import Labels
-from lqrl_cli.reporting.look import current_look
-from lqrl_cli.reporting.style import (
+from lqrl_cli.plotting.curves import centre
+from lqrl_cli.plotting.look import current_look
+from lqrl_cli.plotting.style import (
     THEORY,
     Drawing,
     canvas,
@@ -26,9 +24,11 @@ from lqrl_cli.reporting.style import (
     text_width,
     what_is_drawn,
 )
+from lqrl_cli.reporting.labels import Labels
 from lqrl_cli.reporting.tables import some_of
 from lqrl_cli.store.statistics import Slope
-from lqrl_cli.text import slug
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.text import slug
 
 MOST_CURVES = 12
 """More curves than this go on further figures."""

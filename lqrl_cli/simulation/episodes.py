@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lqrl_cli.lq.canonical import Problem, Start
-from lqrl_cli.lq.paths import Paths
-from lqrl_cli.lq.policy import Policy
+from lqrl_cli.lq.problem.canonical import Problem, Start
+from lqrl_cli.lq.problem.paths import Paths
+from lqrl_cli.lq.problem.policy import Policy
 from lqrl_cli.simulation.step_costs import step_costs
 from lqrl_cli.simulation.steps import Steps
 

@@ -13,7 +13,6 @@ import math
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import (
     Size,
@@ -28,7 +27,7 @@ from lqrl_cli.compiled.matrix import (
     zeros,
 )
 from lqrl_cli.compiled.random import generator, handle
-from lqrl_cli.lq.canonical import (
+from lqrl_cli.lq.problem.canonical import (
     Feedback,
     Problem,
     Shape,
@@ -37,9 +36,10 @@ from lqrl_cli.lq.canonical import (
     load_explored,
     load_motion,
 )
-from lqrl_cli.lq.policy import Policy
+from lqrl_cli.lq.problem.policy import Policy
 from lqrl_cli.simulation.moments import Moments
 from lqrl_cli.simulation.steps import exact_step
+from lqrl_cli.support.arrays import Array
 
 _UNUSED = np.random.default_rng(0)
 

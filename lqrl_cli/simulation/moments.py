@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 
 class Moments(NamedTuple):

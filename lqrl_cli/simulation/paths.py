@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import load, store, zeros
-from lqrl_cli.lq.canonical import Start
+from lqrl_cli.lq.problem.canonical import Start
 from lqrl_cli.simulation.moments import Moments
 from lqrl_cli.simulation.steps import HeldSteps, Steps
+from lqrl_cli.support.arrays import Array
 
 CHUNK = 2**19
 """The numbers per array in one chunk of episodes."""

@@ -6,8 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lqrl_cli.errors import InputError
-from lqrl_cli.lq.canonical import (
+from lqrl_cli.lq.problem.canonical import (
     Problem,
     Start,
     canonical,
@@ -15,14 +14,15 @@ from lqrl_cli.lq.canonical import (
     canonical_start,
     noise_root,
 )
-from lqrl_cli.lq.model import Dynamics, Task
-from lqrl_cli.lq.paths import Paths
-from lqrl_cli.lq.policy import Observations, Policy
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.paths import Paths
+from lqrl_cli.lq.problem.policy import Observations, Policy
 from lqrl_cli.simulation import gram, paths
 from lqrl_cli.simulation.episodes import play_episodes
 from lqrl_cli.simulation.moments import Moments
 from lqrl_cli.simulation.paths import Chunk
 from lqrl_cli.simulation.steps import HeldSteps, exact_steps, held_steps
+from lqrl_cli.support.errors import InputError
 
 Sampler: TypeAlias = Literal["auto", "paths"]
 

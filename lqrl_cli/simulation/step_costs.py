@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import corner, eye, inner, load, store, zeros
-from lqrl_cli.lq.canonical import Problem, Shape, load_cross, load_motion, shape_for
-from lqrl_cli.lq.transition import lifted_control, lifted_drift, second_moment, step
+from lqrl_cli.lq.problem.canonical import Problem, Shape, load_cross, load_motion, shape_for
+from lqrl_cli.lq.solvers.transition import lifted_control, lifted_drift, second_moment, step
+from lqrl_cli.support.arrays import Array
 
 
 class StepCosts(NamedTuple):

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.compiled import inline, kernel
 from lqrl_cli.compiled.matrix import Matrix, above, corner, count, eye, load, store, zeros
-from lqrl_cli.lq.canonical import (
+from lqrl_cli.lq.problem.canonical import (
     Feedback,
     Motion,
     Problem,
@@ -18,9 +17,10 @@ from lqrl_cli.lq.canonical import (
     noise_root,
     shape_for,
 )
-from lqrl_cli.lq.model import Dynamics, Task
-from lqrl_cli.lq.policy import Policy
-from lqrl_cli.lq.transition import lifted_drift, step
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.policy import Policy
+from lqrl_cli.lq.solvers.transition import lifted_drift, step
+from lqrl_cli.support.arrays import Array
 
 
 class Steps(NamedTuple):

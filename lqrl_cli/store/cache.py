@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from lqrl_cli.errors import InputError
 from lqrl_cli.store.reading import open_run
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.errors import InputError
 
 DAMAGE = (KeyError, TypeError, ValueError, IndexError, AttributeError)
 """What a stored record raises when it is used, if its entries are not what lqrl wrote."""

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.store.history import Metrics
+from lqrl_cli.support.arrays import Array
 
 NAME = "checksums.csv"
 

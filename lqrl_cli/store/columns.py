@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.config import Config
 from lqrl_cli.store.history import Metrics
+from lqrl_cli.support.arrays import Array
 
 TABLES = ("regret", "theta_error", "estimates")
 ALL_TABLES = (*TABLES, "plants", "metrics")

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.config import Config
 from lqrl_cli.store import checksums, columns
 from lqrl_cli.store.columns import ALL_TABLES
 from lqrl_cli.store.history import Histories, History, Metrics, given_metrics, room_for
 from lqrl_cli.store.rows import SeedRows
-from lqrl_cli.text import cell
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.text import cell
 
 # From 3.1, pandas reads floats exactly without being asked, and warns if it is asked.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.store.statistics import Slope, student_95
+from lqrl_cli.support.arrays import Array
 
 TOO_SHORT = "too short to tell"
 _MOST_BINS = 12

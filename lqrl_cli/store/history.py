@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.config.limits import LARGE_SEED_BYTES
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.limits import LARGE_SEED_BYTES
 
 Metrics: TypeAlias = dict[str, Array]
 """Each metric's value after each of the L cycles. It is NaN where the learner gave none."""

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from lqrl_cli.config.config import Config
-from lqrl_cli.files import make_folder, whole_file
 from lqrl_cli.store.columns import metric_columns, metric_names
 from lqrl_cli.store.csv_files import headers, parse_tables
 from lqrl_cli.store.history import Histories, History, Metrics, given_metrics, to_keep
+from lqrl_cli.support.files import make_folder, whole_file
 
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, EOFError, zipfile.BadZipFile)
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lqrl_cli.files import make_folder, to_json, write_text
+from lqrl_cli.support.files import make_folder, to_json, write_text
 
 Versions = dict[str, str]
 """The version of each of `SOFTWARE` in one process."""

@@ -9,13 +9,13 @@ from typing import Any
 
 from lqrl_cli.config.config import Config, resolve
 from lqrl_cli.config.source import Source
-from lqrl_cli.errors import InputError
-from lqrl_cli.files import input_path
 from lqrl_cli.store import checksums
 from lqrl_cli.store.columns import ALL_TABLES
 from lqrl_cli.store.csv_files import Parsed, parse_tables
 from lqrl_cli.store.run import Run
-from lqrl_cli.version import FORMAT
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.files import input_path
+from lqrl_cli.support.version import FORMAT
 
 
 def read_record(path: Path) -> dict[str, Any]:

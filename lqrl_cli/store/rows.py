@@ -6,8 +6,8 @@ from itertools import groupby, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.store.columns import group_size
+from lqrl_cli.support.arrays import Array
 
 
 class SeedRows:

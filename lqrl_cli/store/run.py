@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.config import Config
-from lqrl_cli.errors import InputError
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq.model import Dynamics
+from lqrl_cli.lq.problem.model import Dynamics
 from lqrl_cli.store import columns
 from lqrl_cli.store.csv_files import to_csv
 from lqrl_cli.store.growth import Growth, judge_growth
 from lqrl_cli.store.history import Histories, Metrics
 from lqrl_cli.store.statistics import quantile
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
 
 BAND = (0.1, 0.9)
 

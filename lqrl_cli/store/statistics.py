@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 
 def quantile(values: Array, level: float) -> Array:

@@ -15,15 +15,15 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from lqrl_cli.config.config import Config
-from lqrl_cli.errors import InputError
-from lqrl_cli.files import make_folder, to_json, whole_file, write_text
-from lqrl_cli.locks import can_lock
 from lqrl_cli.store import checksums, table_text
 from lqrl_cli.store.columns import ALL_TABLES
 from lqrl_cli.store.history import Histories
 from lqrl_cli.store.pending import read_batches, save_batch
 from lqrl_cli.store.reading import NewerFormat, promised_seeds, read_record, read_tables
 from lqrl_cli.store.run import Run
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.files import make_folder, to_json, whole_file, write_text
+from lqrl_cli.support.locks import can_lock
 
 
 class Store:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lqrl_cli.config import limits
-from lqrl_cli.config.auto_steps import suffices
+from lqrl_cli.config.keys.auto_steps import suffices
+from lqrl_cli.support import limits
 from lqrl_cli.theory.prediction import (
     BLOW_UP,
     BOUNDED,

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.computing import computing
+from lqrl_cli.compiled.computing import computing
 from lqrl_cli.config.config import Config
-from lqrl_cli.errors import InputError
-from lqrl_cli.listener import Listener
-from lqrl_cli.lq.information import Gram, sufficient_conditions
-from lqrl_cli.streams import PLANT, Streams
+from lqrl_cli.lq.limits.information import Gram, sufficient_conditions
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.streams import PLANT, Streams
 from lqrl_cli.theory.diagnosis import diagnose
 from lqrl_cli.theory.prediction import Theory
 from lqrl_cli.theory.relations import relation

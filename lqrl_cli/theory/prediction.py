@@ -10,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
 from lqrl_cli.config.config import Config
-from lqrl_cli.config.problem import fastest_rate
-from lqrl_cli.errors import InputError
+from lqrl_cli.config.keys.problem import fastest_rate
 from lqrl_cli.learning.combined import Combined
+from lqrl_cli.learning.estimators.least_squares import Ridge
 from lqrl_cli.learning.guard import Guarded
 from lqrl_cli.learning.interface import Cycle
-from lqrl_cli.learning.least_squares import Ridge
 from lqrl_cli.learning.rules import Greedy
-from lqrl_cli.lq.cramer_rao import Constant, CramerRao
-from lqrl_cli.lq.gap import Optimum
-from lqrl_cli.lq.information import Gram, optimal_gram
-from lqrl_cli.lq.model import Dynamics
-from lqrl_cli.lq.planning import PLANNERS
-from lqrl_cli.lq.policy import Policy
-from lqrl_cli.lq.riccati import solve_riccati
+from lqrl_cli.lq.gaps.optimum import Optimum
+from lqrl_cli.lq.limits.cramer_rao import Constant, CramerRao
+from lqrl_cli.lq.limits.information import Gram, optimal_gram
+from lqrl_cli.lq.problem.model import Dynamics
+from lqrl_cli.lq.problem.policy import Policy
+from lqrl_cli.lq.solvers.planning import PLANNERS
+from lqrl_cli.lq.solvers.riccati import solve_riccati
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
 
 BLOW_UP = 100
 """A policy has blown up if its gap is over this many times the optimal cost."""

@@ -7,10 +7,10 @@ from itertools import islice
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
-from lqrl_cli.config.learner_spec import LearnerSpec
+from lqrl_cli.config.keys.learner import LearnerSpec
 from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.simulation.plant import Plant
+from lqrl_cli.support.arrays import Array
 from lqrl_cli.theory.prediction import BLOW_UP, COLLAPSE, Theory
 
 _CYCLES = 10

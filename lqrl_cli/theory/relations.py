@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqrl_cli.arrays import Array
+from lqrl_cli.support.arrays import Array
 
 
 def combination(weights: Array, letter: str) -> str:

@@ -4,9 +4,9 @@ import math
 from itertools import islice
 from typing import Any
 
-from lqrl_cli.config import limits
-from lqrl_cli.config.schedule import terms
-from lqrl_cli.errors import InputError
+from lqrl_cli.config.keys.schedule import terms
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
 from lqrl_cli.theory.prediction import Theory
 
 

@@ -1,0 +1,1 @@
+"""A config's keys, with a module for each key or group of keys."""

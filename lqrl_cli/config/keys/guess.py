@@ -1,0 +1,76 @@
+"""The `guess` key: the model that a learner starts from, before it has any data."""
+
+import numpy as np
+
+from lqrl_cli.config.matrices import sizes
+from lqrl_cli.config.matrices.written import matrix
+from lqrl_cli.config.syntax.document import Node, at, entries
+from lqrl_cli.config.syntax.numbers import number
+from lqrl_cli.lq.problem import validation
+from lqrl_cli.lq.problem.default_guess import default_guess
+from lqrl_cli.lq.problem.known import Mask
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+
+
+def read_guess(node: Node | None, truth: Dynamics, task: Task) -> Dynamics:
+    """Read the guess, and put the known entries into it.
+
+    Parameters
+    ----------
+    node
+        The value of `guess`, which has `scale`, or some of A, B and drift; or None if there is no
+        such key. What it leaves out comes from `default_guess`, and a drift starts at 0.
+    truth
+        The true plant. `scale` multiplies it, and it gives the values of the known entries.
+    task
+        The task, for its sizes, its known entries and the default guess.
+
+    Returns
+    -------
+    Dynamics
+        The guessed A (n × n) and B (n × d), and a drift if the plant has one.
+    """
+    given = {} if node is None else entries(node, "guess", ["A", "B", "drift", "scale"])
+    true_parts = truth.parts
+    if "scale" in given:
+        with at(given["scale"], "guess.scale"), np.errstate(over="ignore"):
+            if len(given) > 1:
+                raise InputError("give either scale, or the parts A, B and drift.")
+            scale = number(given["scale"].text())
+            parts = {k: validation.finite("guess.scale", scale * v) for k, v in true_parts.items()}
+    else:
+        usual = default_guess(task, told=np.where(task.known.B, truth.B, 0.0))
+        parts = {"A": usual.A, "B": usual.B, "drift": np.zeros(task.n)}
+        for name, child in given.items():
+            with at(child, f"guess.{name}"):
+                if name not in true_parts:
+                    raise InputError("the plant has no drift. Add `drift`, or remove this guess.")
+                parts[name] = _read_part(child, name, task)
+                _require_agreement(name, parts[name], true_parts[name], getattr(task.known, name))
+    told = {k: np.where(getattr(task.known, k), v, parts[k]) for k, v in true_parts.items()}
+    return Dynamics(**told)
+
+
+def _read_part(node: Node, name: str, task: Task) -> Array:
+    key = f"guess.{name}"
+    if name == "A":
+        value = matrix(node, key, [(task.n, task.n)])
+        return validation.square(key, value, task.n, diagonal=False)
+    if name == "B":
+        value = matrix(node, key, sizes.input_shapes(task.n, task.d))
+        return validation.fitted_inputs(key, value, task.n, task.d)
+    return validation.filled(key, matrix(node, key, sizes.vector_shapes(task.n)), task.n)
+
+
+def _require_agreement(name: str, guessed: Array, true: Array, known: Mask) -> None:
+    wrong = np.argwhere(known & ~np.isclose(guessed, true, rtol=1e-9, atol=0))
+    if len(wrong):
+        place = tuple(wrong[0])
+        raise InputError(
+            f"guess.{name} has {guessed[place]:.12g} at entry "
+            f"({', '.join(str(k + 1) for k in place)}), but known.{name} tells the learner that it "
+            f"is {true[place]:.12g}. Make them agree, or remove guess.{name} with "
+            f"--set guess.{name}=null."
+        )

@@ -1,0 +1,201 @@
+"""The `learner` key: a built-in name or a user's class, with its options."""
+
+import copy
+import inspect
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from lqrl_cli.config.syntax.document import Node, at
+from lqrl_cli.config.syntax.numbers import is_number, number
+from lqrl_cli.learning import catalogue
+from lqrl_cli.learning.guard import Guarded
+from lqrl_cli.learning.interface import observes_paths
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.support.errors import InputError, describe
+from lqrl_cli.support.text import quoted, suggestion
+from lqrl_cli.usercode.loading import UserCode, find_user_code, user_class
+
+
+@dataclass(frozen=True, eq=False)
+class LearnerSpec:
+    """Which learner a config names. It can be sent to another process, and built there.
+
+    Attributes
+    ----------
+    name
+        A built-in name, or `file.py:Class` or `module:Class`.
+    options
+        The keywords for its constructor.
+    code
+        The source of a user's learner. A built-in one has None.
+    numerics
+        The version of the learner's seeded numbers.
+    unhashed
+        The options that stay out of the run's hash, since they are at their defaults.
+    is_loaded
+        False for a user's learner in a run opened from disk, whose code has not been looked at.
+    observes_paths
+        Whether its class asks for every episode's path. It is False unless that is loaded.
+    """
+
+    name: str
+    options: dict[str, Any]
+    code: UserCode | None = None
+    numerics: int = 1
+    unhashed: frozenset[str] = field(default_factory=frozenset)
+    is_loaded: bool = True
+    observes_paths: bool = False
+
+    @property
+    def label(self) -> str:
+        """The name without its folders."""
+        return re.split(r"[/\\]", self.name)[-1]
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """All of this that decides a seed's numbers, for the run's hash."""
+        hashed = {name: value for name, value in self.options.items() if name not in self.unhashed}
+        name = self.code.digest if self.code else self.name
+        return hashed | {"name": name if self.numerics == 1 else [name, self.numerics]}
+
+    def factory(self) -> Any:
+        """Give the learner's class. For a user's learner, this runs their code."""
+        if not self.is_loaded:
+            raise InputError(f"{self.label} is not loaded. Pass this config through load_config.")
+        return self.code.load() if self.code else catalogue.built_in_class(self.name)
+
+    def is_installed_version(self) -> bool:
+        """Tell whether this process has the version of the learner that was checked."""
+        return _numerics(self.factory()) == self.numerics
+
+    def build(self, task: Task, guess: Dynamics) -> Guarded:
+        """Make a fresh learner for this `task`, which starts from `guess`."""
+        given = (task, guess, self.options)
+        # What a user's learner changes in one seed must not reach the next.
+        own_task, own_guess, options = copy.deepcopy(given) if self.code else given
+        return Guarded(
+            lambda: self.factory()(own_task, own_guess, **options),
+            self.label,
+            task,
+            guess.drift is not None,
+            self.observes_paths,
+        )
+
+
+def read_learner(node: Node, task: Task, guess: Dynamics) -> LearnerSpec:
+    """Check the `learner` key.
+
+    Parameters
+    ----------
+    node
+        Its value: a name, a class, or a mapping with `name` and options.
+    task, guess
+        A built-in learner is tried on these, so that a bad option is refused with its line.
+
+    Returns
+    -------
+    LearnerSpec
+        A built-in learner has its other options filled in with their defaults.
+    """
+    given = dict(node.value) if isinstance(node.value, dict) else {"name": node}
+    named = given.pop("name", Node(catalogue.DEFAULT, node.origin, node.line))
+    with at(named, "learner"):
+        spec = _named(named)
+        try:
+            factory = spec.factory()
+            parameters = list(inspect.signature(factory).parameters.values())
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{spec.label} cannot be loaded: {describe(error)}") from error
+        with_paths = observes_paths(factory)
+    open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    valid = [p.name for p in parameters[2:] if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    defaults = {} if spec.code else {p.name: p.default for p in parameters[2:]}
+    annotations = {p.name: p.annotation for p in parameters}
+    options = dict(defaults)
+    for name, child in sorted(given.items()):
+        with at(child, f"learner.{name}"):
+            if name not in valid and not open_ended:
+                raise InputError(f"{spec.label} has no such option. {suggestion(name, valid)}")
+            if spec.code:
+                options[name] = _option(child)
+            else:
+                options[name] = _typed_option(child, defaults[name], annotations[name])
+                factory(task, guess, **options)
+    at_default = {name for name, default in defaults.items() if options[name] == default}
+    return replace(
+        spec,
+        options=options,
+        numerics=_numerics(factory),
+        unhashed=frozenset(at_default - catalogue.ALWAYS_HASHED.get(spec.name, set())),
+        observes_paths=with_paths,
+    )
+
+
+def unloaded_learner(node: Node) -> LearnerSpec | None:
+    """Describe the user's learner that `node` names, without its code. Others give None."""
+    given = dict(node.value) if isinstance(node.value, dict) else {"name": node}
+    with at(node, "learner"):
+        name = given.pop("name").text() if "name" in given else catalogue.DEFAULT
+        if ":" not in name:
+            return None
+        options = {option: _option(child) for option, child in given.items()}
+    return LearnerSpec(name, options, is_loaded=False)
+
+
+def _numerics(factory: Any) -> int:
+    stated = getattr(factory, "numerics", 1)
+    return stated if isinstance(stated, int) else 1
+
+
+def _named(node: Node) -> LearnerSpec:
+    if inspect.isclass(node.value):
+        if name := catalogue.built_in_name(node.value):
+            return LearnerSpec(name, {})
+        code = user_class(node.value)
+    elif node.text().lower() in catalogue.BUILT_IN:
+        return LearnerSpec(node.text().lower(), {})
+    elif ":" in node.text():
+        code = find_user_code(node)
+    else:
+        raise InputError(
+            f"{quoted(node.text())} is not a learner. {suggestion(node.text(), catalogue.BUILT_IN)}"
+            " Name your own as module:Class or file.py:Class."
+        )
+    return LearnerSpec(code.reference, {}, code)
+
+
+def _typed_option(node: Node, default: Any, annotation: Any) -> Any:
+    """A built-in learner's option, read as the kind of value that its constructor names."""
+    if annotation is float or isinstance(default, float):
+        return number(node.text())
+    if isinstance(default, str):
+        return node.text()
+    value = _option(node)
+    if default is not None and type(value) is not type(default):
+        raise InputError(f"it must be a value like {str(default).lower()}, not {quoted(value)}.")
+    return value
+
+
+def _option(node: Node) -> Any:
+    """A user's option, for which no key says what kind of value it is."""
+    if isinstance(node.value, list):
+        return [_option(item) for item in node.value]
+    if isinstance(node.value, dict):
+        return {name: _option(item) for name, item in node.value.items()}
+    if hasattr(node.value, "tolist"):
+        return node.value.tolist()
+    if not isinstance(node.value, str):
+        raise InputError("an option must be a number, text, a list or a mapping, to be stored.")
+    word = node.value.lower()
+    if node.is_null or node.is_quoted:
+        return None if node.is_null else node.value
+    if word in ("yes", "no", "on", "off"):
+        raise InputError(f"{word} is ambiguous. Write true or false, or put it in quotes.")
+    if word in ("true", "false"):
+        return word == "true"
+    if re.fullmatch(r"[-+]?[0-9]{1,30}", word):
+        return int(word)
+    return number(node.value) if is_number(node.value) else node.value

@@ -1,0 +1,250 @@
+"""The keys that state the control problem."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lqrl_cli.config.matrices import sizes
+from lqrl_cli.config.matrices.readings import Shape, choose
+from lqrl_cli.config.matrices.written import matrix, readings_of
+from lqrl_cli.config.syntax.document import Node, at, entries
+from lqrl_cli.config.syntax.numbers import number
+from lqrl_cli.lq.problem import validation
+from lqrl_cli.lq.problem.known import Mask, mask
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.phases import Phase, checker, phased
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted
+
+
+def read_truth(keys: dict[str, Node]) -> Dynamics:
+    """Read the true plant's drift matrices, which are hidden from the learner.
+
+    Parameters
+    ----------
+    keys
+        The config's entries, with A, B and x0, and perhaps drift. Where A is one number, the
+        number of states comes from x0, or from the rows of B if x0 is one number too. Where B's
+        file can be read in several ways, R or guess.B may give the number of controls.
+
+    Returns
+    -------
+    Dynamics
+        A (n × n) and B (n × d), for n states and d controls, and any drift.
+    """
+    readings = {}
+    for name in ("A", "x0", "B"):
+        with at(keys[name], name):
+            readings[name] = readings_of(keys[name], name)
+    n = sizes.count_states(**readings)
+    with at(keys["A"], "A"):
+        A = choose(readings["A"], [(n or 1, n or 1)])
+    with at(keys["x0"], "x0"):
+        states = choose(readings["x0"], sizes.vector_shapes(n)).size
+    with at(keys["B"], "B"):
+        d = sizes.count_controls(keys, n or states) if len(readings["B"]) > 1 else None
+        advice = "" if d else "Or give R as a list, with one entry for each control."
+        B = choose(readings["B"], sizes.input_shapes(n, d), advice)
+    if A.ndim == 0 and states == 1 and B.ndim == 2:
+        states = len(B)
+    with at(keys["A"], "A"):
+        A = validation.square("A", A, len(A) if A.ndim == 2 else states, diagonal=False)
+    with at(keys["B"], "B"):
+        B = validation.inputs("B", B, len(A))
+    drift = None
+    if "drift" in keys:
+        with at(keys["drift"], "drift"):
+            value = matrix(keys["drift"], "drift", sizes.vector_shapes(len(A)))
+            drift = validation.filled("drift", value, len(A))
+    return Dynamics(A=A, B=B, drift=drift)
+
+
+def read_task(
+    keys: dict[str, Node], n: int, d: int, known: dict[str, Mask] | None = None
+) -> tuple[Task, dict[str, Any]]:
+    """Read all that a learner may know: the costs, the references, the start and the noise.
+
+    Parameters
+    ----------
+    keys
+        The config's entries, with Q, R and T. By default sigma is the identity, and all the rest
+        is zero.
+    n, d
+        The numbers of states and controls, which the matrices must fit.
+    known
+        The masks from `read_known`.
+
+    Returns
+    -------
+    task : Task
+        The checked task.
+    resolved : dict
+        The same keys as a stored config gives them, with matrices at their full size. x0_cov, S,
+        the references and known are left out where they are zero.
+    """
+    with at(keys["T"], "T"):
+        T = number(keys["T"].text())
+        if not 1e-12 <= T <= 1e12:
+            raise InputError(f"T must be positive, from 1e-12 to 1e12, not {T:g}.")
+    varying = {
+        name: _phases(keys[name], name, size, T)
+        for name, size in (("Q", n), ("R", d), ("x_ref", n), ("u_ref", d))
+        if name in keys
+    }
+    fixed = {"x0": np.zeros(n), "G": np.zeros((n, n)), "sigma": np.eye(n)}
+    readers: dict[str, tuple[Callable[[str, Array, int], Array], list[Shape]]] = {
+        "x0": (validation.filled, sizes.vector_shapes(n)),
+        "G": (validation.cost, sizes.diagonal_shapes(n)),
+        "sigma": (validation.diffusion, [*sizes.diagonal_shapes(n), (n, None)]),
+        "x0_cov": (validation.cost, sizes.diagonal_shapes(n)),
+        "S": (partial(validation.fitted_inputs, d=d), sizes.input_shapes(n, d)),
+    }
+    for name, (check, shapes) in readers.items():
+        if name in keys:
+            with at(keys[name], name):
+                fixed[name] = check(name, matrix(keys[name], name, shapes), n)
+    parts: dict[str, Any] = varying | fixed
+    with at(keys.get("S", keys["T"]), "S"):  # All that is left to check is S against Q and R.
+        task = Task(T=T, known=known, **parts)
+
+    stored = {name: _stored(phases) for name, phases in varying.items()} | fixed
+    resolved = {"Q": stored["Q"], "R": stored["R"], "T": T}
+    resolved |= {name: stored[name] for name in ("x0", "G", "sigma")}
+    x_refs, u_refs = task.references
+    for name, value in (
+        ("x0_cov", task.x0_cov),
+        ("S", task.S),
+        ("x_ref", x_refs),
+        ("u_ref", u_refs),
+    ):
+        if value.any():
+            resolved[name] = stored[name]
+    if known:
+        resolved["known"] = {name: found.astype(int) for name, found in known.items()}
+    return task, resolved
+
+
+def _stored(phases: list[Phase]) -> Any:
+    return phases[0].value if len(phases) == 1 else [phase._asdict() for phase in phases]
+
+
+def _phases(node: Node, name: str, size: int, T: float) -> list[Phase]:
+    """Read a cost or a reference as a list of phases. One that is constant has one phase."""
+    phases = []
+    shapes = sizes.diagonal_shapes(size) if name in ("Q", "R") else sizes.vector_shapes(size)
+    with at(node, name):
+        if isinstance(node.value, list) and any(isinstance(i.value, dict) for i in node.value):
+            for item in node.value:
+                given = entries(item, name, ["until", "value"])
+                with at(item, name):
+                    if len(given) < 2:
+                        raise InputError("each phase needs both `until` and `value`.")
+                    until = given["until"].text()
+                    value = checker(name, size)(matrix(given["value"], name, shapes))
+                    phases.append(Phase(T if until == "T" else number(until), value))
+        else:
+            phases.append(Phase(T, matrix(node, name, shapes)))
+        ends, values = phased(name, phases, size, T)
+    return [Phase(float(end), value) for end, value in zip(ends, values, strict=True)]
+
+
+def read_known(node: Node | None, truth: Dynamics) -> dict[str, Mask]:
+    """Read which entries of the true plant a learner is told.
+
+    Parameters
+    ----------
+    node
+        The value of `known`, or None. Each of its parts A, B and drift is a mask of 0 and 1, `all`,
+        or `zeros` for the entries that are truly zero. One of those words alone covers every part.
+    truth
+        The true plant.
+
+    Returns
+    -------
+    dict
+        The mask of each part in which anything is known.
+    """
+    if node is None:
+        return {}
+    true_parts = {"A": truth.A, "B": truth.B, "drift": truth.drift}
+    if _word(node):
+        given = {name: node for name, part in true_parts.items() if part is not None}
+    else:
+        given = entries(node, "known", list(true_parts))
+    masks = {}
+    for name, true in true_parts.items():
+        if name not in given:
+            continue
+        key = f"known.{name}"
+        with at(given[name], key):
+            if true is None:
+                raise InputError("the plant has no drift. Add `drift`, or remove this mask.")
+            word = _word(given[name])
+            if word == "zeros":
+                masks[name] = true == 0
+            elif word:
+                masks[name] = mask(key, word, true.shape)
+            else:
+                shapes: list[Shape] = [true.shape, (true.size,), (true.size, 1)]
+                masks[name] = mask(key, matrix(given[name], key, shapes), true.shape)
+    return {name: found for name, found in masks.items() if found.any()}
+
+
+def _word(node: Node) -> str | None:
+    """The word that stands for a mask, if the node is one."""
+    word = node.value.strip().lower() if isinstance(node.value, str) else ""
+    if word.isalpha() and word not in ("all", "zeros"):
+        with at(node, "known"):
+            raise InputError(f"{quoted(node.value)} is not a mask. Write all, zeros, or 0s and 1s.")
+    return word if word.isalpha() else None
+
+
+def fastest_rate(truth: Dynamics, task: Task) -> float:
+    """Find the fastest rate of the plant, left alone or under its steady optimal control.
+
+    Parameters
+    ----------
+    truth
+        The plant's A and B.
+    task
+        The costs, which are averaged over the horizon.
+
+    Returns
+    -------
+    float
+        The largest modulus of an eigenvalue of A or of the Hamiltonian matrix, whose stable
+        eigenvalues are the optimal closed loop's. It is inf if that matrix overflows.
+    """
+    Q, R = task.mean_costs()
+    with np.errstate(all="ignore"):
+        coupling = truth.B @ np.linalg.solve(R, truth.B.T)
+        direct = np.linalg.solve(R, task.S.T)
+        A = truth.A - truth.B @ direct
+    hamiltonian = np.block([[A, -coupling], [task.S @ direct - Q, -A.T]])
+    if not np.isfinite(hamiltonian).all():
+        return math.inf
+    return max(float(np.abs(np.linalg.eigvals(M)).max()) for M in (truth.A, hamiltonian))
+
+
+def default_grid(truth: Dynamics, task: Task) -> int:
+    """Choose the integration grid of Algorithm 1, which observes and acts in continuous time.
+
+    Parameters
+    ----------
+    truth
+        The plant's A and B.
+    task
+        The costs and the horizon T.
+
+    Returns
+    -------
+    int
+        The steps in an episode: about 20 per time constant, 1/`fastest_rate`, in round numbers from
+        200 to 20,000.
+    """
+    wanted = 20 * task.T * fastest_rate(truth, task)
+    return next((N for N in (200, 500, 1000, 2000, 5000, 10_000) if N >= wanted), 20_000)

@@ -1,0 +1,312 @@
+"""How many episodes and steps each cycle has.
+
+A cycle is a batch of m episodes, all played with one policy, after which the learner updates its
+estimate. Each of those episodes lasts for the time T, and is cut into N equal steps.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate, count, islice, pairwise, repeat
+from typing import Any
+
+from lqrl_cli.config.syntax.document import Node, at, entries
+from lqrl_cli.config.syntax.numbers import integer, number
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+
+Rule = int | list[int] | dict[str, float]
+"""One number for all cycles, a list, or a first value and how it grows."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A schedule gives the size of every cycle, which is a batch of episodes under one policy.
+
+    Attributes
+    ----------
+    episodes
+        The number of episodes m in each cycle.
+    steps
+        The number of steps N in an episode, for each cycle.
+    growth
+        The factor by which m grows from cycle to cycle where it is geometric, and otherwise None.
+    power
+        The power of the episodes by which N grows in the end, where its rule says so.
+    is_auto
+        Whether N was written as `auto`.
+    """
+
+    episodes: tuple[int, ...]
+    steps: tuple[int, ...]
+    growth: float | None = None
+    power: float | None = None
+    is_auto: bool = False
+
+    @property
+    def totals(self) -> list[int]:
+        """The number of episodes M that have been played by the end of each cycle."""
+        return list(accumulate(self.episodes))
+
+    def spaced_estimates(self, most: int) -> list[int]:
+        """Choose estimates that are evenly spaced in the logarithm of the episodes behind them.
+
+        Where cycles are too far apart for that, each is taken, and the rest share what is left.
+
+        Parameters
+        ----------
+        most
+            How many to choose, at least 3.
+
+        Returns
+        -------
+        list of int
+            Indices from 0 to L, in order. They include the guess, 0; the last estimate that is
+            played, L − 1; and the final one, L.
+        """
+        cycles = len(self.episodes)
+        if most > cycles:
+            return list(range(cycles + 1))
+        logs = [-math.inf, *map(math.log, self.totals)]
+        halfway = [(low + high) / 2 for low, high in pairwise(logs)]
+        played = cycles - 1
+        chosen = [0] if most == 3 else [0, 1]
+        for left in range(most - 3, 1, -1):
+            here = logs[chosen[-1]]
+            wanted = here + (logs[played] - here) / left
+            nearest = bisect_left(halfway, wanted - 1e-9)  # So that rounding decides no tie.
+            chosen.append(min(max(nearest, chosen[-1] + 1), played - left + 1))
+        return [*chosen, played, cycles]
+
+
+def ceiling(value: float) -> int:
+    """Round `value` up to a whole number, allowing for rounding error, so that 20·√2² is 40."""
+    nearest = round(value)
+    return nearest if abs(value - nearest) <= 1e-12 * value else math.ceil(value)
+
+
+def terms(rule: Rule, delta: float) -> Iterator[int]:
+    """Generate the value of m or N for each cycle in turn.
+
+    Parameters
+    ----------
+    rule
+        One number for all cycles, a list, or a mapping for ⌈first·growth^cycle⌉. A mapping may cap
+        the values with `max`, or have `C` in place of `first`.
+    delta
+        The config's δ. With `C`, the first value is ⌈−C ln δ⌉.
+
+    Yields
+    ------
+    int
+        The values from cycle 0 on. They never end, unless the rule is a list.
+    """
+    if isinstance(rule, list):
+        yield from rule
+        return
+    if not isinstance(rule, dict):
+        yield from repeat(rule)
+        return
+    first = rule["first"] if "first" in rule else ceiling(rule["C"] * -math.log(delta))
+    most = int(rule.get("max", 10 * limits.EPISODES))
+    for cycle in count():
+        value = ceiling(first * rule["growth"] ** cycle)
+        if value >= most:
+            yield from repeat(most)
+        yield value
+
+
+def read_schedule(
+    keys: dict[str, Node],
+    root: Node,
+    T: float,
+    delta: float,
+    grid: int | None,
+    choose_steps: Callable[[], Rule] | None = None,
+) -> tuple[Schedule, dict[str, Any]]:
+    """Read the keys `m`, `N` or `tau`, and `episodes` or `cycles`, and lay out the cycles.
+
+    Parameters
+    ----------
+    keys
+        The config's entries. Each of these keys has a default.
+    root
+        The whole config, at which an error is placed if its key was not given.
+    T
+        The length of an episode, which `tau` must divide.
+    delta
+        The config's δ, which with `m.C` sets the first cycle's episodes.
+    grid
+        The default N under Algorithm 1, where N is only an integration grid. It is None under
+        Algorithm 2, where N by default starts at 20 and grows as the square root of m.
+    choose_steps
+        Gives the rule for `N: auto`.
+
+    Returns
+    -------
+    schedule : Schedule
+        The episodes and steps of each cycle.
+    resolved : dict
+        The same keys as a stored config gives them, with their defaults filled in.
+    """
+    for one, other in (("N", "tau"), ("episodes", "cycles")):
+        if one in keys and other in keys:
+            with at(keys[other], ""):
+                raise InputError(f"{other} and {one} ({keys[one].place}) are both given. Keep one.")
+    m = _rule(keys.get("m"), "m", {"C": 10.0, "growth": 2.0}, limits.EPISODES)
+    growth = m["growth"] if isinstance(m, dict) else None
+    resolved: dict[str, Any] = {"m": m}
+    auto = "N" in keys and is_auto(keys["N"])
+    if "tau" in keys:
+        with at(keys["tau"], "tau"):
+            N: Rule = _steps_of(number(keys["tau"].text()), T)
+        resolved["tau"] = float(f"{T / next(terms(N, delta)):.15g}")
+    elif grid and (auto or "N" not in keys):
+        N = grid
+        resolved["N"] = N
+    elif auto and choose_steps:
+        with at(keys["N"], "N"):
+            N = choose_steps()
+        resolved["N"] = N
+    else:
+        usual = {"first": grid or 20, "growth": 1.0 if grid else math.sqrt(growth or 1)}
+        N = _rule(keys.get("N"), "N", usual, limits.STEPS)
+        resolved["N"] = N
+
+    lengths = [len(rule) for rule in (m, N) if isinstance(rule, list)]
+    stop = "cycles" if "cycles" in keys or (lengths and "episodes" not in keys) else "episodes"
+    with at(keys.get(stop, keys.get("m", root)), stop if stop in keys else "m"):
+        limit = limits.CYCLES if stop == "cycles" else limits.EPISODES
+        resolved[stop] = max(lengths) if stop == "cycles" and lengths else 10**6
+        if stop in keys:
+            resolved[stop] = integer(keys[stop].text(), 1, limit)
+        episodes = _episodes(terms(m, delta), stop, resolved[stop])
+    power = N.get("power") if isinstance(N, dict) else None
+    if isinstance(N, dict) and power is not None:
+        steps = tuple(_paced(N, seen) for seen in accumulate(episodes[:-1], initial=0))
+    else:
+        steps = tuple(islice(terms(N, delta), len(episodes)))
+    with at(keys.get("N", root), "N"):
+        if len(steps) < len(episodes):
+            raise InputError(f"N lists {len(steps)} cycles, but the run has {len(episodes)}.")
+        if max(steps) > limits.STEPS:
+            cycle = next(k for k, value in enumerate(steps) if value > limits.STEPS)
+            raise InputError(
+                f"N passes the limit of {limits.STEPS:,} steps in cycle {cycle}. "
+                "Set N.max, or lower its growth or the episodes."
+            )
+    return Schedule(episodes, steps, growth, power, auto), resolved
+
+
+def is_auto(node: Node) -> bool:
+    """Tell whether the value of N at `node` is the word `auto`."""
+    return isinstance(node.value, str) and node.value.strip().lower() == "auto"
+
+
+def _paced(rule: dict[str, float], seen: int) -> int:
+    """N after so many episodes: `first` until there are `from`, and then growing as their power."""
+    steps = ceiling(rule["first"] * max(1.0, seen / rule["from"]) ** rule["power"])
+    return min(steps, int(rule.get("max", steps)))
+
+
+def _rule(node: Node | None, key: str, usual: dict[str, float], limit: int) -> Rule:
+    """Read `m` or `N`, taking from `usual` whatever is not given."""
+    if node is None:
+        return usual
+    with at(node, key):
+        if isinstance(node.value, str):
+            return integer(node.text(), 1, limit)
+        if not isinstance(node.value, dict):
+            return integers(node, 1, limit)
+        own = ["C"] if key == "m" else ["max", "from", "power"]
+        given = entries(node, key, ["first", "growth", *own])
+        if "C" in given and "first" in given:
+            raise InputError("C and first both set the first cycle. Keep one.")
+        if "growth" in given and given.keys() & {"from", "power"}:
+            raise InputError("growth and power both say how N grows. Keep one.")
+        if "from" in given and "power" not in given:
+            raise InputError("from needs a power of the episodes, by which N then grows.")
+    rule = {name: value for name, value in usual.items() if name != "C" or "first" not in given}
+    if "power" in given:
+        rule = {"first": usual["first"], "from": 1}
+    for name, child in given.items():
+        with at(child, f"{key}.{name}"):
+            rule[name] = _part_of_rule(name, child.text(), limit)
+    order = ("C", "first", "growth", "from", "power", "max")
+    return {name: rule[name] for name in order if name in rule}
+
+
+def _part_of_rule(name: str, text: str, limit: int) -> float:
+    if name in ("first", "max", "from"):
+        return integer(text, 1, limits.EPISODES if name == "from" else limit)
+    value = number(text)
+    if name == "power" and not 0 <= value <= 2:
+        raise InputError(f"{value:g} must be from 0 to 2.")
+    if name != "power" and not (1 if name == "growth" else 1e-15) <= value <= limits.EPISODES:
+        low = "at least 1" if name == "growth" else "positive"
+        raise InputError(f"{value:g} must be {low}, and at most 1e15.")
+    return value
+
+
+def integers(node: Node, low: int, high: int) -> list[int]:
+    """Read a list of whole numbers within bounds, or raise `InputError`.
+
+    Parameters
+    ----------
+    node
+        A list or a one-dimensional array, which must not be empty.
+    low, high
+        The least and the greatest value that is allowed.
+
+    Returns
+    -------
+    list of int
+        The numbers, in the order given.
+    """
+    if isinstance(node.value, list):
+        texts = [item.text() for item in node.value]
+    elif getattr(node.value, "ndim", 0) == 1:
+        texts = [str(item) for item in node.value]
+    else:
+        raise InputError("a whole number or a list of them belongs here.")
+    if not texts:
+        raise InputError("the list is empty. Give it at least one number.")
+    return [integer(text, low, high) for text in texts]
+
+
+def _steps_of(tau: float, T: float) -> int:
+    """Give N = T/tau, which must be a whole number."""
+    if tau <= 0:
+        raise InputError(f"tau must be positive, not {tau:g}.")
+    exact = T / tau
+    if exact > limits.STEPS * (1 + 1e-9):
+        raise InputError(f"T/tau is past the limit of {limits.STEPS:,} steps. Raise tau.")
+    if exact < 0.5 or abs(exact - round(exact)) > 1e-9 * exact:
+        fewer = max(1, math.floor(exact))
+        offers = " or ".join(f"{T / N:.12g} (N = {N})" for N in (fewer, fewer + 1))
+        raise InputError(f"tau = {tau:.12g} does not divide T = {T:.12g}. Use {offers}.")
+    return round(exact)
+
+
+def _episodes(sizes: Iterator[int], stop: str, target: int) -> tuple[int, ...]:
+    """Take cycles until there are `target` "cycles", or `target` "episodes", as `stop` says."""
+    chosen: list[int] = []
+    total = 0
+    while (len(chosen) if stop == "cycles" else total) < target:
+        size = next(sizes, None)
+        if size is None:
+            raise InputError(
+                f"m lists {len(chosen)} cycles with {total:,} episodes, too few for "
+                f"{target:,} {stop}. Lengthen the list, or set cycles to its length."
+            )
+        chosen.append(size if stop == "cycles" else min(size, target - total))
+        total += chosen[-1]
+        if total > limits.EPISODES:
+            raise InputError("the episodes pass the limit of 1e15 in all. Lower cycles or m.")
+        if len(chosen) > limits.CYCLES:
+            raise InputError(
+                f"the run passes the limit of {limits.CYCLES:,} cycles. "
+                "Raise m or its growth, or lower the episodes."
+            )
+    return tuple(chosen)

@@ -1,0 +1,78 @@
+"""The whole statement of a problem: the plant, the task and the guess."""
+
+from typing import Any, NamedTuple
+
+from lqrl_cli.config.keys import problem
+from lqrl_cli.config.keys.guess import read_guess
+from lqrl_cli.config.keys.plant import with_defaults
+from lqrl_cli.config.syntax.document import Node, Origin, from_python
+from lqrl_cli.config.syntax.numbers import number
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.plants.families import Family
+
+TASK_KEYS = ("Q", "R", "T", "x0", "G", "sigma", "x0_cov", "S", "x_ref", "u_ref", "drift")
+PROBLEM_KEYS = ("plant", "A", "B", *TASK_KEYS, "known", "guess")
+
+
+class Statement(NamedTuple):
+    """A checked problem: its `truth`, `task` and `guess`, and its `keys` as they are stored."""
+
+    truth: Dynamics
+    task: Task
+    guess: Dynamics
+    keys: dict[str, Any]
+
+
+def read_statement(keys: dict[str, Node]) -> Statement:
+    """Check the problem among a config's `keys`, which have A and B."""
+    truth = problem.read_truth(keys)
+    known = problem.read_known(keys.get("known"), truth)
+    task, task_keys = problem.read_task(keys, *truth.shape, known)
+    guess = read_guess(keys.get("guess"), truth, task)
+    return Statement(truth, task, guess, {**truth.parts, **task_keys, "guess": guess.parts})
+
+
+def family_keys(family: Family, written: dict[str, Node], first: Statement) -> dict[str, Any]:
+    """Give the keys that are stored for a family, from which any seed's problem is read again.
+
+    Parameters
+    ----------
+    family
+        What the plants are drawn from.
+    written
+        The keys that the user gave. The rest may differ from one draw to the next.
+    first
+        The problem of one draw, in which those keys have been checked.
+
+    Returns
+    -------
+    dict
+    """
+    stored: dict[str, Any] = {"plant": {"family": family.name, **family.options}}
+    stored |= {key: first.keys.get(key, 0) for key in TASK_KEYS if key in written}
+    if "known" in written:
+        stored["known"] = _known_as_written(written["known"], first)
+    if guess := written["guess"].value if "guess" in written else None:
+        names = sorted(guess.keys() - {"scale"})
+        parts: dict[str, Any] = {name: first.guess.parts[name] for name in names}
+        stored["guess"] = parts or {"scale": number(guess["scale"].text())}
+    return stored
+
+
+def _known_as_written(node: Node, first: Statement) -> Any:
+    """`zeros` is kept as a word, since each draw has its own."""
+    if isinstance(node.value, str):
+        return node.value.strip().lower()
+    return {
+        name: "zeros"
+        if str(child.value).strip().lower() == "zeros"
+        else getattr(first.task.known, name).astype(int)
+        for name, child in sorted(node.value.items())
+    }
+
+
+def drawn_statement(family: Family, stored: dict[str, Any], seed: int) -> Statement:
+    """Read the problem of one `seed` of a `family`, from the keys that are `stored` for it."""
+    own = {key: stored[key] for key in PROBLEM_KEYS[1:] if key in stored}
+    written = from_python(own, Origin(f"the plant of seed {seed}")).value
+    return read_statement(with_defaults(written, family.draw(seed), family.name))

@@ -1,0 +1,1 @@
+"""Matrices as people write and save them."""

@@ -1,0 +1,154 @@
+"""Matrices in .csv, .npy, .npz and .mat files. Pickles are never loaded."""
+
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from lqrl_cli.config.matrices.matlab_text import octave_matrix, octave_variables, plain_rows
+from lqrl_cli.config.matrices.readings import Reading
+from lqrl_cli.config.matrices.tables import table_readings
+from lqrl_cli.config.syntax.document import TOO_WIDE
+from lqrl_cli.lq.problem.validation import finite
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import decode, encoding_of, suggestion
+
+REFERENCE = re.compile(r"(?P<path>.+\.(?i:csv|tsv|txt|npy|npz|mat))(?::(?P<variable>\w+))?")
+
+
+def read_matrix_file(path: Path, variable: str | None, key: str) -> list[Reading]:
+    """Read one matrix from a file, in the format that its suffix names.
+
+    Parameters
+    ----------
+    path
+        A .npy, .npz or .mat file. Any other is read as a table of text.
+    variable
+        The name of an array in a .mat or .npz file. With None, the file's only array is taken, or
+        else the one named by `key`.
+    key
+        The config's key. Only its last part counts, so "guess.A" picks the variable A.
+
+    Returns
+    -------
+    list of Reading
+        The ways to read it, of which only a table can have several. From a table or a .mat file, a
+        single row comes as a flat list, and a single entry as a number.
+    """
+    kind = path.suffix.lower()
+    if variable and kind not in (".mat", ".npz"):
+        raise InputError(f"{path.name} holds one matrix, so remove :{variable}.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if kind in (".mat", ".npz", ".npy"):
+                return [Reading(finite(key, _array(path, variable, key)))]
+            return table_readings(path.name, _text(path))
+    except InputError:
+        raise
+    except NotImplementedError:
+        raise InputError(f"{path.name} is in MATLAB's v7.3 format. Save it with -v7.") from None
+    except Exception as error:  # These readers raise a dozen kinds on a damaged file.
+        raise InputError(f"{path.name} is not a readable {kind} file: {error}") from None
+
+
+def _array(path: Path, variable: str | None, key: str) -> Any:
+    kind = path.suffix.lower()
+    if kind == ".mat":
+        read = _matlab_text if _is_text(path) else _matlab
+        return _flat(read(path, variable, key))
+    if kind == ".npz":
+        with zipfile.ZipFile(path) as archive:
+            names = [name.removesuffix(".npy") for name in archive.namelist()]
+            with archive.open(f"{_pick(path, names, variable, key)}.npy") as member:
+                return _numpy(member)
+    with path.open("rb") as file:
+        return _numpy(file)
+
+
+def _flat(rows: Any) -> Any:
+    """MATLAB has no flat lists, so a single row stands for one."""
+    if len(rows) != 1:
+        return rows
+    return rows[0] if len(rows[0]) != 1 else rows[0][0]
+
+
+def _pick(path: Path, names: list[str], variable: str | None, key: str) -> str:
+    wanted = variable or (names[0] if len(names) == 1 else key.rpartition(".")[2])
+    if wanted not in names:
+        raise InputError(f"{path.name} has no variable {wanted}. {suggestion(wanted, names)}")
+    return wanted
+
+
+def _require_small(shape: tuple[int, ...]) -> None:
+    if len(shape) > 2:
+        raise InputError(f"the array has {len(shape)} dimensions, but a matrix has two.")
+    if max(shape, default=1) > limits.DIMENSION:
+        raise InputError(f"its size of {max(shape):,} is past the limit of {TOO_WIDE}")
+
+
+def _numpy(file: IO[bytes]) -> Any:
+    """Read a .npy array, once its header has shown it to be small and real."""
+    reader: Any = np.lib.format
+    if reader.read_magic(file) == (1, 0):
+        shape, _, dtype = reader.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = reader.read_array_header_2_0(file)
+    _require_small(shape)
+    if dtype.kind not in "biuf":
+        raise InputError(f"the file holds {dtype} values, not real numbers. Pickles are not read.")
+    file.seek(0)
+    return reader.read_array(file, allow_pickle=False)
+
+
+def _matlab(path: Path, variable: str | None, key: str) -> Any:
+    from scipy import io
+
+    shapes = {name: shape for name, shape, _ in io.whosmat(path)}
+    name = _pick(path, list(shapes), variable, key)
+    _require_small(shapes[name])
+    array = io.loadmat(path, variable_names=[name])[name]
+    array = array.toarray() if hasattr(array, "toarray") else array
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} in {path.name} is not a matrix of real numbers.")
+    return array
+
+
+def _is_text(path: Path) -> bool:
+    """Tell a .mat file of text from a binary one, whose first bytes hold a name or a zero."""
+    with path.open("rb") as file:
+        start = file.read(128)
+    if start.startswith((b"Octave-1-", b"\x1f\x8b", b"\x89HDF")):
+        raise InputError(f"{path.name} is in one of Octave's binary formats. Save it with -v7.")
+    text = start.decode(encoding_of(start), errors="replace")
+    return not start.startswith(b"MATLAB") and not re.search("[\0-\x08]", text)
+
+
+def _matlab_text(path: Path, variable: str | None, key: str) -> Any:
+    text = _text(path)
+    if variables := octave_variables(text):
+        chosen = variables[_pick(path, list(variables), variable, key)]
+        _require_small(chosen.shape)
+        return octave_matrix(chosen)
+    try:
+        rows = plain_rows(text)
+    except InputError as error:
+        raise ValueError(error) from None
+    if variable:
+        raise InputError(f"{path.name} holds one matrix with no name, so remove :{variable}.")
+    if len(set(map(len, rows))) > 1:
+        raise InputError(
+            f"the rows of {path.name} differ in length. With -ascii, save one matrix to a file."
+        )
+    return rows
+
+
+def _text(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(limits.CONFIG_BYTES + 1)
+    if len(data) > limits.CONFIG_BYTES:
+        raise InputError(f"{path.name} is past the limit of 20 MB. Save it as .npy.")
+    return decode(data)

@@ -1,0 +1,115 @@
+"""A whole plant from one place on disk: a .mat or .npz file, or the folder of a fit."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from lqrl_cli.config.matrices.files import _is_text, _text, read_matrix_file
+from lqrl_cli.config.matrices.matlab_text import octave_variables
+from lqrl_cli.lq.problem import validation
+from lqrl_cli.plants.families import Keys
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.version import FORMAT
+
+SUFFIXES = (".mat", ".npz")
+FIT_FILE = "estimate.json"
+
+
+def read_plant_file(path: Path) -> Keys:
+    """Read A and B from the .mat or .npz file at `path`, in which B may be called B2."""
+    A = np.atleast_2d(_read(path, "A"))
+    if A.shape[0] != A.shape[1] or not A.size:
+        raise InputError(f"A in {path.name} must be square, not {A.shape[0]} × {A.shape[1]}.")
+    names = _variables(path)
+    if "E" in names:
+        _refuse_descriptor(path, len(A))
+    choices = [_controls(path, name, len(A)) for name in ("B", "B2") if name in names]
+    if not choices:
+        raise InputError(f"{path.name} has neither B nor B2. {_by_name(path, 'NAME')}")
+    if not np.array_equal(choices[0], choices[-1]):
+        raise InputError(
+            f"{path.name} has both B and B2, which differ, and either may be the control's. "
+            f"{_by_name(path, 'B2')}"
+        )
+    return {"A": A, "B": choices[0]}
+
+
+def _read(path: Path, name: str) -> Array:
+    return read_matrix_file(path, name, name)[0].values
+
+
+def _variables(path: Path) -> list[str]:
+    """The names in a file that has been read once, and so is known to be sound."""
+    if path.suffix.lower() == ".npz":
+        with zipfile.ZipFile(path) as archive:
+            return [name.removesuffix(".npy") for name in archive.namelist()]
+    if _is_text(path):
+        return list(octave_variables(_text(path)))
+    from scipy import io
+
+    return [name for name, _, _ in io.whosmat(path)]
+
+
+def _controls(path: Path, name: str, n: int) -> Array:
+    """A stored number is a 1 × 1 matrix, where a written one is a multiple of the identity."""
+    return validation.inputs(f"{name} in {path.name}", np.atleast_1d(_read(path, name)), n)
+
+
+def _refuse_descriptor(path: Path, n: int) -> None:
+    """Benchmark collections store E dx/dt = Ax + Bu, whose A and B alone are another plant."""
+    try:
+        E = np.atleast_2d(_read(path, "E"))
+    except InputError:  # It is no real matrix, so it is not that E.
+        return
+    if E.shape == (n, n) and not np.array_equal(E, np.eye(n)):
+        raise InputError(
+            f"{path.name} has a matrix E, so its plant may be E dx/dt = Ax + Bu. If so, save "
+            f"inv(E) A and inv(E) B as A and B, without E. {_by_name(path, 'B')}"
+        )
+
+
+def _by_name(path: Path, control: str) -> str:
+    return (
+        f"To pick the matrices yourself, replace plant with `A: {path.name}:A` and "
+        f"`B: {path.name}:{control}`."
+    )
+
+
+def read_fit(path: Path) -> Keys:
+    """Read A, B, sigma and any drift from the estimate.json at `path`, which `lqrl fit` wrote."""
+    try:
+        record = json.loads(path.read_bytes())
+        is_newer = record["format"] > FORMAT
+        keys = {} if is_newer else {name: record[name] for name in ("A", "B", "sigma")}
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is damaged, or was not written by `lqrl fit`.") from None
+    if is_newer:
+        raise InputError(f"{path} has a format newer than {FORMAT}. Upgrade lqrl.")
+    if not record.get("identifiable", True):
+        raise InputError(
+            f"the fit in {path.parent} is not identifiable, so it has no A or B. Record trials "
+            "with noise added to the control, and fit again."
+        )
+    if record.get("trust") == "unusable":
+        raise InputError(
+            f"the fit in {path.parent} is unusable. Read its warnings, and record again."
+        )
+    beyond = {
+        "hidden states": record.get("has_hidden_states"),
+        "a delay": record.get("delay"),
+        "disturbances": record.get("disturbances"),
+        "dry friction": record.get("friction_of"),
+    }
+    if parts := [name for name, is_there in beyond.items() if is_there]:
+        raise InputError(
+            f"the fit in {path.parent} has {' and '.join(parts)}, which an experiment's plant "
+            f"cannot have. To go without, copy A, B and sigma from {path.name} into the config."
+        )
+    if np.any(record.get("drift")):
+        keys["drift"] = record["drift"]
+    return {name: validation.finite(f"{name} in {path}", value) for name, value in keys.items()}

@@ -1,0 +1,126 @@
+"""Matrices as people write them: lists, rows pasted from MATLAB or NumPy, or files."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from lqrl_cli.config.matrices.files import REFERENCE, read_matrix_file
+from lqrl_cli.config.matrices.readings import Reading, Shape, choose
+from lqrl_cli.config.syntax.document import TOO_WIDE, Node
+from lqrl_cli.config.syntax.numbers import is_number, number
+from lqrl_cli.lq.problem.validation import finite
+from lqrl_cli.support import limits
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+
+
+def matrix(node: Node, name: str, shapes: Sequence[Shape] = ()) -> Array:
+    """Read a config's value as a number, a flat list or a matrix.
+
+    The shape is left as it was written. `lqrl_cli.lq.problem.validation` fits it to the problem.
+
+    Parameters
+    ----------
+    node
+        A number, nested lists, rows pasted from MATLAB or NumPy, an array, or a file's name such as
+        `A.csv` or `plant.mat:A`.
+    name
+        Its key, for error messages. It also picks the variable in a file that has several.
+    shapes
+        The shapes that it may have, such as `[(n, n), ()]`, with None for any length. They only
+        choose among the readings of a table, as when `0,5` is one entry or two. A doubt that they
+        leave raises `InputError`.
+
+    Returns
+    -------
+    Array
+        Finite floats, with 0, 1 or 2 dimensions.
+    """
+    return choose(readings_of(node, name), shapes)
+
+
+def readings_of(node: Node, name: str) -> list[Reading]:
+    """List the ways to read `node`, the value of the key `name`, among which `matrix` chooses."""
+    if isinstance(node.value, dict):
+        raise InputError("a matrix belongs here, like [[0, 1], [-1, 0]], not a mapping.")
+    if isinstance(node.value, str) and (file := REFERENCE.fullmatch(node.text().strip())):
+        readings = read_matrix_file(node.find_file(file["path"]), file["variable"], name)
+    else:
+        readings = [Reading(finite(name, _even(_nested(node))))]
+    array = readings[-1].values
+    if array.ndim > 2:
+        raise InputError(f"{name} has {array.ndim} dimensions, but a matrix has two.")
+    small = [each for each in readings if max(each.values.shape, default=1) <= limits.DIMENSION]
+    if not small:
+        _within_limit(max(array.shape))
+    return small
+
+
+def _within_limit(length: int) -> None:
+    if length > limits.DIMENSION:
+        raise InputError(f"its size of {length:,} is past the limit of {TOO_WIDE}")
+
+
+def _even(values: Any) -> Any:
+    """Give the rows back, if they are all of one length."""
+    if isinstance(values, list):
+        lengths = [len(row) if isinstance(row, list) else 1 for row in values]
+        for index, length in enumerate(lengths):
+            if length != lengths[0]:
+                raise InputError(
+                    f"row 1 has {lengths[0]} entries but row {index + 1} has {length}. "
+                    "Rows must be of one length, and decimals take a point."
+                )
+    return values
+
+
+def _nested(node: Node) -> Any:
+    """Turn a node into a number or nested lists of numbers. An array is left as it is."""
+    if isinstance(node.value, str):
+        return _entry(node.text())
+    if isinstance(node.value, dict):
+        raise InputError("a matrix holds numbers, not `key: value` entries.")
+    if not isinstance(node.value, list):
+        return node.value
+    _within_limit(len(node.value))
+    texts = [item.value for item in node.value]
+    if all(isinstance(text, str) for text in texts) and any(re.search("[;\n]", t) for t in texts):
+        return _pasted(",".join(texts))  # YAML has split MATLAB's [0, 1; 2, 3] at its commas.
+    values = [_nested(item) for item in node.value]
+    if len(values) == 1 and isinstance(texts[0], str) and isinstance(values[0], list):
+        return values[0]
+    return values
+
+
+def _entry(text: str) -> Any:
+    """Read text that is either one number or pasted rows."""
+    if re.search(r"[\s;\[]", text.strip()) and not is_number(text):
+        return _pasted(text)
+    return number(text)
+
+
+def _pasted(text: str) -> Any:
+    """Rows end at a semicolon, a line break or a bracket. A single row is a flat list."""
+    text = re.sub(r"^\s*\w+\s*=", "", text).strip().removesuffix(";")
+    if call := re.fullmatch(r"(?:np\.|numpy\.)?(?:array|matrix)\((.*)\)", text, re.DOTALL):
+        text = re.sub(r"\],\s*(?:dtype|shape)=[^\]]*$", "]", call[1])
+    factor = 1.0
+    if header := re.match(r"(\S+) +\* *\n", text):  # MATLAB prints a common factor first.
+        factor = number(header[1])
+        text = text[header.end() :]
+    if text.count("[") != text.count("]"):
+        raise InputError("its brackets do not match.")
+    is_nested = text.count("[") > 1
+    lines = re.split(r"[\];]" if is_nested else r"[;\n]", text)
+    lines = [line.strip(" \t\n,[]") for line in lines]
+    lines = [line for line in lines if line]
+    _within_limit(len(lines))
+    rows = []
+    for line in lines:
+        if re.search(r"[0-9],[0-9]", line) and re.search(r"[0-9][ \t]+[-−+0-9]", line):
+            raise InputError("a row has both commas and spaces between digits. Use decimal points.")
+        tight = re.sub(r" ?([*/^]) ?", r"\1", " ".join(line.split()))
+        cells = re.split(r" ?, ?| ", tight)
+        _within_limit(len(cells))
+        rows.append([factor * number(cell) for cell in cells])
+    return rows[0] if len(rows) == 1 and not is_nested else rows

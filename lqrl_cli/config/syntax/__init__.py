@@ -1,0 +1,1 @@
+"""YAML and numbers, with no knowledge of any key."""

@@ -1,0 +1,154 @@
+"""The sparse learner of SAMBL (github.com/nkirschi/SAMBL): one cycle of dither, and then greed."""
+
+import math
+
+import numpy as np
+
+from lqrl_cli.learning.baselines.coordinate_descent import solve_lasso
+from lqrl_cli.learning.combined import Combined, require_number
+from lqrl_cli.learning.interface import Cycle
+from lqrl_cli.learning.scales import natural_scales
+from lqrl_cli.learning.traits import Traits
+from lqrl_cli.lq.problem.canonical import users_policy
+from lqrl_cli.lq.problem.curve import DEGREE, Curve
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.policy import CONTINUOUS, Observations, Policy
+from lqrl_cli.lq.solvers.planning import plan_exact
+from lqrl_cli.lq.solvers.riccati import solve_riccati
+from lqrl_cli.support.arrays import Array
+
+_DELTA = 0.05
+"""The chance of failure in SAMBL's formula for λ."""
+
+
+class PooledLasso:
+    """The estimator that fits Euler's model to all cycles, with a penalty on each entry's size.
+
+    For each state it minimises half the mean squared error of ΔX/τ, plus λ‖θ‖₁. The mean weighs
+    each step by its length. After steps that last for a time t in all, which is Nτ for N equal
+    ones, λ = penalty·σ·√(ln((n + d)·n·M/0.05)/t). Here σ is that state's own noise.
+
+    Parameters
+    ----------
+    task
+        It gives the noise, and the entries that are known.
+    guess
+        The estimate until there is data, with the known entries' values. If it has a drift, that
+        is fitted too, with no penalty.
+    penalty
+        The constant in λ.
+
+    Attributes
+    ----------
+    episodes_planned
+        M. While it is None, the episodes so far stand in for it.
+    """
+
+    traits = Traits(memory="all", unbiased=False, reads_residuals=False, uses_known=True)
+
+    def __init__(self, task: Task, guess: Dynamics, penalty: float) -> None:
+        require_number("penalty", penalty, 0, 1e6)
+        self.estimate = guess
+        self.episodes_planned: int | None = None
+        self._task = task
+        self._penalty = penalty
+        self._fits_drift = guess.drift is not None
+        self._free = ~task.known.parameters(self._fits_drift)
+        self._theta: Array = np.where(self._free, 0.0, guess.parameters)
+        self._V = np.zeros((len(self._theta), len(self._theta)))
+        self._Y = np.zeros(self._theta.shape)
+        self._episodes = 0
+        self._time = 0.0
+
+    def absorb(self, observations: Observations) -> None:
+        """Add the moments of these `observations`, and refit from the last fit."""
+        self._pool(observations.without_residuals())
+        if np.isfinite(self._V).all() and np.isfinite(self._Y).all():
+            self._theta = solve_lasso(self._V, self._Y, self._penalties(), self._theta, self._free)
+        else:
+            self._theta = np.where(self._free, np.inf, self._theta)
+        self.estimate = Dynamics.from_parameters(self._theta, self._fits_drift)
+
+    def _pool(self, observations: Observations) -> None:
+        Z = observations.Z
+        if self._fits_drift and observations.ones is not None:
+            Z = np.concatenate((Z, observations.ones[:, None]), axis=1)
+        steps_and_columns = ([0, 2], [0, 2])
+        self._V += np.tensordot(Z * observations.durations[:, None, None], Z, steps_and_columns)
+        self._Y += np.tensordot(Z, observations.increments, steps_and_columns)
+        self._episodes += observations.episodes
+        self._time += observations.episodes * float(observations.durations.sum())
+
+    def _penalties(self) -> Array:
+        """λt for each entry, since the moments are sums over the time t, and not means."""
+        n = self._task.n
+        regressors = n + self._task.d
+        confidence = math.log(regressors * n * (self.episodes_planned or self._episodes) / _DELTA)
+        sigmas = np.sqrt(self._task.noise.diagonal())
+        penalties = np.zeros(self._theta.shape)
+        penalties[:regressors] = self._penalty * sigmas * math.sqrt(confidence * self._time)
+        return penalties
+
+
+class DitherFirst:
+    """Plays only noise in the first cycle, and then the estimate's continuous-time optimal gain.
+
+    Parameters
+    ----------
+    task
+        The costs, the horizon and the noise.
+    estimator
+        It is told the length of the run, which only a cycle brings.
+    dither
+        The noise's standard deviation, as a multiple of σ: the root mean square of the states' own.
+        If the plant has no noise, it multiplies the control's natural size.
+    """
+
+    traits = Traits(exploration_decay=math.inf, starts_idle=True)
+    """It names no planner, since with the control held it uses neither of the two."""
+
+    def __init__(self, task: Task, estimator: PooledLasso, dither: float) -> None:
+        require_number("dither", dither, 1e-9, 1e9)
+        self.task = task
+        self.estimator = estimator
+        sigma = math.sqrt(task.noise.diagonal().mean())
+        unit = sigma * np.eye(task.d) if sigma else np.linalg.cholesky(natural_scales(task).control)
+        self.spread = dither * unit
+
+    def plan(self, estimate: Dynamics, cycle: Cycle) -> Policy:
+        """Give the policy for `cycle`. After the first, it takes `estimate` for the truth."""
+        self.estimator.episodes_planned = cycle.episodes_planned
+        task = self.task
+        if cycle.index == 0:
+            return self._pure_noise(cycle)
+        if cycle.hold != "control":
+            return plan_exact(estimate, task, cycle.steps, cycle.hold)
+        starts = np.arange(cycle.steps) * task.T / cycle.steps
+        return users_policy(solve_riccati(estimate, task).full_K(starts), cycle.hold, task.n)
+
+    def _pure_noise(self, cycle: Cycle) -> Policy:
+        shape = (self.task.d, self.task.n)
+        curve = None
+        if cycle.hold == CONTINUOUS:
+            curve = Curve(np.array([0.0, self.task.T]), np.zeros((1, DEGREE + 1, *shape)))
+        return Policy(np.zeros((cycle.steps, *shape)), cycle.hold, self.spread, curve)
+
+
+class Lasso(Combined):
+    """SAMBL's sparse learner: a cycle of pure dither, and then greed on a pooled LASSO.
+
+    Parameters
+    ----------
+    task, guess
+        The problem, and the values of any known entries. The rest of the guess is never played.
+    penalty
+        The constant in the LASSO's λ.
+    dither
+        The standard deviation of the first cycle's control, as a multiple of σ.
+    """
+
+    def __init__(
+        self, task: Task, guess: Dynamics, penalty: float = 0.02, dither: float = 1.0
+    ) -> None:
+        estimator = PooledLasso(task, guess, penalty)
+        super().__init__(task, estimator, DitherFirst(task, estimator, dither))

@@ -1,0 +1,42 @@
+"""The learners that need no guess and no tuning."""
+
+from dataclasses import replace
+
+from lqrl_cli.learning.careful.caution import Cautious
+from lqrl_cli.learning.careful.evidence import Evidence
+from lqrl_cli.learning.combined import Combined
+from lqrl_cli.learning.traits import Traits
+from lqrl_cli.lq.problem.model import Dynamics, Task
+
+
+class Careful(Combined):
+    """Starts with no feedback, and tries its plans on plausible plants while they may do harm.
+
+    Parameters
+    ----------
+    task, guess
+        The problem, and a guess of A and B, which is trusted as far as the data bears it out.
+    """
+
+    _sparse = False
+
+    def __init__(self, task: Task, guess: Dynamics) -> None:
+        self.evidence = Evidence(task, guess, self._sparse)
+        super().__init__(task, self.evidence, Cautious(task, self.evidence))
+
+
+class Sparse(Careful):
+    """`Careful`, with a prior that learns how many entries of A and of B are zero.
+
+    Parameters
+    ----------
+    task, guess
+        As for `Careful`.
+    """
+
+    _sparse = True
+
+    @property
+    def traits(self) -> Traits:
+        """Those of `Careful`, but for its rate: finding zeros takes it below the constant c."""
+        return replace(super().traits, gap_multiple=None)

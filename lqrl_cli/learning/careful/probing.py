@@ -1,0 +1,263 @@
+"""Noise on the control, as much as its information is worth and as its cost allows.
+
+The *energy* of such noise is ∫ E[ξᵀRξ] dt over an episode, which is its direct cost. Matrices of
+energy are d × d, in the controls for which R is the identity. Wherever in an episode it is spent,
+energy tells as much about B. But it disturbs the state least near the end.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lqrl_cli.learning.careful.belief import Belief
+from lqrl_cli.learning.careful.trial import SPREAD, Trial
+from lqrl_cli.learning.interface import Cycle
+from lqrl_cli.learning.scales import natural_cost
+from lqrl_cli.lq.gaps.outlook import Outlook, phase_shares
+from lqrl_cli.lq.problem.model import Task
+from lqrl_cli.support.arrays import Array
+
+_LEAST_SHARE = 0.05
+"""At least this share of the gap that the belief expects is spent, while that is large or stuck."""
+_LARGE = 0.05
+"""That gap is large if it is over this share of the cost."""
+_LOST = 1e6
+"""The belief is no guide if that gap is over this many times the cost."""
+_BUDGET = 0.25
+"""The noise may add this share to an episode's cost, with B at the edge of what is plausible."""
+_EDGE = 2.0
+"""That edge, in standard deviations."""
+_LARGEST_FIRST = 0.01
+"""The first probe's energy is at most this share of the natural cost."""
+_DEAREST = 4
+"""A step gets no noise if that would cost over this many times what it does on the cheapest."""
+_SAMPLING_ERROR = 3
+"""The expected gap comes from a few random plants, so it may be too low by this factor."""
+_USUAL_STEPS = 20
+_HUGE = 1e100
+
+
+class _Stakes(NamedTuple):
+    """What noise would gain and cost, as judged at the last trial.
+
+    Attributes
+    ----------
+    sensitivities
+        Of length n. An error e in a state's row of B adds that times eᵀR⁻¹e to the gap.
+    least
+        After M episodes, each further one spends at least the energy least/M.
+    pushes
+        BᵀPB at the edges of equal pieces of the episode. Energy held over a step of length τ
+        costs I + τ·BᵀPB.
+    cost
+        An episode's cost without the noise.
+    is_lost
+        Whether the plausible plants are so wild that these figures mean little.
+    """
+
+    sensitivities: Array
+    least: float
+    pushes: Array
+    cost: float
+    is_lost: bool
+
+
+class Prober:
+    """Chooses the exploration of each cycle.
+
+    Parameters
+    ----------
+    task
+        The costs and the horizon.
+    authority
+        The guessed size of B in natural units, if there is a guess.
+
+    Attributes
+    ----------
+    to_controls
+        The d × d matrix L with LᵀRL = I, for the mean R.
+    """
+
+    def __init__(self, task: Task, authority: float | None) -> None:
+        self._task = task
+        self._authority = authority
+        self._controls = slice(task.n, task.n + task.d)
+        self.to_controls = np.linalg.inv(np.linalg.cholesky(task.mean_costs()[1])).T
+        self._stakes: _Stakes | None = None
+        self._blind_energy = 0.0
+        self._milestone = (0, math.inf)
+        self._is_stuck = False
+
+    def assess(self, trial: Trial, found: Outlook, belief: Belief, seen: float, M: int) -> float:
+        """Judge what noise would gain and cost from now on.
+
+        Parameters
+        ----------
+        trial, found
+            The plausible plants, and what the chosen policy does on them.
+        belief
+            What those plants were drawn from.
+        seen
+            The mean cost of the last cycle's episodes.
+        M
+            The episodes so far.
+
+        Returns
+        -------
+        float
+            The gap that the belief expects, as a share of an episode's cost.
+        """
+        n = self._task.n
+        T = self._task.T
+        P = found.P[0]
+        S = found.S[0]
+        B = trial.drifts[:, None, :, len(P[0]) :] @ self.to_controls
+        # To first order each plant's best gain is −BᵀP. The gap is the mean square of its error.
+        gains = B.mT @ found.P
+        errors = (gains[1:] - gains[0]) / SPREAD
+        expected_gap = float(_bounded(T * np.vdot(errors @ S, errors) / (len(S) * len(errors))))
+
+        covariances = self._covariances(belief)
+        sensitivities = _bounded(T * (P @ S @ P).mean(axis=0).diagonal()[:n])
+        # A change in P can offset much of an error in B. The plants above show when it does.
+        of_controls = sensitivities @ covariances.trace(axis1=1, axis2=2)
+        if of_controls > _SAMPLING_ERROR * expected_gap:
+            sensitivities *= _SAMPLING_ERROR * expected_gap / of_controls
+
+        mean_P = found.P.mean(axis=0)
+        doubted = np.tensordot(mean_P.diagonal(axis1=1, axis2=2)[:, :n], covariances, 1)
+        pushes = B[0].mT @ mean_P @ B[0] + _EDGE**2 * doubted
+        pushes[~(np.abs(pushes) < _HUGE).all(axis=(1, 2))] = _HUGE * np.eye(self._task.d)
+        modelled = (found.costs[0], trial.idle.costs[0])  # A wild model's may be lost to rounding.
+        cost = float(min([_bounded(np.array(seen)), *(each for each in modelled if each > 0)]))
+        self._note_progress(M, expected_gap)
+        # A state that only the control moves can hide part of A, however well B is known.
+        is_due = self._is_stuck or expected_gap > _LARGE * cost
+        least = _LEAST_SHARE * expected_gap * M if is_due else 0.0
+        self._stakes = _Stakes(sensitivities, least, pushes, cost, expected_gap > _LOST * cost)
+        return expected_gap / cost if cost else 0.0
+
+    def _note_progress(self, episodes: int, expected_gap: float) -> None:
+        """Learning is stuck if four times the episodes have not halved the expected gap."""
+        episodes_before, gap_before = self._milestone
+        if episodes >= 4 * episodes_before:
+            self._is_stuck = expected_gap > gap_before / 2
+            self._milestone = (episodes, expected_gap)
+
+    def exploration(self, belief: Belief, cycle: Cycle) -> Array | None:
+        """Give the `Policy.exploration` for a `cycle` under a `belief`: steps × d × d, or None."""
+        stakes = self._stakes
+        if not belief.unknown.any():
+            return None
+        if stakes is None or not self._blind_energy:
+            cost = natural_cost(self._task) if stakes is None else stakes.cost
+            self._blind_energy = self._first_share(cycle) * cost
+            return self._blind_probe(cycle) if self._blind_energy else None
+        wanted = self._wanted(stakes, belief, cycle)
+        if not wanted.trace() > 0:
+            return None
+        afforded = self._afforded(stakes, wanted, cycle)
+        if not stakes.is_lost:
+            return afforded
+        # Wild plants make any noise look ruinous, which must not stop all learning.
+        return max(afforded, self._blind_probe(cycle), key=self._energy)
+
+    def _first_share(self, cycle: Cycle) -> float:
+        """The first probe's energy, as a share of the cost. Nothing is known of B, so it is faint.
+
+        It is fainter still where fine steps suggest a strong control, or a short cycle makes it
+        cheap to try again. A guess allows what would be harmless at ten times the guessed B.
+        """
+        steps = max(cycle.steps, _USUAL_STEPS)
+        share = 0.1 * (cycle.episodes / steps) ** 2
+        if self._authority:
+            share = max(share, steps / (10 * self._authority) ** 2)
+        # On fewer steps, each push acts for longer and reaches further along a chain of states.
+        return min(share, _LARGEST_FIRST) * (cycle.steps / steps) ** 4
+
+    def _blind_probe(self, cycle: Cycle) -> Array:
+        """The first probe, which is on the last few steps."""
+        d = self._task.d
+        # Where there is little noise, a trace before the last steps shows what the control moves.
+        steps_left = np.arange(cycle.steps, 0, -1)
+        shares = np.minimum(1, self._fewest_steps(cycle) / steps_left) ** 4
+        return self._spread(math.sqrt(self._blind_energy / d) * np.eye(d), shares / shares.sum())
+
+    def _wanted(self, stakes: _Stakes, belief: Belief, cycle: Cycle) -> Array:
+        """The energy in each episode that pays for itself over as many episodes again.
+
+        A direction of control that has had the energy E in all leaves a gap of κ/E. One more unit
+        costs 1 and saves Mκ/E² over M episodes, so E should be √(κM).
+        """
+        d = self._task.d
+        has_unknown = belief.unknown[:, self._controls].any(axis=1)
+        kappa = stakes.sensitivities @ (belief.noise.diagonal() * has_unknown)
+        gap = self._covariances(belief).T @ stakes.sensitivities
+        gaps, directions = np.linalg.eigh(gap)
+        target = math.sqrt(kappa * (cycle.episodes_seen + cycle.episodes))
+        lacking = (target - kappa / np.maximum(gaps, 1 / _HUGE)) / cycle.episodes
+        least = stakes.least / max(1, cycle.episodes_seen) / d
+        energies = np.minimum(np.maximum(lacking, least), _BUDGET * stakes.cost / d)
+        return np.asarray((directions * energies) @ directions.T)
+
+    def _afforded(self, stakes: _Stakes, wanted: Array, cycle: Cycle) -> Array:
+        """Put the energy on the steps where it is cheap, and cut it to the budget."""
+        tau = self._task.T / cycle.steps
+        # Each step's middle, counted in the pieces at whose edges the pushes are known.
+        places = (np.arange(cycle.steps) + 0.5) * ((len(stakes.pushes) - 1) / cycle.steps)
+        pushes = np.maximum(0, (stakes.pushes * wanted).sum(axis=(1, 2))) / wanted.trace()
+        prices = self._dearness(cycle.steps) + tau * np.interp(places, range(len(pushes)), pushes)
+        shares = np.where(prices < _DEAREST * prices.min(), (prices.min() / prices) ** 2, 0)
+        shares[-self._fewest_steps(cycle) :] = 1
+        shares /= shares.sum()
+
+        # With those shares, the energy E costs tr(CE), where C is I + τ·BᵀPB on average.
+        extras, axes = np.linalg.eigh(tau * _mean_at(stakes.pushes, places, shares))
+        roots = np.sqrt(1 + np.maximum(extras, 0))
+        root_of_C = (axes * roots) @ axes.T
+        costs, directions = np.linalg.eigh(root_of_C @ wanted @ root_of_C)
+        allowed = np.sqrt(np.clip(costs, 0, _BUDGET * stakes.cost / self._task.d))
+        inverse_root = (axes / roots) @ axes.T
+        return self._spread(inverse_root @ (directions * allowed) @ directions.T, shares)
+
+    def _spread(self, root: Array, shares: Array) -> Array:
+        """The exploration whose energy is root·rootᵀ, in these shares over the steps."""
+        steps = len(shares)
+        sizes = np.sqrt(shares * (steps / self._task.T) / self._dearness(steps))
+        return np.asarray(sizes[:, None, None] * (self.to_controls @ root))
+
+    def _energy(self, exploration: Array) -> float:
+        """The energy of an exploration, in units of a step."""
+        return float((np.linalg.solve(self.to_controls, exploration) ** 2).sum())
+
+    def _dearness(self, steps: int) -> Array | float:
+        """How many times its mean R is on each step, at the most, where that is over 1."""
+        edges, _, R = self._task.costs
+        if len(R) == 1:
+            return 1.0
+        of_phases = np.linalg.eigvalsh(self.to_controls.T @ R @ self.to_controls)[:, -1]
+        return np.maximum(1, phase_shares(edges, steps) @ of_phases)
+
+    def _fewest_steps(self, cycle: Cycle) -> int:
+        """Enough that the cycle's draws span every control, with some to spare."""
+        return math.ceil(2 * (self._task.d + 1) / cycle.episodes)
+
+    def _covariances(self, belief: Belief) -> Array:
+        """That of each state's row of B, n × d × d."""
+        rows = belief.covariances[:, self._controls, self._controls]
+        return np.asarray(self.to_controls.T @ rows @ self.to_controls)
+
+
+def _mean_at(stack: Array, places: Array, shares: Array) -> Array:
+    """The mean, with these shares, of a stack that is interpolated linearly at these places."""
+    before = places.astype(int)
+    on_next = shares * (places - before)
+    weights = np.bincount(before, shares - on_next, len(stack))
+    weights += np.bincount(before + 1, on_next, len(stack))
+    return np.asarray(stack.T @ weights)
+
+
+def _bounded(values: Array) -> Array:
+    """What has overflowed counts as huge, and what rounding made negative as zero."""
+    return np.maximum(np.fmin(values, _HUGE), 0)

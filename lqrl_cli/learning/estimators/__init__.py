@@ -1,0 +1,1 @@
+"""Estimators, which turn observations into A and B."""

@@ -1,0 +1,1 @@
+"""`actor-critic`, which learns with no estimate of the plant."""

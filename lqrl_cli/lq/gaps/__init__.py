@@ -1,0 +1,1 @@
+"""A policy's expected cost above the optimum. Start at `Optimum`."""

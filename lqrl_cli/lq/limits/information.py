@@ -1,0 +1,149 @@
+"""What an optimal policy reveals about the entries of the plant that are not known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqrl_cli.lq.limits.closed_loop import closed_loop, coarse_mesh, split
+from lqrl_cli.lq.problem.canonical import parameter_rows
+from lqrl_cli.lq.problem.known import Mask
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.solvers.riccati import Riccati
+from lqrl_cli.support.arrays import Array
+
+SINGULAR = 1e-11
+"""V is singular if, scaled to a unit diagonal, it has an eigenvalue below this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gram:
+    """What an episode under a plant's own optimal policy excites.
+
+    Z is (X, U), followed by 1 if there is a drift to learn. The paper's assumption H.1(2) is that
+    no combination of its entries stays at zero. Here only those combinations count that the
+    unknown entries of one state's equation could hide in.
+
+    Attributes
+    ----------
+    V
+        E ∫ ZZᵀ dt, with a row for each row of `Dynamics.parameters`.
+    unknown
+        True at the entries of the parameters that are to be learnt.
+    min_eig
+        The smallest eigenvalue of V, on the unknown entries of any one state's equation. It is inf
+        if all are known.
+    unexcited
+        Where H.1(2) fails, a vector w with wᵀZ = 0 throughout. Its largest weight on U is 1.
+    """
+
+    V: Array
+    unknown: Mask
+    min_eig: float
+    unexcited: Array | None
+
+    @property
+    def identifiable(self) -> bool:
+        """Whether H.1(2) holds."""
+        return self.unexcited is None
+
+
+def optimal_gram(dynamics: Dynamics, riccati: Riccati, use_known: bool = True) -> Gram | None:
+    """Find what a plant's optimal policy excites, and test H.1(2) on it.
+
+    Parameters
+    ----------
+    dynamics
+        The plant's A (n × n), B (n × d) and drift.
+    riccati
+        Its optimal controller.
+    use_known
+        With False, the task's known entries count as unknown, as for a learner that ignores them.
+
+    Returns
+    -------
+    Gram or None
+        None if the state's moments overflow.
+    """
+    task = riccati.task
+    n = task.n
+    with_drift = dynamics.drift is not None
+    rows = parameter_rows(n, task.d, riccati.is_affine, with_drift)
+    mesh = coarse_mesh(riccati, most=max(8, int(3e7 / n**3)))
+    parts = 8 if len(mesh) * n**3 < 3e5 else 1
+    with np.errstate(all="ignore"):
+        coarse = _integral(riccati, split(mesh, parts))[np.ix_(rows, rows)]
+        fine = _integral(riccati, split(mesh, 2 * parts))[np.ix_(rows, rows)]
+        V = fine + (fine - coarse) / 3
+    if not np.isfinite(V).all():
+        return None
+    # A control that is zero but for rounding must not be scaled up into a signal.
+    floor = np.zeros(len(V))
+    floor[n : n + task.d] = 1e-12 * riccati.cost * np.linalg.inv(task.mean_costs()[1]).diagonal()
+    scale = np.sqrt(np.maximum(fine.diagonal(), floor) + 1e-300)
+    scales = scale * scale[:, None]
+    unknown = ~(task.known.parameters(with_drift) & use_known)
+    least = np.inf
+    for pattern in np.unique(unknown.T, axis=0):
+        if not pattern.any():
+            continue
+        block = np.ix_(pattern, pattern)
+        values, vectors = np.linalg.eigh((fine / scales)[block])
+        if values[0] <= SINGULAR:
+            direction = np.zeros(len(V))
+            direction[pattern] = np.where(np.abs(vectors[:, 0]) < 1e-6, 0.0, vectors[:, 0])
+            lowest = max(0.0, float(np.linalg.eigvalsh(V[block])[0]))
+            return Gram(V, unknown, lowest, _led_by_one(direction / scale, n, task.d))
+        inverse = np.linalg.inv((V / scales)[block]) / scales[block]
+        least = min(least, 1 / float(np.linalg.eigvalsh(inverse)[-1]))
+    return Gram(V, unknown, least, None)
+
+
+def _integral(riccati: Riccati, mesh: Array) -> Array:
+    loop = closed_loop(riccati, mesh)
+    return np.asarray((loop.Z @ loop.integrals @ loop.Z.mT).sum(axis=0))
+
+
+def _led_by_one(direction: Array, n: int, d: int) -> Array:
+    """Scale a direction so that its largest weight on a control, or else on a state, is 1."""
+    controls = direction[n : n + d]
+    weights = controls if controls.any() else direction[:n]
+    lead = weights[np.argmax(np.abs(weights) > 0.999 * np.abs(weights).max())]
+    return np.asarray(direction / lead + 0.0)
+
+
+def sufficient_conditions(dynamics: Dynamics, task: Task) -> list[int]:
+    """Find which parts of the paper's Proposition 2.1 hold. Either one implies H.1(2).
+
+    Parameters
+    ----------
+    dynamics
+        The plant's A (n × n) and B (n × d).
+    task
+        The proposition assumes constant costs, nonsingular noise, and no G, S, reference or drift.
+        For any other problem, none holds.
+
+    Returns
+    -------
+    list of int
+        1 if BᵀQB is definite. 2 if the steady gain has full rank, which suffices for a long T.
+    """
+    from scipy import linalg
+
+    is_affine = task.has_references or dynamics.drift is not None
+    if task.G.any() or task.S.any() or len(task.costs.Q) > 1:
+        return []
+    if is_affine or task.has_singular_noise:
+        return []
+    held = [1] if _definite(dynamics.B.T @ task.Q @ dynamics.B) else []
+    try:
+        P = linalg.solve_continuous_are(dynamics.A, dynamics.B, task.Q, task.R)
+    except (linalg.LinAlgError, ValueError):
+        return held
+    if _definite(P) and _definite(dynamics.B.T @ P @ dynamics.B):
+        held.append(2)
+    return held
+
+
+def _definite(matrix: Array) -> bool:
+    scale = np.sqrt(np.maximum(matrix.diagonal(), 0))
+    return bool(scale.all() and np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] > SINGULAR)

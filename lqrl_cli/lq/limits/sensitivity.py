@@ -1,0 +1,167 @@
+"""The gap that a small error in the plant causes, for many directions of error at once.
+
+To second order the gap is ∫ tr(δKᵀR δK·S) dt, where S is the state's second moment. Here
+δK = −R⁻¹(δBᵀP + Bᵀ δP), and δP is Y + Yᵀ with Y(t) = ∫ Φᵀ P (δA + δB·K) Φ ds over [t, T], for the
+closed loop's flow Φ. δP is linear in the error, so one backward sweep carries it for all of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.lq.limits.closed_loop import closed_loop, coarse_mesh, spectral_radius, split
+from lqrl_cli.lq.problem.canonical import parameter_rows
+from lqrl_cli.lq.solvers.riccati import Riccati
+from lqrl_cli.support.arrays import Array
+
+LARGEST_TENSOR = 3e7
+"""A sweep holds n² numbers for each direction. Past this many in all, it is not made."""
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+class Directions(NamedTuple):
+    """Errors in `Dynamics.parameters`, each of which is a sum of k simple ones.
+
+    Simple error j is the outer product of regressors[j] and states[j].
+
+    Attributes
+    ----------
+    regressors
+        k × the rows of the parameters: n + d, and one more with a drift.
+    states
+        k × n.
+    mixing
+        Errors × k, the weights of the simple errors in each. With None they are the simple ones.
+    """
+
+    regressors: Array
+    states: Array
+    mixing: Array | None = None
+
+    def _placed(self, rows: NDArray[np.intp], n: int, d: int) -> "Directions":
+        """The same, for the canonical state."""
+        regressors = np.zeros((len(self.states), n + d))
+        regressors[:, rows] = self.regressors
+        states = np.pad(self.states, [(0, 0), (0, n - self.states.shape[1])])
+        return Directions(regressors, states, self.mixing)
+
+    def _through_controls(self, P: Array) -> Array:
+        """δBᵀP, for each simple error."""
+        return np.asarray(self.regressors[:, len(P) :, None] * (self.states @ P)[:, None, :])
+
+    def _sources(self, P: Array, Z: Array, flows: Array, weights: Array) -> Array:
+        """What one piece adds to δP, by a rule with these weights and these flows to its nodes."""
+        # Both of these are nodes × errors × n.
+        left = (self.states @ P) @ flows * weights[:, None, None]
+        right = (self.regressors @ Z) @ flows
+        sources = np.concatenate((left, right)).transpose(1, 2, 0)
+        mirrored = np.concatenate((right, left)).transpose(1, 0, 2)
+        return np.asarray(np.ascontiguousarray(sources) @ np.ascontiguousarray(mirrored))
+
+
+class WholeErrors(NamedTuple):
+    """Errors that are each given entry by entry.
+
+    Attributes
+    ----------
+    values
+        A stack of errors, each laid out as `Dynamics.parameters`.
+    mixing
+        Always None, since no error is a sum of others.
+    """
+
+    values: Array
+    mixing: None = None
+
+    def _placed(self, rows: NDArray[np.intp], n: int, d: int) -> "WholeErrors":
+        values = np.zeros((len(self.values), n + d, n))
+        values[:, rows, : self.values.shape[2]] = self.values
+        return WholeErrors(values)
+
+    def _through_controls(self, P: Array) -> Array:
+        return _times(self.values[:, len(P) :], P)
+
+    def _sources(self, P: Array, Z: Array, flows: Array, weights: Array) -> Array:
+        rate = Z.T @ _times(self.values, P)
+        half = sum(
+            weight * flow.T @ rate @ flow for weight, flow in zip(weights, flows, strict=True)
+        )
+        return np.asarray(half + np.asarray(half).mT)
+
+
+def gaps_along(riccati: Riccati, directions: Directions | WholeErrors) -> Array:
+    """Find the gap of planning for a plant that is wrong by ε times each error, over ε², as ε → 0.
+
+    Parameters
+    ----------
+    riccati
+        The true plant's optimal controller.
+    directions
+        The errors.
+
+    Returns
+    -------
+    array
+        One number for each error. They are not finite where the moments overflow.
+    """
+    task = riccati.task
+    count, width = directions[0].shape[:2]
+    n, d = riccati.problem.B.shape
+    rows = parameter_rows(task.n, d, riccati.is_affine, width > task.n + d)
+    canonical = directions._placed(rows, n, d)
+    size = n * n * count
+    mesh = coarse_mesh(riccati, most=max(30, min(400, int(LARGEST_TENSOR / size))))
+    parts = 2 if len(mesh) * size < 1e6 else 1
+    with np.errstate(all="ignore"):
+        coarse = _sweep(riccati, canonical, split(mesh, parts))
+        fine = _sweep(riccati, canonical, split(mesh, 2 * parts))
+        return fine + (fine - coarse) / 3
+
+
+def _sweep(riccati: Riccati, directions: Directions | WholeErrors, mesh: Array) -> Array:
+    """The midpoint rule for each direction's δP, and the trapezoid rule for its gap."""
+    from scipy.linalg import expm
+
+    mixing = directions.mixing
+    B = riccati.problem.B
+    n, d = B.shape
+    loop = closed_loop(riccati, mesh)
+    middles = (mesh[1:] + mesh[:-1]) / 2
+    P_ends = riccati.full_P(mesh)
+    P_middles = riccati.full_P(middles)
+    inverse_Rs = np.linalg.inv(riccati.problem.R)[riccati.task.costs.phase(middles)]
+
+    def spread(k: int, change_of_P: Array) -> Array:
+        """(R δK)·S·(R δK)ᵀ at mesh point k, for each direction."""
+        change = directions._through_controls(P_ends[k])
+        change += _times(change_of_P, B).mT
+        if mixing is not None:
+            change = (mixing @ change.reshape(len(change), -1)).reshape(-1, d, n)
+        return np.asarray(_times(change, loop.S[k]) @ change.mT)
+
+    change_of_P = np.zeros((len(directions[0]), n, n))
+    later = spread(len(middles), change_of_P)
+    total = np.zeros(len(later))
+    for k in reversed(range(len(middles))):
+        h = mesh[k + 1] - mesh[k]
+        times, weights = _graded_rule(h, spectral_radius(loop.M[k]))
+        flows = expm(loop.M[k] * np.append(times, h)[:, None, None])
+        change_of_P = _times(_times(change_of_P, flows[-1]).mT, flows[-1])
+        change_of_P += directions._sources(P_middles[k], loop.Z[k], flows[:-1], weights)
+        earlier = spread(k, change_of_P)
+        total += h / 2 * np.tensordot(earlier + later, inverse_Rs[k])
+        later = earlier
+    return total
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """stack @ matrix, as one large product."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
+
+
+def _graded_rule(h: float, rate: float) -> tuple[Array, Array]:
+    """Gauss's rule on pieces of [0, h] that halve towards 0, down to the fastest time scale."""
+    edges = np.append(0.0, h / 2.0 ** np.arange(int(np.log2(1 + h * rate)), -1, -1))
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (_NODES + 1)).ravel(), (halves * _WEIGHTS).ravel()

@@ -1,0 +1,212 @@
+"""What is played in a cycle, and what is observed of it. Data only."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from lqrl_cli.lq.problem import validation
+from lqrl_cli.lq.problem.curve import DEGREE, Curve
+from lqrl_cli.lq.problem.model import Task
+from lqrl_cli.support.arrays import Array, is_finite
+from lqrl_cli.support.errors import InputError
+
+Hold: TypeAlias = Literal["gain", "control", "none"]
+"""What stays constant over a step: the gain, the control, or nothing."""
+
+CONTINUOUS: Hold = "none"
+"""The hold of Algorithm 1, in which the gain moves continuously."""
+
+
+@dataclass(eq=False, slots=True)
+class Policy:
+    """The feedback u = +Kx + k that is played in every episode of a cycle, on N equal steps.
+
+    Parameters
+    ----------
+    gains
+        K for each step, N × d × n.
+    hold
+        What stays constant over a step. With "gain" the control still follows the state, as in
+        the paper's Algorithm 2. With "control" it does not, as in a digital controller. With
+        "none" the gain itself moves, as in Algorithm 1.
+    exploration
+        A d × d matrix E, or a number for that multiple of the identity. Each step then adds to
+        the control a fresh Gaussian of covariance EEᵀ, and holds it over the step. For an E that
+        differs by step, give N × d × d.
+    curve
+        With the hold "none", the gain as a function of time, which `plan_exact` supplies. Then
+        `gains` is only the grid on which the state is simulated.
+    offsets
+        k for each step, N × d, or one k of length d for all of them. With None it is zero.
+    offset_curve
+        With the hold "none", the offset as a d × 1 function of time, on the breaks of `curve`.
+    """
+
+    gains: Array
+    hold: Hold = "gain"
+    exploration: Array | float | None = None
+    curve: Curve | None = None
+    offsets: Array | None = None
+    offset_curve: Curve | None = None
+
+    @property
+    def steps(self) -> int:
+        """N, the number of steps in an episode."""
+        return len(self.gains)
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the gain moves continuously, as in Algorithm 1."""
+        return self.hold == CONTINUOUS
+
+    def checked(self, task: Task) -> Self:
+        """Check that this policy fits a task, and raise `InputError` with the cause if not.
+
+        Parameters
+        ----------
+        task
+            It gives n, d and T.
+
+        Returns
+        -------
+        Policy
+            The same policy, with contiguous arrays of floats and its exploration as a matrix.
+        """
+        gains = _plain(self.gains)
+        is_bare = self.exploration is None and self.offsets is None and not self.curve
+        is_usual = is_bare and self.hold in ("gain", "control") and gains is self.gains
+        if is_usual and gains.shape[1:] == (task.d, task.n) and len(gains):
+            return self
+        steps = max(1, len(np.atleast_1d(gains)))
+        validation.shaped("The stack of gains", gains, steps, task.d, task.n)
+        if self.hold not in ("gain", "control", CONTINUOUS):
+            raise InputError(f"The hold must be gain, control or none, not {self.hold!r}.")
+        if self.is_continuous != (self.curve is not None):
+            raise InputError("A policy has a curve when, and only when, its hold is none.")
+        if (self.is_continuous and self.offsets is not None) != (self.offset_curve is not None):
+            raise InputError("Offsets need an offset_curve when, and only when, the hold is none.")
+        checked = replace(self, gains=gains)
+        if self.exploration is not None:
+            checked.exploration = _checked_exploration(self.exploration, steps, task.d)
+        if self.offsets is not None:
+            checked.offsets = _checked_offsets(self.offsets, steps, task.d)
+        if self.curve is not None:
+            checked.curve = _checked_curve(self.curve, task, task.n)
+            if self.offset_curve is not None:
+                checked.offset_curve = _checked_curve(self.offset_curve, task, 1)
+                if not np.array_equal(self.curve.breaks, self.offset_curve.breaks):
+                    raise InputError("The curve and the offset_curve must have the same breaks.")
+        return checked
+
+    def explored(self) -> Array:
+        """Give the exploration of a checked policy.
+
+        Returns
+        -------
+        array
+            The matrix E, d × d or N × d × d. It is zero where there is no exploration.
+        """
+        d = self.gains.shape[1]
+        return np.zeros((d, d)) if self.exploration is None else np.asarray(self.exploration)
+
+    def lifted_size(self) -> int:
+        """Count the variables that move together over one step.
+
+        Returns
+        -------
+        int
+            n + d where a part of the control is held, and so acts as a state. Otherwise n.
+        """
+        _, d, n = self.gains.shape
+        return int(n if self.exploration is None and self.hold != "control" else n + d)
+
+
+def _checked_exploration(given: Array | float, steps: int, d: int) -> Array:
+    roots = validation.finite("The exploration", given)
+    if roots.ndim == 3:
+        return validation.shaped("The exploration for each step", roots, steps, d, d)
+    return validation.square("The exploration", roots, d)
+
+
+def _checked_offsets(given: Array, steps: int, d: int) -> Array:
+    offsets = _plain(given)
+    if offsets.shape in ((), (d,)):
+        return np.full((steps, d), offsets)
+    return validation.shaped("The stack of offsets (steps × controls)", offsets, steps, d)
+
+
+def _checked_curve(given: Curve, task: Task, columns: int) -> Curve:
+    curve = Curve(_plain(given.breaks), _plain(given.coefficients))
+    shape = (len(curve.breaks) - 1, DEGREE + 1, task.d, columns)
+    validation.shaped("The curve's coefficients", curve.coefficients, *shape)
+    if curve.breaks[0] != 0 or curve.breaks[-1] != task.T:
+        raise InputError("The curve's breaks must run from 0 to T.")
+    return curve
+
+
+def _plain(value: Array) -> Array:
+    if type(value) is np.ndarray and value.dtype == float and value.flags.carray:
+        return value
+    if np.iscomplexobj(value):
+        raise InputError("Gains must be real numbers.")
+    return np.array(value, dtype=float, order="C")
+
+
+@dataclass(eq=False, slots=True)
+class Observations:
+    """What a cycle's episodes showed, step by step, in a size that does not grow with them.
+
+    Each step has k columns that stand in for all the episodes. Write Z = (X, U) for the state and
+    the control at the start of step i, and ΔX for the state's change over it. Then the sums over
+    the episodes of ZZᵀ, ZΔXᵀ and ΔXΔXᵀ are `Z[i] @ Z[i].T`, `Z[i] @ increments[i].T` and
+    `increments[i] @ increments[i].T`. So a linear regression on the columns has the coefficients
+    and the residual sum of squares of one on the episodes. Its sample size is `episodes`, not k.
+
+    Attributes
+    ----------
+    episodes
+        How many episodes were played.
+    durations
+        The length of each of the N steps.
+    Z
+        N × (n + d) × k.
+    increments
+        N × n × k.
+    policy
+        What was played. Recorded data has none, and its controls are held.
+    residual_columns
+        How many of the last columns have Z = 0. They hold only noise that no regression explains.
+    ones
+        N × k. The constant 1, in the same columns: the regressor that fits a drift. So the sum of
+        the states is `Z[i] @ ones[i]`. It is None if there is no drift, reference or offset.
+    """
+
+    episodes: int
+    durations: Array
+    Z: Array
+    increments: Array
+    policy: Policy | None = None
+    residual_columns: int = 0
+    ones: Array | None = None
+
+    @property
+    def overflowed(self) -> bool:
+        """Whether the moments left the range of floats. The last step tells, since NaN stays."""
+        return not (is_finite(self.Z[-1]) and is_finite(self.increments[-1]))
+
+    def without_residuals(self) -> Self:
+        """Leave out the `residual_columns`, which no regression's coefficients depend on.
+
+        Returns
+        -------
+        Observations
+            With the same sums of ZZᵀ and ZΔXᵀ, but not of ΔXΔXᵀ.
+        """
+        if not self.residual_columns:
+            return self
+        kept = np.s_[..., : -self.residual_columns]
+        Z = np.ascontiguousarray(self.Z[kept])
+        increments = np.ascontiguousarray(self.increments[kept])
+        ones = None if self.ones is None else self.ones[kept]
+        return replace(self, Z=Z, increments=increments, residual_columns=0, ones=ones)

@@ -1,0 +1,1 @@
+"""Exact transitions, Riccati equations, and the policies that they give."""

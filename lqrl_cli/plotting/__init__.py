@@ -1,0 +1,1 @@
+"""The toolkit that both wings draw with."""

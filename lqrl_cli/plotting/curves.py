@@ -1,0 +1,97 @@
+"""From the seeds' values to the few points that a curve and its band are drawn through."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.plotting.look import current_look
+from lqrl_cli.store.run import BAND
+from lqrl_cli.store.statistics import quantile
+from lqrl_cli.support.arrays import Array
+
+MOST_POINTS = 500
+"""A curve that has more points than this is thinned."""
+
+_STRETCHES = 120
+
+
+class Band(NamedTuple):
+    """A band sums up the seeds at each point.
+
+    Attributes
+    ----------
+    low, high
+        The 10% and the 90% quantile.
+    middle
+        The median or the mean, as the current look asks.
+    """
+
+    low: Array
+    middle: Array
+    high: Array
+
+
+def centre(samples: Array) -> Array:
+    """Take the median or the mean of `samples` over their first axis, as the current look asks."""
+    if current_look().centre == "median":
+        return quantile(samples, 0.5)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(samples.mean(axis=0))
+
+
+def band_of(samples: Array) -> Band:
+    """Sum up `samples` over their first axis, which is the seeds. A diverged seed counts."""
+    return Band(quantile(samples, BAND[0]), centre(samples), quantile(samples, BAND[1]))
+
+
+def band_of_present(samples: Array) -> Band:
+    """Sum up `samples`, of shape seeds × points, over the seeds that are not NaN at each point."""
+    counts = (~np.isnan(samples)).sum(axis=0)
+    ordered = np.sort(samples, axis=0)  # NaN comes last.
+    parts = np.full((3, len(counts)), np.nan)
+    for count in np.unique(counts[counts > 0]):
+        parts[:, counts == count] = band_of(ordered[:count, counts == count])
+    return Band(*parts)
+
+
+def thinned(x: Array, *curves: Array) -> NDArray[np.intp]:
+    """Choose which points of long curves to draw.
+
+    Parameters
+    ----------
+    x
+        The points' positions, in rising order. They are cut into stretches that are even in log x,
+        or in x if some are not positive.
+    *curves
+        Values at those positions. Each one's highest and lowest finite value in each stretch is
+        kept, so that no spike is lost.
+
+    Returns
+    -------
+    array of int
+        The indices to draw, in order, with both ends. They are all of them for a short curve.
+    """
+    if len(x) <= MOST_POINTS:
+        return np.arange(len(x))
+    spacing = np.geomspace if x[0] > 0 else np.linspace
+    edges = spacing(x[0], x[-1], _STRETCHES, endpoint=False)
+    starts = np.unique(np.searchsorted(x, edges))
+    kept = {0, len(x) - 1}
+    if not curves:
+        kept.update(starts)
+    for curve in curves:
+        for start, stretch in zip(starts, np.split(curve, starts[1:]), strict=True):
+            finite = np.flatnonzero(np.isfinite(stretch))
+            if len(finite):
+                kept.add(start + finite[stretch[finite].argmin()])
+                kept.add(start + finite[stretch[finite].argmax()])
+            else:
+                kept.add(start)
+    return np.array(sorted(kept))
+
+
+def thinned_band(x: Array, band: Band) -> tuple[Array, Band]:
+    """Thin a `band` at the positions `x`, with every spike of its middle and its top."""
+    kept = thinned(x, band.middle, band.high)
+    return x[kept], Band(*(part[kept] for part in band))

@@ -1,0 +1,49 @@
+"""One episode as an image, for the Gymnasium environment."""
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from lqrl_cli.support.arrays import Array
+
+_MOST_NAMED = 6
+"""With more lines than this, a legend would hide them."""
+
+
+def episode_frame(states: Array, controls: Array, T: float, steps: int) -> NDArray[np.uint8]:
+    """Draw the states and the held controls of an episode so far, against time.
+
+    Parameters
+    ----------
+    states
+        The first state and the one after each of k steps, of shape (k + 1) × n.
+    controls
+        The control over each of those steps, of shape k × d.
+    T, steps
+        The length of a whole episode, and its number of steps.
+
+    Returns
+    -------
+    array of uint8
+        An RGB image, of shape 400 × 608 × 3. Video codecs want multiples of 16.
+    """
+    figure = Figure(figsize=(9.5, 6.25), dpi=64, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    above, below = figure.subplots(2, sharex=True)
+    times = T * np.arange(len(states)) / steps
+    held = np.vstack((controls, controls[-1:]))
+    above.plot(times, _drawable(states), marker="o", markevery=[-1])
+    below.plot(times[: len(held)], _drawable(held), drawstyle="steps-post")
+    above.set(ylabel="state")
+    below.set(ylabel="control", xlabel="time", xlim=(0, T))
+    for axes, letter in ((above, "x"), (below, "u")):
+        if len(axes.lines) <= _MOST_NAMED:
+            axes.legend([f"{letter}{k + 1}" for k in range(len(axes.lines))], loc="upper right")
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.array(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+
+
+def _drawable(values: Array) -> Array:
+    """Leave out what has blown up so far that the axes' own arithmetic would overflow."""
+    return np.where(np.abs(values) < 1e300, values, np.nan)

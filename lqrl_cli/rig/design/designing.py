@@ -1,0 +1,253 @@
+"""From a fit and a goal to a controller, or to the reason that there can be none."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lqrl_cli.config.config import require_keys
+from lqrl_cli.config.source import Source
+from lqrl_cli.rig.design import tuning
+from lqrl_cli.rig.design.assembly import Assembly
+from lqrl_cli.rig.design.goal import Goal, is_endless, read_goal
+from lqrl_cli.rig.design.observer import loads_for
+from lqrl_cli.rig.design.regulator import balance
+from lqrl_cli.rig.design.responses import responses
+from lqrl_cli.rig.design.result import Design
+from lqrl_cli.rig.design.rig import Rig, require_usable
+from lqrl_cli.rig.fit.episodic import plan_episode
+from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.result import Fit
+from lqrl_cli.rig.fit.storing import save_fit
+from lqrl_cli.rig.fit.verdict import is_reached
+from lqrl_cli.support.errors import InputError
+
+LEAST_STABLE_SHARE = 0.9
+"""A controller that keeps fewer of the plausible models stable is refused."""
+_DRAWS = 1000
+_FEWEST_DRAWS = 200
+
+
+def design_controller(fit: Fit, source: Source, out: Path | None) -> Design:
+    """Design the controller for a goal, and save it with its fit.
+
+    It raises an `InputError` that names the cause if there can be none.
+
+    Parameters
+    ----------
+    fit
+        The model and its uncertainty, which is not changed.
+    source
+        The goal. With a finite T the result is the gains for one episode.
+    out
+        The folder under which the design gets a folder of its own, or None to save nothing.
+
+    Returns
+    -------
+    Design
+        The controller, and what to expect of it.
+    """
+    details = {key: value for key, value in fit.details.items() if key != "controller"}
+    fit = replace(fit, gains=None, details=details)
+    design = _endless(fit, source) if is_endless(source) else _episodic(fit, source)
+    if out:
+        design.folder = save_fit(design.fit, out, "design", design.files())
+    return design
+
+
+def fit_for_goal(
+    fitted: Callable[[Source | None, Path | None], Fit], source: Source | None, out: Path | None
+) -> Fit:
+    """Fit a model, make the controller for any goal, and save both in the fit's folder.
+
+    Parameters
+    ----------
+    fitted
+        `fit_logs`, with all but its config and its folder filled in.
+    source, out
+        As for `design_controller`. There may be no goal.
+
+    Returns
+    -------
+    Fit
+        With its `design` if the goal has no end. If that was refused, its last warning says why.
+    """
+    if source is None or not is_endless(source):
+        return fitted(source, out)
+    fit = fitted(None, None)
+    design = None
+    try:
+        design = _endless(fit, source)
+    except InputError as error:
+        cause = "the fit is unusable." if fit.trust == "unusable" else error
+        fit.warnings.append(f"No controller: {cause}")
+    if out:
+        fit.folder = save_fit(fit, out, others=design.files() if design else None)
+    if design:
+        design.folder = fit.folder
+        fit.design = design
+    return fit
+
+
+def _episodic(fit: Fit, source: Source) -> Design:
+    require_usable(fit)
+    require_keys(source.root, ("Q", "R", "T"))
+    warnings: list[str] = []
+    fit.gains = plan_episode(fit.model, source, fit.details, warnings)
+    if fit.gains is None:
+        raise InputError(warnings[-1])
+    return Design(fit, warnings=_doubt_of(fit) + warnings)
+
+
+def _endless(fit: Fit, source: Source) -> Design:
+    rig = Rig.of(fit)
+    goal = read_goal(source, rig)
+    with np.errstate(all="ignore"):  # Tunings and models that overflow are simply unstable.
+        _check_modes(rig)
+        slack = _slack(rig, goal)
+        if slack < 1:
+            raise _cannot_hold(rig, goal)
+        assembly = Assembly(rig, goal, loads_for(rig, len(rig.outputs) * bool(goal.tracked)))
+        size = 2 * len(assembly.plant.F)  # Of the closed loop, whose poles cost its cube.
+        count = int(np.clip(2e8 / size**3, _FEWEST_DRAWS, _DRAWS))
+        plausible = tuning.Plausible(rig.plausible_models(count), goal.tau)
+        tuned, share = tuning.tune(assembly, plausible)
+        if share < tuning.STABLE_SHARE and slack < 3:
+            raise _cannot_hold(rig, goal)
+        if share < LEAST_STABLE_SHARE:
+            raise InputError(
+                f"The model is too uncertain: no controller keeps over {share:.0%} of the "
+                "plausible rigs stable. Record more, with larger moves, and fit again."
+            )
+        expected = responses(assembly, tuned.controller, plausible)
+    notes = goal.notes + [
+        f"{name} never moved in the log, so the controller leaves it out. Keep it at {value:g}."
+        for name, value in rig.held.items()
+    ]
+    details = {
+        "disturbances": rig.disturbances,
+        "levels": dict(zip(rig.disturbances, rig.w_levels.tolist(), strict=True)),
+        "plausible_models": len(plausible.F),
+        "backed_off": {
+            "R": tuned.tuning.caution,
+            "observer": tuned.tuning.pace / tuning.Tuning().pace,
+            "integral": tuned.tuning.load_pace / tuning.Tuning().load_pace,
+        },
+        "notes": notes,
+    }
+    return Design(
+        fit=fit,
+        controller=tuned.controller,
+        margins=dict(zip(rig.controls, tuned.margins, strict=True)),
+        stable_share=share,
+        responses=expected,
+        warnings=_doubt_of(fit) + _warnings(assembly, tuned, share, expected),
+        details=details,
+    )
+
+
+def _doubt_of(fit: Fit) -> list[str]:
+    if fit.trust == "good":
+        return []
+    # A stored fit may also say that an earlier goal was refused, which is no doubt of the model.
+    titles = [warning.partition(":")[0] for warning in fit.warnings]
+    doubts = "; ".join(title for title in titles if title != "No controller")
+    return [f"Doubtful fit ({doubts}): the margins hold only as far as the model does."]
+
+
+def _check_modes(rig: Rig) -> None:
+    """Hautus's tests: each mode that does not decay must be reached, and must be seen."""
+    model = rig.model
+    A = model.A * rig.state_sizes / rig.state_sizes[:, None]
+    B = model.B * rig.u_spreads / rig.state_sizes[:, None]
+    C = model.C * rig.state_sizes / rig.y_spreads[:, None]
+    rate = np.abs(A).max() + 1 / model.span
+    for pole, is_integrator in zip(model.poles, model.integrators, strict=True):
+        if pole.real < 0 and not is_integrator:
+            continue
+        mode = "integrates" if is_integrator else f"grows at {pole.real:.3g} per second"
+        shifted = (pole * np.eye(model.order) - A) / rate
+        reach = np.linalg.svd(np.hstack((shifted, B / rate)), compute_uv=False)[-1]
+        # Two integrators in a row have no separate modes whose errors could be tested.
+        if reach < 1e-9 or (model.integrators.sum() < 2 and not is_reached(model, pole)):
+            raise InputError(
+                f"The rig cannot be stabilised: a mode {mode}, and no control is seen to act on "
+                "it. If that mode is a drift, fit again with a lower --order. If a control does "
+                "reach it, record again with larger moves."
+            )
+        if np.linalg.svd(np.vstack((shifted, C)), compute_uv=False)[-1] < 1e-9:
+            raise InputError(
+                f"The rig cannot be stabilised: a mode {mode}, and it cannot be seen in any "
+                "output. Log a sensor that shows it, and fit again."
+            )
+
+
+def _slack(rig: Rig, goal: Goal) -> float:
+    """By how many standard errors the equations of rest have a solution for any set points."""
+    if not goal.tracked:
+        return np.inf
+
+    fitted, sizes = balance(rig, goal)
+    if np.linalg.svd(fitted, compute_uv=False)[-1] < 1e-9:
+        return 0.0
+    inverse = np.linalg.pinv(fitted, rcond=1e-12)
+
+    def volume(model: Model) -> float:
+        """It is 1 for the fitted model and 0 with no solution, in any choice of states."""
+        equations, own_sizes = balance(replace(rig, model=model), goal)
+        found = np.linalg.det((own_sizes / sizes)[:, None] * equations @ inverse)
+        if rig.model.settles:  # Then only the steady gain matters, and not where the poles are.
+            found /= np.linalg.det(np.linalg.solve(rig.model.A, model.A))
+        return float(found)
+
+    return float(1 / (1e-12 + rig.model.standard_error(volume)))
+
+
+def _cannot_hold(rig: Rig, goal: Goal) -> InputError:
+    names = " and ".join(rig.outputs[k] for k in goal.tracked)
+    apart = " separately" * (len(goal.tracked) > 1)
+    drift = " If a slow mode is only a drift, fit again with a lower --order." * rig.is_hidden
+    return InputError(
+        f"The controls cannot hold {names} at a set point{apart}: as far as the fit can tell, they "
+        f"have no lasting effect of that kind. Track another, or record longer steps.{drift}"
+    )
+
+
+def _warnings(
+    assembly: Assembly, tuned: tuning.Tuned, share: float, steps: list[dict[str, Any]]
+) -> list[str]:
+    rig = assembly.rig
+    found = []
+    if tuned.adequacy < 1:
+        cause = "an unstable rig" if rig.model.poles[0].real > 0 else "this rig"
+        found.append(
+            f"Small margins: no tuning of this goal reaches 6 dB and 40° on {cause}. Other "
+            "tolerances, a shorter tau, less delay or another sensor may help."
+        )
+    if share < tuning.STABLE_SHARE:
+        found.append(
+            f"May be unstable: it holds only {share:.1%} of the plausible models. Record more."
+        )
+    if any(step["settling_time"] is None for step in steps):
+        found.append(
+            "Very slow: the loop does not settle in the time that was simulated. Give the outputs "
+            "a smaller tolerance, or lengthen tau."
+        )
+    goal = assembly.goal
+    if 0 < len(goal.tracked) < len(rig.controls) and np.isfinite(goal.limits).any():
+        found.append(
+            "Spare controls: while one control is at a limit, the others do not take up its share, "
+            "so an error may last. Give a control with little room a smaller tolerance."
+        )
+    if rig.model.friction.size:
+        found.append("Dry friction: the design takes it as a load, so the rig may stick and hunt.")
+    usual = assembly.usual_rest()[1]
+    for name, value, (low, high) in zip(rig.controls, usual, assembly.goal.limits, strict=True):
+        if not low < value < high:
+            found.append(
+                f"Beyond the limits: at the log's mean levels {name} must be {value:.4g}, which "
+                "its limits forbid. The responses shown leave those limits out."
+            )
+    return found

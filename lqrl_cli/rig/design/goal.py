@@ -1,0 +1,228 @@
+"""What a controller that runs without end should achieve, read from a config."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqrl_cli.config.config import KEYS
+from lqrl_cli.config.keys import problem
+from lqrl_cli.config.source import Source
+from lqrl_cli.config.syntax.document import Node, at, entries
+from lqrl_cli.config.syntax.numbers import number
+from lqrl_cli.rig.design.rig import Rig
+from lqrl_cli.rig.logs.names import bare
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted, suggestion
+
+ENDLESS_KEYS = ("track", "tolerance", "limits")
+"""The keys that only a goal with no end has."""
+MOST_DELAY_STEPS = 60
+"""A controller remembers its controls over the delay, for at most this many periods."""
+_INFINITE = ("inf", ".inf", "infinity", "∞")
+_UNUSED = ("G", "N", "drift", "known")
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The aim of a controller for a rig with p outputs y and d controls u.
+
+    Its cost per second is ỹᵀQỹ + 2ỹᵀSũ + ũᵀRũ, where ỹ and ũ are the distances from the steady
+    state that it aims for. That meets the set points, and is otherwise nearest to the references.
+
+    Attributes
+    ----------
+    tau
+        The period, in seconds.
+    tracked
+        The indices of the outputs that follow set points.
+    Q, S, R
+        Of shapes p × p, p × d and d × d.
+    y_ref, u_ref
+        Of lengths p and d.
+    limits
+        The lowest and the highest value of each control, of shape d × 2.
+    notes
+        Sentences on the defaults that were taken.
+    """
+
+    tau: float
+    tracked: list[int]
+    Q: Array
+    S: Array
+    R: Array
+    y_ref: Array
+    u_ref: Array
+    limits: Array
+    notes: list[str]
+
+
+def is_endless(source: Source) -> bool:
+    """Tell whether a `source` asks for a constant controller, by `T: inf` or by having no T."""
+    keys = entries(source.root, "", (*KEYS, *ENDLESS_KEYS))
+    if "T" not in keys:
+        return True
+    with at(keys["T"], "T"):
+        if keys["T"].text().strip().lower().lstrip("+") in _INFINITE:
+            return True
+        if misplaced := [key for key in ENDLESS_KEYS if key in keys]:
+            raise InputError(
+                f"only a controller with no end takes {', '.join(misplaced)}. Set T: inf."
+            )
+    return False
+
+
+def read_goal(source: Source, rig: Rig) -> Goal:
+    """Read an endless goal from a `source`, for the columns of a `rig`."""
+    keys = {key: node for key, node in source.root.value.items() if key not in source.defaulted}
+    notes = []
+    if unused := [key for key in _UNUSED if key in keys]:
+        notes.append(f"The goal's {' and '.join(unused)} play no part in a controller with no end.")
+    if "hold" in keys and keys["hold"].text().strip().lower() != "control":
+        with at(keys["hold"], "hold"):
+            raise InputError("a controller with no end holds the control. Remove this key.")
+    tracked = _tracked(keys.get("track"), rig)
+    limits = _limits(keys.get("limits"), rig)
+    costs = _costs(keys, rig)
+    if "Q" not in keys or "R" not in keys or "tolerance" in keys:
+        costs |= _tolerated(keys, rig, tracked, limits, notes)
+    # A rig that rests away from zero is of no use at zero, so it is kept where it was logged.
+    is_offset = rig.model.drift.any() or rig.model.y_offset.any()
+    y_ref = costs["x_ref"] if "x_ref" in keys else rig.y_levels * is_offset
+    u_ref = costs["u_ref"] if "u_ref" in keys else rig.u_levels * is_offset
+    if is_offset and len(tracked) < len(rig.controls) and "x_ref" not in keys:
+        notes.append("What is not tracked is kept near its mean in the log. x_ref changes that.")
+    tau = _period(keys.get("tau"), rig, notes)
+    return Goal(tau, tracked, costs["Q"], costs["S"], costs["R"], y_ref, u_ref, limits, notes)
+
+
+def _column(name: str, rig: Rig, names: list[str], role: str) -> int:
+    """The index among `names` of the one that the user means."""
+    matches = [k for k, each in enumerate(names) if each == name.strip()]
+    matches = matches or [k for k, each in enumerate(names) if bare(each) == bare(name)]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(f"{quoted(name)} could be several columns. Give its whole name.")
+    if role == "output" and bare(name) in map(bare, rig.controls):
+        raise InputError(f"{quoted(name)} is a control, and only an output can be tracked.")
+    if bare(name) in map(bare, rig.held):
+        raise InputError(f"{quoted(name)} never moved in the log, so its effect is unknown.")
+    raise InputError(f"the fit has no {role} named {quoted(name)}. {suggestion(name, names)}")
+
+
+def _by_column(node: Node, key: str, rig: Rig, names: list[str], role: str) -> dict[int, Node]:
+    if not isinstance(node.value, dict):
+        with at(node, key):
+            raise InputError(f"give a value for each {role} by its name, like {{{names[-1]}: …}}.")
+    found = {}
+    for name, value in node.value.items():
+        with at(value, key):
+            column = _column(name, rig, names, role)
+            if column in found:
+                raise InputError(f"{quoted(names[column])} is given twice. Keep one.")
+        found[column] = value
+    return found
+
+
+def _tracked(node: Node | None, rig: Rig) -> list[int]:
+    if node is None:
+        return []
+    with at(node, "track"):
+        items = node.value if isinstance(node.value, list) else [node]
+        tracked = [_column(item.text(), rig, rig.outputs, "output") for item in items]
+        if len(set(tracked)) < len(tracked):
+            raise InputError("an output is named twice. Keep one.")
+        if len(tracked) > len(rig.controls):
+            raise InputError(
+                f"{len(tracked)} outputs need {len(tracked)} controls to hold them, but the rig "
+                f"has {len(rig.controls)}. Track fewer, and give the others a tolerance."
+            )
+    return tracked
+
+
+def _limits(node: Node | None, rig: Rig) -> Array:
+    limits = np.tile([-np.inf, np.inf], (len(rig.controls), 1))
+    given = {} if node is None else _by_column(node, "limits", rig, rig.controls, "control")
+    for column, pair in given.items():
+        with at(pair, "limits"):
+            if not isinstance(pair.value, list) or len(pair.value) != 2:
+                raise InputError("give the lowest and the highest value, like [0, 100].")
+            for side, end in enumerate(pair.value):
+                if end.is_null:
+                    continue
+                text = end.text().strip().lower()
+                is_infinite = text.lstrip("+-") in _INFINITE
+                sign = -1 if text.startswith("-") else 1
+                limits[column, side] = sign * np.inf if is_infinite else number(end.text())
+            if not limits[column, 0] < limits[column, 1]:
+                raise InputError("the lowest value must come first, and be below the highest.")
+    return limits
+
+
+def _costs(keys: dict[str, Node], rig: Rig) -> dict[str, Array]:
+    """Q, S, R and the references, as an episode's are read, with stand-ins for any not given."""
+    one = Node("1", next(iter(keys.values())).origin) if keys else None
+    if one is None:
+        raise InputError("The goal is empty. Give it at least `track: [NAME]`, or Q and R.")
+    given = {key: keys[key] for key in ("Q", "R", "S", "x_ref", "u_ref") if key in keys}
+    for key, node in given.items():
+        if isinstance(node.value, list) and any(isinstance(k.value, dict) for k in node.value):
+            with at(node, key):
+                raise InputError("this cannot change with time in a controller with no end.")
+    _, costs = problem.read_task(
+        {"Q": one, "R": one, "T": one} | given, len(rig.outputs), len(rig.controls)
+    )
+    zeros = {"S": rig.model.D * 0, "x_ref": rig.y_levels * 0, "u_ref": rig.u_levels * 0}
+    return {key: np.asarray((zeros | costs)[key], float) for key in (*zeros, "Q", "R")}
+
+
+def _tolerated(
+    keys: dict[str, Node], rig: Rig, tracked: list[int], limits: Array, notes: list[str]
+) -> dict[str, Array]:
+    """Bryson's rule: each column costs 1 at its tolerance."""
+    if clash := [key for key in ("Q", "R", "S") if key in keys]:
+        with at(keys[clash[0]], clash[0]):
+            raise InputError("give either both Q and R, or a tolerance for each column.")
+    names = [*rig.outputs, *rig.controls]
+    p = len(rig.outputs)
+    sizes = np.full(len(names), np.inf)
+    if "tolerance" in keys:
+        for column, node in _by_column(
+            keys["tolerance"], "tolerance", rig, names, "column"
+        ).items():
+            with at(node, "tolerance"):
+                sizes[column] = number(node.text())
+                if not 1e-30 < sizes[column] < 1e30:
+                    raise InputError(f"that of {quoted(names[column])} must be positive.")
+    ranges = np.ptp(limits, axis=1)
+    efforts = np.where(np.isfinite(ranges), ranges / 3, rig.u_spreads)
+    defaults = np.append(rig.y_spreads / 3, efforts)
+    costed = tracked or (range(p) if np.isinf(sizes[:p]).all() else [])
+    missing = [k for k in (*costed, *range(p, len(names))) if np.isinf(sizes[k])]
+    sizes[missing] = defaults[missing]
+    if missing:
+        listed = ", ".join(f"{sizes[k]:.3g} for {names[k]}" for k in missing)
+        notes.append(f"The tolerance is taken as {listed}.")
+    return {"Q": np.diag(sizes[:p] ** -2.0), "R": np.diag(sizes[p:] ** -2.0)}
+
+
+def _period(node: Node | None, rig: Rig, notes: list[str]) -> float:
+    shortest = rig.model.delay / MOST_DELAY_STEPS
+    if node is None:
+        rows = max(1, int(np.ceil(shortest / rig.step)))
+        if rows > 1:
+            notes.append(f"The delay is long, so the period is {rows} of the log's steps.")
+        return rows * rig.step
+    with at(node, "tau"):
+        tau = number(node.text())
+        if not max(shortest, 1e-4 * rig.step) <= tau <= 1e4 * rig.step:
+            raise InputError(
+                f"the period must be from {max(shortest, 1e-4 * rig.step):.3g} to "
+                f"{1e4 * rig.step:.3g} s for this fit."
+            )
+    if tau < rig.step / 2:
+        notes.append(
+            "The period is shorter than the log's step, which cannot vouch for that speed."
+        )
+    return tau

@@ -1,0 +1,373 @@
+"""The loops over a log's rows, compiled once for every size of model.
+
+They are written out entry by entry, since a search tries many orders and cannot wait for the
+compiler at each. None checks its bounds. These arguments recur:
+
+- `firsts` has the first row of each trial, and then the number of rows.
+- `kinds` has, for each row, the index of its step in the tables of transitions.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.compiled import kernel
+from lqrl_cli.support.arrays import Array
+
+Indices: TypeAlias = NDArray[np.intp]
+
+_TINY = 1e-100
+"""Added to a decaying state, to keep it from the subnormal numbers on which processors crawl."""
+_SWELLING = 1e-13
+"""Each variance grows by this share a step, so that rounding cannot make it negative."""
+_SETTLED = 1e-7
+"""A Kalman filter has settled once its gains and variances change by less than this."""
+
+
+@kernel
+def average_inputs(
+    clock: Array,
+    values: Array,
+    spans: Indices,
+    before: Array,
+    firsts: Indices,
+    starts: Array,
+    steps: Array,
+    out: Array,
+) -> None:
+    """Fit a straight line to a held input over each step.
+
+    Parameters
+    ----------
+    clock, values
+        The times at which the input is set, and what it is set to.
+    spans
+        For each trial, the first index into those and one past the last, of shape trials × 2.
+    before
+        For each trial, the input before its first time.
+    firsts
+        The trials' rows.
+    starts, steps
+        For each row, when its step starts and how long it is.
+    out
+        Receives the mean and the slope over each step, of shape 2 × rows.
+    """
+    for trial in range(len(spans)):
+        coming = spans[trial, 0]
+        end = spans[trial, 1]
+        held = before[trial]
+        for row in range(firsts[trial], firsts[trial + 1]):
+            step = steps[row]
+            while coming < end and clock[coming] <= starts[row]:
+                held = values[coming]
+                coming += 1
+            mean = held
+            slope = 0.0
+            while coming < end and clock[coming] < starts[row] + step:
+                share = (clock[coming] - starts[row]) / step
+                jump = values[coming] - held
+                mean += jump * (1 - share)
+                slope += jump * 6 * share * (1 - share) / step
+                held = values[coming]
+                coming += 1
+            out[0, row] = mean
+            out[1, row] = slope
+
+
+@kernel
+def respond(
+    F: Array, G: Array, start: Array, inputs: Array, firsts: Indices, kinds: Indices, out: Array
+) -> None:
+    """Simulate many systems of two states, each driven by one input.
+
+    There is a system for each of m inputs, S sections and V variants.
+
+    Parameters
+    ----------
+    F
+        The transitions of the state, of shape kinds × S × V × 2 × 2.
+    G
+        The effects of the input's mean and slope, of shape kinds × m × S × V × 2 × 2.
+    start
+        The state at the start of each trial, of shape m × S × V × trials × 2.
+    inputs
+        The mean and the slope of each input, of shape m × 2 × rows.
+    firsts, kinds
+        The trials' rows, and each row's step.
+    out
+        Receives the states, of shape m × S × 2 × V × rows.
+    """
+    for j, s, v, trial in np.ndindex(start.shape[:4]):
+        one = start[j, s, v, trial, 0]
+        two = start[j, s, v, trial, 1]
+        row = firsts[trial]
+        end = firsts[trial + 1]
+        while row < end:
+            k = kinds[row]
+            f = (F[k, s, v, 0, 0], F[k, s, v, 0, 1], F[k, s, v, 1, 0], F[k, s, v, 1, 1])
+            g = (G[k, j, s, v, 0, 0], G[k, j, s, v, 0, 1], G[k, j, s, v, 1, 0], G[k, j, s, v, 1, 1])
+            while row < end and kinds[row] == k:
+                at = np.uintp(row)  # An unsigned index needs no test for counting from the end.
+                out[j, s, 0, v, at] = one
+                out[j, s, 1, v, at] = two
+                push_one = _TINY + g[0] * inputs[j, 0, at] + g[1] * inputs[j, 1, at]
+                push_two = _TINY + g[2] * inputs[j, 0, at] + g[3] * inputs[j, 1, at]
+                moved = push_one + f[0] * one + f[1] * two
+                two = push_two + f[2] * one + f[3] * two
+                one = moved
+                row += 1
+
+
+@kernel
+def kalman_gains(
+    is_read: NDArray[np.bool_],
+    is_first: NDArray[np.bool_],
+    kinds: Indices,
+    F: Array,
+    Q: Array,
+    C: Array,
+    R: Array,
+    start: Array,
+    P: Array,
+    gains: Array,
+    variances: Array,
+    slots: Indices,
+) -> int:
+    """Run the covariance of a Kalman filter, for L models at once.
+
+    The models are the last axis of every array, so that the loops over them vectorise. A row's p
+    readings are taken in one at a time. Once the filter has settled, rows share a slot of gains
+    for as long as their steps and their missing readings are the same.
+
+    Parameters
+    ----------
+    is_read
+        Which readings there are, of shape rows × p.
+    is_first
+        Which rows start a trial.
+    kinds
+        Each row's step.
+    F, Q
+        The transitions, and the covariances of their noise, of shape kinds × n × n × L.
+    C, R
+        The outputs' map, p × n × L, and the variances of the sensors, p × L.
+    start
+        The variance of each state at the start of a trial, of length n.
+    P
+        The covariance of the state, n × n × L. It is updated, for the rows that follow.
+    gains, variances
+        Receive each slot's gains, slots × p × n × L, and innovations' variances, slots × p × L.
+    slots
+        Receives each row's slot.
+
+    Returns
+    -------
+    int
+        The number of slots that were filled.
+    """
+    p, n, L = C.shape
+    work = np.empty((n, n, L))
+    link = np.empty((n, L))
+    slot = -1
+    is_settled = False
+    for row in range(len(kinds)):
+        is_alike = row > 0 and not is_first[row] and kinds[row] == kinds[row - 1]
+        for i in range(p):
+            is_alike = is_alike and is_read[row, i] == is_read[row - 1, i]
+        if is_alike and is_settled:
+            slots[row] = slot
+            continue
+        slot += 1
+        slots[row] = slot
+        if is_first[row]:
+            for a, b, m in np.ndindex(n, n, L):
+                P[a, b, m] = start[a] if a == b else 0.0
+        is_settled = is_alike
+        for i in range(p):
+            for m in range(L):
+                variances[slot, i, m] = R[i, m]
+            if not is_read[row, i]:
+                continue
+            # The second pass makes this Joseph's update, which survives a sensor with no noise.
+            for turn in range(2):
+                for a in range(n):
+                    for m in range(L):
+                        link[a, m] = 0.0 if turn == 0 else -R[i, m] * gains[slot, i, a, m]
+                    for b in range(n):
+                        for m in range(L):
+                            link[a, m] += (P[b, a, m] if turn == 0 else P[a, b, m]) * C[i, b, m]
+                if turn == 0:
+                    for a in range(n):
+                        for m in range(L):
+                            variances[slot, i, m] += C[i, a, m] * link[a, m]
+                    for a in range(n):
+                        for m in range(L):
+                            gains[slot, i, a, m] = link[a, m] / variances[slot, i, m]
+                for a in range(n):
+                    for b in range(n):
+                        left, right = (a, b) if turn == 0 else (b, a)
+                        for m in range(L):
+                            P[a, b, m] -= gains[slot, i, left, m] * link[right, m]
+            if is_settled:
+                change = abs(variances[slot, i, 0] / variances[slot - 1, i, 0] - 1)
+                for a in range(n):
+                    change += abs(gains[slot, i, a, 0] - gains[slot - 1, i, a, 0])
+                is_settled = change < _SETTLED
+        k = kinds[row]
+        for a in range(n):
+            for b in range(n):
+                for m in range(L):
+                    work[a, b, m] = 0.0
+                for c in range(n):
+                    for m in range(L):
+                        work[a, b, m] += F[k, a, c, m] * P[c, b, m]
+        for a in range(n):
+            for b in range(a + 1):
+                for m in range(L):
+                    link[0, m] = Q[k, a, b, m] + (_TINY if a == b else 0.0)
+                for c in range(n):
+                    for m in range(L):
+                        link[0, m] += work[a, c, m] * F[k, b, c, m]
+                if a == b:
+                    for m in range(L):
+                        link[0, m] *= 1 + _SWELLING
+                for m in range(L):
+                    P[a, b, m] = link[0, m]
+                for m in range(L):
+                    P[b, a, m] = link[0, m]
+    return slot + 1
+
+
+@kernel
+def kalman_errors(
+    y: Array,
+    inputs: Array,
+    nudges: Array,
+    is_first: NDArray[np.bool_],
+    kinds: Indices,
+    F: Array,
+    G: Array,
+    C: Array,
+    H: Array,
+    gains: Array,
+    slots: Indices,
+    x: Array,
+    errors: Array,
+    states: Array,
+) -> None:
+    """Run the mean of a Kalman filter, for the L models of `kalman_gains`.
+
+    Parameters
+    ----------
+    y
+        The readings, of shape rows × p, with NaN where there is none.
+    inputs
+        The m inputs' means and then any slopes, of shape rows × m or rows × 2m.
+    nudges
+        What is added to `inputs` for the last model alone, in their shape or with no columns.
+    is_first, kinds
+        Which rows start a trial, and each row's step.
+    F, G
+        The transitions of the state, kinds × n × n × L, and of the inputs, kinds × n × 2m × L.
+    C, H
+        The maps to the outputs from the state, p × n × L, and from the inputs, p × m × L.
+    gains, slots
+        From `kalman_gains`.
+    x
+        The state, n × L. It is updated, for the rows that follow.
+    errors
+        Receives the innovations, of shape rows × p × L, with 0 where there is no reading.
+    states
+        Receives the first model's state after each row's readings, of shape rows × n.
+    """
+    p, n, L = C.shape
+    moved = np.empty((n, L))
+    for row in range(len(y)):
+        if is_first[row]:
+            for a, m in np.ndindex(n, L):
+                x[a, m] = 0.0
+        slot = slots[row]
+        for i in range(p):
+            reading = y[row, i]
+            is_missing = np.isnan(reading)
+            for m in range(L):
+                errors[row, i, m] = 0.0 if is_missing else reading
+            if is_missing:
+                continue
+            for j in range(H.shape[1]):
+                value = inputs[row, j]
+                for m in range(L):
+                    errors[row, i, m] -= H[i, j, m] * value
+            for a in range(n):
+                for m in range(L):
+                    errors[row, i, m] -= C[i, a, m] * x[a, m]
+            for a in range(n):
+                for m in range(L):
+                    x[a, m] += gains[slot, i, a, m] * errors[row, i, m]
+        k = kinds[row]
+        for a in range(n):
+            states[row, a] = x[a, 0]
+            for m in range(L):
+                moved[a, m] = _TINY
+            for b in range(n):
+                for m in range(L):
+                    moved[a, m] += F[k, a, b, m] * x[b, m]
+            for j in range(inputs.shape[1]):
+                value = inputs[row, j]
+                for m in range(L):
+                    moved[a, m] += G[k, a, j, m] * value
+            for j in range(nudges.shape[1]):
+                moved[a, L - 1] += G[k, a, j, L - 1] * nudges[row, j]
+        for a in range(n):
+            for m in range(L):
+                x[a, m] = moved[a, m]
+
+
+@kernel
+def simulate(
+    F: Array,
+    G: Array,
+    inputs: Array,
+    kinds: Indices,
+    restarts: NDArray[np.bool_],
+    speeds: Array,
+    columns: Indices,
+    states: Array,
+) -> None:
+    """Simulate one model with no noise, and with dry friction in the signs of its own speeds.
+
+    Parameters
+    ----------
+    F, G
+        The transitions of the state, kinds × n × n, and of the inputs, kinds × n × 2m.
+    inputs
+        As for `kalman_errors`. The columns of friction are overwritten.
+    kinds
+        Each row's step.
+    restarts
+        The rows at which the state is taken from `states`. Each trial's first must be one.
+    speeds
+        For each friction, the map to its speed from the state and the constant 1: f × (n + 1).
+    columns
+        For each friction, its column of `inputs`.
+    states
+        The states to restart from, of shape rows × n. It receives the simulated ones.
+    """
+    rows, n = states.shape
+    for row in range(rows - 1):
+        if restarts[row + 1]:
+            continue
+        for f in range(len(columns)):
+            speed = speeds[f, n]
+            for a in range(n):
+                speed += speeds[f, a] * states[row, a]
+            inputs[row, columns[f]] = np.sign(speed)
+        k = kinds[row]
+        for a in range(n):
+            moved = _TINY
+            for b in range(n):
+                moved += F[k, a, b] * states[row, b]
+            for j in range(inputs.shape[1]):
+                moved += G[k, a, j] * inputs[row, j]
+            states[row + 1, a] = moved

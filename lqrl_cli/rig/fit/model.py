@@ -1,0 +1,167 @@
+"""A fitted model in the log's own units, with what follows from it and how uncertain it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from lqrl_cli.rig.fit.modes import Complex
+from lqrl_cli.support.arrays import Array
+
+UNCERTAIN = ("A", "B", "E", "friction", "drift", "C", "D", "delay")
+"""The attributes of a model whose errors are kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A rig with n states X, d controls u, e disturbances w and p outputs y.
+
+    dX = (AX + B·u(t − delay) + E·w + friction·sign(v) + drift) dt + σ dW, and
+    y = CX + D·u(t − delay) + y_offset + noise, where v is f speeds that meet dry friction.
+
+    Attributes
+    ----------
+    A, B, E, friction, drift
+        Of shapes n × n, n × d, n × e, n × f and n.
+    C, D, y_offset
+        Of shapes p × n, p × d and p.
+    delay
+        In seconds.
+    sigma
+        The lower triangular σ, n × n.
+    sensor_noise
+        The standard deviation of the noise on each of the p outputs.
+    span
+        The length of the longest trial that it was fitted to, in seconds.
+    errors
+        For each name in `UNCERTAIN`, k changes of that attribute, stacked on a first axis. The
+        model's error is their sum, each times an independent standard normal number. It is empty
+        if the model is too large for them to be kept.
+    """
+
+    A: Array
+    B: Array
+    E: Array
+    friction: Array
+    drift: Array
+    C: Array
+    D: Array
+    y_offset: Array
+    delay: float
+    sigma: Array
+    sensor_noise: Array
+    span: float
+    errors: dict[str, Array]
+
+    @property
+    def order(self) -> int:
+        """The number of states, n."""
+        return len(self.A)
+
+    def moved(self, weights: Array) -> Self:
+        """Add the k changes in `errors` to the model, each times one of the `weights`."""
+        changes: dict[str, Any] = {
+            name: getattr(self, name) + np.tensordot(weights, stack, 1)
+            for name, stack in self.errors.items()
+        }
+        return replace(self, **changes)
+
+    def standard_error(self, quantity: Callable[["Model"], Any]) -> Array:
+        """Give the standard error of a `quantity` of the model, to first order. NaN if unknown."""
+        centre = np.asarray(quantity(self))
+        if not self.errors:
+            return np.full(centre.shape, np.nan)
+        nudge = 1e-5
+        nudged = [quantity(self.moved(nudge * each)) for each in np.eye(len(self.errors["A"]))]
+        return np.asarray(np.linalg.norm(np.array(nudged) - centre, axis=0) / nudge)
+
+    @cached_property
+    def poles(self) -> Complex:
+        """The eigenvalues of A, per second, from the one that grows fastest or decays slowest."""
+        return np.asarray(np.sort_complex(np.linalg.eigvals(self.A))[::-1], complex)
+
+    @cached_property
+    def pole_errors(self) -> Array:
+        """The standard error of the real part of each pole. NaN if unknown."""
+        if not self.errors:
+            return np.full(self.order, np.nan)
+        poles, right = np.linalg.eig(self.A)
+        moves = np.einsum("ia,kab,bi->ki", np.linalg.pinv(right), self.errors["A"], right)
+        order = np.lexsort((poles.imag, poles.real))[::-1]
+        return np.asarray(np.linalg.norm(moves.real, axis=0)[order])
+
+    @cached_property
+    def integrators(self) -> Array:
+        """For each pole, whether the log cannot tell it from 0."""
+        rates = np.abs(self.poles)
+        is_chance = (rates < 3 * self.pole_errors) & (rates * self.span < 1)
+        return np.asarray(is_chance | (rates * self.span < 2e-3))
+
+    @property
+    def settles(self) -> bool:
+        """Whether the rig comes to rest under constant inputs."""
+        return bool(self.poles[0].real < 0 and not self.integrators.any())
+
+    @property
+    def dc_gain(self) -> Array | None:
+        """The lasting change in each output per unit of each control, or None if it integrates."""
+        return None if self.integrators.any() else steady_gain(self)
+
+    def widened(self, controls: list[bool], disturbances: list[bool]) -> Self:
+        """Add inputs with no effect, wherever `controls` and `disturbances` are false."""
+        return self._mapped(
+            np.eye(len(controls))[controls], np.eye(len(disturbances))[disturbances]
+        )
+
+    def narrowed(self, controls: list[bool], disturbances: list[bool]) -> Self:
+        """Drop the inputs for which `controls` and `disturbances` are false."""
+        kept = (np.eye(len(controls))[controls], np.eye(len(disturbances))[disturbances])
+        return self._mapped(*(each.T for each in kept))
+
+    def _mapped(self, controls: Array, disturbances: Array) -> Self:
+        places = {"B": controls, "D": controls, "E": disturbances}
+        errors = {
+            name: stack @ places[name] if name in places else stack
+            for name, stack in self.errors.items()
+        }
+        mapped: dict[str, Any] = {name: getattr(self, name) @ places[name] for name in places}
+        return replace(self, errors=errors, **mapped)
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        """Read the model in a `record` of estimate.json. What an older one lacks is zero."""
+        n, d = np.shape(record["B"])
+        p = len(record.get("outputs", record["A"]))
+        defaults = {
+            "E": np.zeros((n, 0)),
+            "friction": np.zeros((n, 0)),
+            "drift": np.zeros(n),
+            "C": np.eye(n),
+            "D": np.zeros((n, d)),
+            "y_offset": np.zeros(n),
+            "sensor_noise": np.zeros(p),
+        }
+        arrays: dict[str, Any] = {
+            name: np.array(record.get(name, defaults.get(name)), float)
+            for name in ("A", "B", "sigma", *defaults)
+        }
+        errors = {name: np.array(stack, float) for name, stack in record.get("errors", {}).items()}
+        span = record.get(
+            "span", record["median_step"] * record["transitions"] / record["episodes"]
+        )
+        if not all(np.isfinite(each).all() for each in arrays.values()):
+            raise ValueError("the model has an entry that is no number")
+        return cls(**arrays, delay=record.get("delay", 0.0), span=span, errors=errors)
+
+
+def steady_gain(model: Model) -> Array:
+    """Give D − CA⁻¹B for a `model`, of shape p × d."""
+    return np.asarray(model.D - model.C @ np.linalg.solve(model.A, model.B))
+
+
+def lower_root(noise: Array) -> Array:
+    """Give the lower triangular σ for which σσᵀ is the n × n `noise`. Data shows no more."""
+    ridge = np.diag(1e-12 * noise.diagonal() + 1e-300)
+    return np.asarray(np.linalg.cholesky(noise + ridge), float)

@@ -1,0 +1,125 @@
+"""Hidden states as separate sections, each with one or two poles.
+
+A section of two has A = [a₁ w; −a₀/w 0], whose poles are the roots of s² − a₁s + a₀. So it passes
+smoothly from two real poles, through a repeated one, to a ringing pair. The output that shows a
+section most reads its first state alone, which fixes the states' scale.
+"""
+
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from lqrl_cli.support.arrays import Array
+
+Complex: TypeAlias = NDArray[Any]
+
+_PARALLEL = 0.95
+"""Two real poles share a section if the cosine between their shapes is at least this."""
+
+
+class Modes(NamedTuple):
+    """The poles of a model with n states, and how each shows in its p outputs.
+
+    Attributes
+    ----------
+    poles
+        The n poles. Complex ones come with their conjugates.
+    shapes
+        A column for each, of shape p × n. Its length and its phase mean nothing.
+    """
+
+    poles: Complex
+    shapes: Complex
+
+    @classmethod
+    def of(cls, A: Array, C: Array) -> Self:
+        """Find the modes of the state matrix `A`, n × n, as read through `C`, p × n."""
+        poles, vectors = np.linalg.eig(A)
+        return cls(poles.astype(complex), (C @ vectors).astype(complex))
+
+    def plus(self, pole: complex, shape: Array) -> Self:
+        """Add a `pole` of this real `shape`, and its conjugate if it is complex."""
+        added = [pole, np.conj(pole)] if np.imag(pole) else [pole]
+        shapes = np.column_stack((self.shapes, *[shape] * len(added)))
+        return type(self)(np.append(self.poles, added).astype(complex), shapes)
+
+    def within(self, slowest: float, fastest: float, stable: bool) -> Self:
+        """Keep the rates between `slowest` and `fastest`, and if `stable` make all poles decay."""
+        poles = self.poles
+        if stable:
+            poles = -np.maximum(np.abs(poles.real), slowest) + 1j * poles.imag
+        rates = np.abs(poles)
+        directions = np.where(rates > 0, poles, -1) / np.where(rates > 0, rates, 1)
+        return type(self)(directions * np.clip(rates, slowest, fastest), self.shapes)
+
+    def realised(self) -> tuple[Array, Array, tuple[int, ...]]:
+        """Arrange the modes in sections.
+
+        Returns
+        -------
+        A : Array
+            Block diagonal, of shape n × n.
+        C : Array
+            Of shape p × n.
+        sections : tuple of int
+            The size of each block.
+        """
+        blocks = []
+        readings = []
+        for group in self._groups():
+            poles = self.poles[group]
+            shapes = self.shapes[:, group] + 1e-12
+            shapes = shapes / shapes[np.abs(shapes).prod(axis=1).argmax()]
+            if len(group) == 1:
+                blocks.append(np.array([[poles[0].real]]))
+                readings.append(shapes.real)
+                continue
+            if abs(poles[0] - poles[1]) < 0.01 * abs(poles[0]):  # The shapes of one pole are one.
+                shapes = np.column_stack([shapes.real.mean(axis=1)] * 2)
+                poles = poles.real.mean() * np.array([0.99, 1.01])
+            total = poles.sum().real
+            product = poles.prod().real
+            width = np.sqrt(abs(product))
+            blocks.append(np.array([[total, width], [-product / width, 0]]))
+            vectors = np.array([np.ones(2), (poles - total) / width])
+            readings.append((shapes @ np.linalg.inv(vectors)).real)
+        return linalg.block_diag(*blocks), np.hstack(readings), tuple(map(len, blocks))
+
+    def _groups(self) -> list[list[int]]:
+        """The poles of each section. Real ones pair off if they look alike, the closest first."""
+        poles = self.poles
+        groups = []
+        for k in np.flatnonzero(poles.imag > 0):
+            partner = np.abs(poles - poles[k].conjugate()).argmin()
+            groups.append([int(k), int(partner)])
+        real = [int(k) for k in np.flatnonzero(poles.imag == 0)]
+        units = self.shapes / (np.linalg.norm(self.shapes, axis=0) + 1e-100)
+        pairs = [
+            (abs(poles[a] - poles[b]) / (abs(poles[a]) + abs(poles[b])), a, b)
+            for a in real
+            for b in real
+            if a < b and abs(np.vdot(units[:, a], units[:, b])) >= _PARALLEL
+        ]
+        for distance, a, b in sorted(pairs):
+            if a in real and b in real and distance < 0.95:
+                groups.append([a, b])
+                real.remove(a)
+                real.remove(b)
+        return groups + [[k] for k in real]
+
+
+def openings(sections: tuple[int, ...]) -> NDArray[np.intp]:
+    """Give the first state of each of the `sections`."""
+    return np.cumsum((0, *sections[:-1]))
+
+
+def free_readings(C: Array, sections: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Mark the entries of `C`, p × n, that are fitted: all but one row in each of `sections`."""
+    is_free = np.ones(C.shape, bool)
+    for first, size in zip(openings(sections), sections, strict=True):
+        block = C[:, first : first + size]
+        anchor = np.abs(block - np.eye(1, size)).sum(axis=1).argmin()
+        is_free[anchor, first : first + size] = False
+    return is_free

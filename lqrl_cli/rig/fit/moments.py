@@ -1,0 +1,138 @@
+"""A recording's second moments, for each length of step."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.compiled.matrix import compress
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.rig.logs.threads import mapped
+from lqrl_cli.support.arrays import Array
+
+Rows: TypeAlias = NDArray[np.intp]
+
+WIDTH = 0.002
+"""Steps within this share of each other form a group."""
+
+
+class Groups:
+    """A recording's transitions, sorted into groups whose steps are nearly equal.
+
+    Each increment, which is the change in the state over a transition, is rescaled to its group's
+    mean step. That leaves an error of second order in `WIDTH`, and none where a group's steps are
+    equal. If the steps span a wide range, the groups are widened to bound their number.
+
+    Parameters
+    ----------
+    recording
+        The rows, with at least one transition. It is kept as an attribute.
+
+    Attributes
+    ----------
+    n
+        The number of states.
+    counts
+        The number of transitions in each group.
+    steps
+        The mean step of each group, in increasing order.
+    typical
+        The median step, taken as the mean step of the group that holds it.
+    """
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self.n = len(recording.states)
+        self._shortest = float(np.nanmin(recording.steps))
+        span = np.log(np.nanmax(recording.steps) / self._shortest)
+        most_groups = max(20, min(2000, 2e6 // recording.Z.shape[1] ** 3))
+        self._width = max(WIDTH, span / most_groups)
+        slot_count = int(span / self._width + 0.5) + 2
+        counts = np.zeros(slot_count)
+        sums = np.zeros(slot_count)
+
+        def tally(rows: Rows) -> tuple[NDArray[Any], NDArray[Any]]:
+            slots = self._slots(rows)
+            number = np.bincount(slots, minlength=slot_count)
+            total = np.bincount(slots, weights=recording.steps[rows], minlength=slot_count)
+            return number, total
+
+        for number, total in mapped(tally, recording.starts()):
+            counts = counts + number
+            sums = sums + total
+        self._index = (np.cumsum(counts > 0) - 1).astype(np.uint16)
+        self.counts: Array = counts[counts > 0]
+        self.steps: Array = sums[counts > 0] / self.counts
+        middle = np.searchsorted(self.counts.cumsum(), self.counts.sum() / 2)
+        self.typical = float(self.steps[middle])
+
+    def _slots(self, rows: Rows) -> Rows:
+        """Each step's bin on a logarithmic scale. The bins that are not empty are the groups."""
+        ratios = self.recording.steps[rows] / self._shortest
+        return np.asarray(np.log(ratios) / self._width + 0.5).astype(np.intp)
+
+    def of(self, rows: Rows) -> NDArray[np.uint16]:
+        """Give the index of the group of each transition that starts at one of `rows`."""
+        if len(self.steps) > 1:
+            return self._index[self._slots(rows)]
+        return np.zeros(len(rows), np.uint16)
+
+    def increments(self, rows: Rows) -> Array:
+        """Compute the change in the state over transitions, rescaled to their groups' mean steps.
+
+        Parameters
+        ----------
+        rows
+            The indices of rows at which transitions start.
+
+        Returns
+        -------
+        Array
+            The increments, of shape len(rows) × n.
+        """
+        means = self.steps[self.of(rows)] if len(self.steps) > 1 else self.steps
+        scale = means / self.recording.steps[rows]
+        states = self.recording.Z.T[: self.n]
+        return np.array([(x[1:][rows] - x[rows]) * scale for x in states]).T
+
+    def factors(self, columns: Callable[[Rows], list[Array]], run: int = 1) -> Array:
+        """Sum the second moments of some quantities over each group, in factored form.
+
+        Parameters
+        ----------
+        columns
+            A function from the indices of rows to a list of arrays with a row for each. Side by
+            side, they form a table of k columns. It is called from several threads.
+        run
+            Only transitions that end a run of this many count, as in `Recording.starts`.
+
+        Returns
+        -------
+        Array
+            For each group, the lower triangular L with LLᵀ = Σ wwᵀ, where w is a row of the table
+            that `columns` gives. Its shape is groups × k × k.
+        """
+        one_row = next(self.recording.starts(run))[:1]
+        width = sum(part.shape[1] for part in columns(one_row))
+        factors = np.zeros((len(self.steps), width, width))
+
+        def by_group(rows: Rows) -> dict[int, Array]:
+            if len(self.steps) == 1:
+                return {0: _shortened(np.hstack(columns(rows)))}
+            groups = self.of(rows)
+            table = np.hstack(columns(rows[np.argsort(groups, kind="stable")]))
+            sizes = np.bincount(groups)
+            present = np.flatnonzero(sizes)
+            parts = np.split(table, sizes[present].cumsum()[:-1])
+            return dict(zip(present.tolist(), map(_shortened, parts), strict=True))
+
+        for chunk in mapped(by_group, self.recording.starts(run)):
+            for group, part in chunk.items():
+                factors[group] = compress(np.vstack((factors[group].T, part)).T)
+        return factors
+
+
+def _shortened(table: Array) -> Array:
+    """Few rows with the same second moments."""
+    return compress(table.T).T if len(table) > 1000 else table

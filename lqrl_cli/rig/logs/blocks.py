@@ -1,0 +1,131 @@
+"""A log's rows as tables of raw cells, a block at a time. pandas parses them, on several cores."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lqrl_cli.rig.logs.layout import Layout
+from lqrl_cli.rig.logs.table import TextRows
+from lqrl_cli.rig.logs.threads import mapped
+from lqrl_cli.support.errors import InputError
+
+BLOCK = 2**22
+"""Roughly the characters in a block."""
+_LONGEST_CELL = 1000
+"""A quote that stays open for more lines than this is taken for a stray one."""
+
+
+def tables(layout: Layout) -> Iterator[pd.DataFrame]:
+    """Parse the rows below a log's header, one block of about `BLOCK` characters at a time.
+
+    Parameters
+    ----------
+    layout
+        Where the log is and how it is laid out.
+
+    Yields
+    ------
+    DataFrame
+        The raw cells of one block, indexed by the file's line numbers. The columns are numbered
+        from 0. Any beyond the header's are spares, which catch an extra cell.
+    """
+    rows = layout.table.rows
+    if isinstance(rows, TextRows):
+        yield from _parsed_tables(layout, rows)
+        return
+    size = _frame_rows()
+    for first in range(0, len(rows), size):
+        yield rows.iloc[first : first + size]
+
+
+def most_blocks(layout: Layout) -> float:
+    """Guess how many blocks the log of `layout` has, erring on the high side."""
+    rows = layout.table.rows
+    if isinstance(rows, TextRows):
+        return 1 + 1.2 * rows.size / BLOCK
+    return 1 + len(rows) / _frame_rows()
+
+
+def _frame_rows() -> int:
+    return BLOCK // 32
+
+
+def _parsed_tables(layout: Layout, rows: TextRows) -> Iterator[pd.DataFrame]:
+    # Freeing one large array makes glibc keep freed memory, rather than fault it in for each block.
+    np.empty(7 * BLOCK, np.uint8)
+    line = rows.offset + 1
+    parse = partial(_parse, layout, rows.delimiter, layout.table.width)
+    try:
+        for table in mapped(parse, _blocks(rows)):
+            table.index = pd.RangeIndex(line, line + len(table))
+            line += len(table)
+            yield table
+    except pd.errors.ParserError as error:
+        place = re.search(r"(line|row) (\d+)", str(error))
+        if place:
+            # pandas counts rows from 0 but lines from 1, and both include `_parse`'s row of zeros.
+            first_in_block = 2 if place[1] == "line" else 1
+            line += int(place[2]) - first_in_block
+        raise InputError(
+            f"{layout.table.place(line)}: a row has more cells than the header, "
+            "or a quote is not closed."
+        ) from None
+
+
+def _blocks(rows: TextRows) -> Iterator[bytes]:
+    """Whole rows below the header, in UTF-8."""
+    with io.TextIOWrapper(rows.open(), rows.encoding, errors="replace", newline="") as file:
+        above = "".join(file.readline() for _ in range(rows.offset))
+        source: Any = file
+        # UTF-8 needs no decoding, unless its lines end in a bare CR, which only text mode sees.
+        first_end = above or file.readline()
+        if not above:
+            file.seek(0)
+        if rows.encoding == "utf-8-sig" and "\ufffd" not in above and first_end.endswith("\n"):
+            source = file.buffer
+            source.seek(0)
+            mark_length = 3 if source.read(3) == codecs.BOM_UTF8 else 0
+            source.seek(mark_length + len(above.encode()))
+        while block := _encoded(source.read(BLOCK) + source.readline()):
+            parts = [block]
+            quotes = block.count(b'"') if b'"' in block else 0
+            while quotes % 2 and len(parts) < _LONGEST_CELL:
+                parts.append(_encoded(source.readline()))
+                quotes += parts[-1].count(b'"')
+            yield b"".join(parts)
+
+
+def _encoded(text: str | bytes) -> bytes:
+    return text.encode() if isinstance(text, str) else text
+
+
+def _parse(layout: Layout, delimiter: str, width: int, block: bytes) -> pd.DataFrame:
+    """A row of zeros goes first and sets the width, with a spare column to catch an extra cell."""
+    zeros = delimiter.join("0" * (width + 1)) + "\n"
+
+    def parsed(dtype: dict[int, Any] | None) -> pd.DataFrame:
+        table: pd.DataFrame = pd.read_csv(
+            io.BytesIO(zeros.encode() + block),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            decimal=layout.decimal if delimiter != "," else ".",
+            header=None,
+            dtype=dtype,
+            skip_blank_lines=False,
+            skipinitialspace=b" " in block,
+            low_memory=False,
+            encoding_errors="replace",
+        )
+        return table.iloc[1:]
+
+    table = parsed(None)
+    time = layout.roles.time
+    # An empty row turns whole numbers into floats, which would round nanoseconds since 1970.
+    if time is not None and table[time].dtype.kind == "f" and table[time].head(100).max() > 2**53:
+        return parsed({time: object})
+    return table

@@ -1,0 +1,106 @@
+"""gains.csv: a row for each step, with its start time, K and any offsets k, for u = +Kx + k."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lqrl_cli.lq.problem.model import Task
+from lqrl_cli.lq.problem.policy import Hold, Policy
+from lqrl_cli.rig.logs.cells import read_samples
+from lqrl_cli.rig.logs.columns import Columns
+from lqrl_cli.rig.logs.formats import open_table
+from lqrl_cli.rig.logs.layout import lay_out
+from lqrl_cli.rig.logs.roles import UnnamedColumns
+from lqrl_cli.store.columns import entry_names
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+
+
+def gains_table(gains: Array, T: float, offsets: Array | None = None) -> pd.DataFrame:
+    """Lay out a controller's gains as the table that is saved as gains.csv.
+
+    Parameters
+    ----------
+    gains
+        The gain K of each of N equal steps, of shape N × d × n, for u = +Kx.
+    T
+        The length of an episode.
+    offsets
+        The offset k of each step, N × d, or None.
+
+    Returns
+    -------
+    DataFrame
+        N rows. The column `t` is each step's start, and `K_i_j` is the gain from state j to control
+        i, both counted from 1. With offsets, `offset_i` is that of control i.
+    """
+    N, d, n = gains.shape
+    table = pd.DataFrame(gains.reshape(N, -1), columns=entry_names("K", d, n))
+    table.insert(0, "t", np.arange(N) * T / N)
+    if offsets is not None:
+        table[_offset_names(d)] = offsets
+    return table
+
+
+def _offset_names(d: int) -> list[str]:
+    return [f"offset_{i + 1}" for i in range(d)]
+
+
+def read_policy(path: Path, task: Task, steps: int, hold: Hold) -> Policy:
+    """Read a controller's gains from a file laid out as by `gains_table`.
+
+    The file's own steps are played, so its times must be the starts of equal steps over the task's
+    horizon T. A single row is a constant gain.
+
+    Parameters
+    ----------
+    path
+        The file.
+    task
+        The task, which gives T and the numbers of states n and controls d.
+    steps
+        The number of steps on which to repeat a constant gain.
+    hold
+        What stays constant over a step.
+
+    Returns
+    -------
+    Policy
+        Gains of shape N × d × n, and offsets if the file has any. N is the number of rows, or
+        `steps` if there is only one.
+    """
+    names = entry_names("K", task.d, task.n)
+    columns = Columns(states=tuple(names))
+    table = open_table(path, columns)
+    try:
+        layout = lay_out(table, columns, needs_controls=False)
+    except UnnamedColumns:
+        raise InputError(f"{path}: no column is named t. Give each step's start in it.") from None
+    gain_columns = [name for name in table.names if re.fullmatch(r"(?i)K_?\d+_\d+", name)]
+    if len(gain_columns) > len(names):
+        raise InputError(
+            f"{path} has gains for a larger plant. This one takes {names[0]} to {names[-1]}."
+        )
+    has_offsets = any(name.lower().startswith("offset") for name in table.names)
+    if has_offsets:
+        columns = Columns(states=(*names, *_offset_names(task.d)))
+        layout = lay_out(table, columns, needs_controls=False)
+    samples = read_samples(layout)
+    samples = samples.take(np.argsort(samples.times))
+    N = len(samples.times)
+    wanted = np.arange(N) * task.T / N
+    off = np.abs(samples.times - wanted) > 0.05 * task.T / N
+    if off.any():
+        row = off.argmax()
+        raise InputError(
+            f"{path}, line {samples.lines[row]}: t is {samples.times[row]:g}, but {N} equal steps "
+            f"over T = {task.T:g} need {wanted[row]:g}. Give each step's start, for this T."
+        )
+    empty = np.isnan(samples.values).any(axis=1)
+    if empty.any():
+        raise InputError(f"{path}, line {samples.lines[empty][0]}: a gain is empty. Fill it in.")
+    rows = np.repeat(samples.values, steps if N == 1 else 1, axis=0)
+    gains = rows[:, : len(names)].reshape(-1, task.d, task.n)
+    return Policy(gains, hold, offsets=rows[:, len(names) :] if has_offsets else None)

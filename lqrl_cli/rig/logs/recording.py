@@ -1,0 +1,338 @@
+"""From log files to transitions: each a state, a held control, a step and the state after it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.rig.logs.advice import advice
+from lqrl_cli.rig.logs.cells import Samples, read_samples
+from lqrl_cli.rig.logs.columns import Columns
+from lqrl_cli.rig.logs.episodes import by_restarts, evenly_spaced, in_order, labelled, within
+from lqrl_cli.rig.logs.formats import Log, open_table
+from lqrl_cli.rig.logs.layout import Layout, lay_out
+from lqrl_cli.rig.logs.names import bare, is_time
+from lqrl_cli.rig.logs.roles import UnnamedColumns
+from lqrl_cli.rig.logs.timeline import Timeline
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted
+
+PAUSE = 10
+"""A step over this many times the upper quartile is a pause between trials."""
+
+
+@dataclass(eq=False)
+class Recording:
+    """The rows of all episodes of one or more logs, in order of episode and then of time.
+
+    A transition leads from one row to the next of the same episode, with the first row's control
+    held. It is named by the index of that first row.
+
+    Attributes
+    ----------
+    Z
+        The n measured columns, the d controls and then the e disturbances, of shape
+        rows × (n+d+e). NaN marks an empty cell.
+    steps
+        For each row, the time to the next. It is NaN if no transition starts there: at the end of
+        an episode, before a pause, or where a cell that it needs is empty.
+    states
+        The names of the measured columns, whether they are states or outputs.
+    controls
+        The names of the control columns.
+    episodes
+        The number of episodes.
+    dropped
+        The number of transitions lost to an empty cell.
+    notes
+        Sentences that tell the user what was dropped or converted in reading.
+    disturbances
+        The names of the disturbance columns.
+    has_hidden_states
+        Whether the measured columns are outputs, and not the whole state.
+    angles
+        The indices of the measured columns that wrap around. They are as logged, not unwrapped.
+    friction
+        The indices of the measured columns that are speeds with dry friction.
+    intervals
+        Like `steps`, but NaN only at the end of an episode or before a pause. It is None if it
+        would equal `steps`.
+    lines
+        Each row's line or row number in its file.
+    warnings
+        Doubts from reading, each as "Title: sentence."
+    time_unit
+        A sentence that says which column was the time, which unit was taken, and why.
+    """
+
+    Z: Array
+    steps: Array
+    states: list[str]
+    controls: list[str]
+    episodes: int
+    dropped: int
+    notes: list[str]
+    disturbances: list[str] = field(default_factory=list)
+    has_hidden_states: bool = False
+    angles: list[int] = field(default_factory=list)
+    friction: list[int] = field(default_factory=list)
+    intervals: Array | None = None
+    lines: NDArray[np.integer[Any]] | None = None
+    warnings: list[str] = field(default_factory=list)
+    time_unit: str = ""
+
+    @property
+    def inputs(self) -> list[str]:
+        """The names of the controls and then of the disturbances."""
+        return [*self.controls, *self.disturbances]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all the columns of Z."""
+        return [*self.states, *self.inputs]
+
+    def at(self, rows: NDArray[np.intp]) -> Array:
+        """Gather Z at the indices `rows`, as a len(rows) × (n+d+e) array stored by column."""
+        return np.array([column[rows] for column in self.Z.T]).T
+
+    def starts(self, run: int = 1) -> Iterator[NDArray[np.intp]]:
+        """Go through the rows at which a transition starts, a chunk at a time.
+
+        Parameters
+        ----------
+        run
+            How many transitions in a row must end with the one from that row. With 2, the row
+            before starts a transition too.
+
+        Yields
+        ------
+        array of int
+            The indices of one chunk's rows, in increasing order. No chunk is empty.
+        """
+        size = max(1000, 2**17 // self.Z.shape[1])
+        for first in range(run - 1, len(self.steps), size):
+            last = min(first + size, len(self.steps))
+            whole = np.ones(last - first, bool)
+            for back in range(run):
+                whole &= ~np.isnan(self.steps[first - back : last - back])
+            if whole.any():
+                yield first + np.flatnonzero(whole)
+
+
+def read_logs(paths: Sequence[Log], columns: Columns) -> Recording:
+    """Read logs, and join their episodes into one recording.
+
+    Anything ambiguous in a log raises an `InputError`.
+
+    Parameters
+    ----------
+    paths
+        One or more different files or DataFrames, with the same numbers of measured columns and of
+        controls. A DataFrame is left unchanged.
+    columns
+        The user's names for the columns, and what the time means. They apply to every log.
+
+    Returns
+    -------
+    Recording
+        The rows of each log in turn, under the first log's column names.
+    """
+    if not paths:
+        raise InputError("Give at least one log.")
+    if len({log.resolve() if isinstance(log, Path) else id(log) for log in paths}) < len(paths):
+        raise InputError("A log is given twice, which would count its data twice. Keep one.")
+    columns.check()
+    parts: list[Recording] = []
+    labels: list[str] = []
+    timelines: list[Timeline | None] = []
+    for place, log in enumerate(paths, 1):
+        table = open_table(log, columns)
+        if len(paths) > 1 and not isinstance(log, Path):
+            table = replace(table, label=f"{table.label} {place}")
+        try:
+            layout = lay_out(table, columns)
+        except UnnamedColumns as error:
+            raise InputError(f"{error}\n{advice(paths, table, columns)}") from None
+        time = layout.roles.time
+        timelines.append(None if time is None else Timeline(table, time, columns.time_unit))
+        labels.append(table.label)
+        parts.append(_read_log(layout, timelines[-1], columns))
+        _require_alike(parts[0], parts[-1], labels[0], labels[-1])
+    recording = _joined(parts)
+    recording.time_unit = _time_sentence(labels, timelines, columns)
+    if recording.dropped:
+        for name, column in zip(recording.names, recording.Z.T, strict=True):
+            if np.isnan(column).all():
+                raise InputError(f"{labels[0]}: the column {quoted(name)} is empty. Leave it out.")
+    return recording
+
+
+def _require_alike(first: Recording, other: Recording, first_label: str, label: str) -> None:
+    expected = (len(first.states), len(first.controls))
+    found = (len(other.states), len(other.controls))
+    if found != expected:
+        raise InputError(
+            f"{first_label} has {expected} states and controls, but {label} has {found}. "
+            "Choose the same with --states or --outputs, and --controls."
+        )
+    if first.has_hidden_states != other.has_hidden_states:
+        raise InputError(
+            f"One of {first_label} and {label} has states x1, ... and the other outputs y1, ... "
+            "Name their columns alike."
+        )
+    firsts = [bare(name) for name in first.names]
+    for name, expected_name in zip(other.names, firsts, strict=True):
+        if bare(name) != expected_name and bare(name) in firsts:
+            raise InputError(
+                f"The column {quoted(name)} has one role in {first_label} and another in {label}. "
+                "Give the columns by name."
+            )
+
+
+def _joined(parts: list[Recording]) -> Recording:
+    if len(parts) == 1:
+        return parts[0]
+    intervals = [part.steps if part.intervals is None else part.intervals for part in parts]
+    dropped = sum(part.dropped for part in parts)
+    return replace(
+        parts[0],
+        Z=np.concatenate([part.Z for part in parts]),
+        steps=np.concatenate([part.steps for part in parts]),
+        episodes=sum(part.episodes for part in parts),
+        dropped=dropped,
+        notes=[note for part in parts for note in part.notes],
+        intervals=np.concatenate(intervals) if dropped else None,
+        lines=np.concatenate([part.lines for part in parts if part.lines is not None]),
+        warnings=[warning for part in parts for warning in part.warnings],
+    )
+
+
+def _time_sentence(labels: list[str], timelines: list[Timeline | None], columns: Columns) -> str:
+    """Where the logs differ, each way is told once, with the first log that has it."""
+    accounts: dict[str, list[str]] = {}
+    for label, timeline in zip(labels, timelines, strict=True):
+        if timeline is None:
+            return f"Time is counted in rows, {columns.dt:g} seconds apart, as --dt says."
+        accounts.setdefault(timeline.account, []).append(label)
+    told = list(accounts)
+    if len(told) > 1:
+        told = [
+            f"{account}, in {first}" + (f" and {len(rest):,} more" if rest else "")
+            for account, (first, *rest) in accounts.items()
+        ]
+    is_assumed = any(timeline and timeline.is_assumed for timeline in timelines)
+    return f"Time is {'; and '.join(told)}." + " Change that with --time-unit." * is_assumed
+
+
+def _ordered_samples(
+    layout: Layout, timeline: Timeline | None, columns: Columns
+) -> tuple[Samples, list[str]]:
+    """The samples to keep, by episode and time, and notes on them that lack the log's label."""
+    table = layout.table
+    samples = read_samples(layout, timeline)
+    notes = []
+    if columns.dt is not None:
+        samples, breaks = evenly_spaced(samples, table, columns.dt)
+        unused = [k for k in range(len(table.names)) if k not in layout.roles.values]
+        times = [
+            quoted(table.names[k]) for k in unused if k == table.time or is_time(table.names[k])
+        ]
+        if times:
+            notes.append(f"the time in {' and '.join(times)} is ignored, since --dt is given.")
+        if breaks:
+            notes.append(f"{breaks:,} gaps between the rows each start another episode.")
+    elif layout.roles.episode is None:
+        samples = by_restarts(samples, table)
+    else:
+        samples = labelled(samples, table)
+    if columns.start is not None or columns.end is not None:
+        if timeline and timeline.is_dated:
+            samples = samples._replace(times=samples.times - samples.times.min())
+        samples = within(samples, table, columns.start, columns.end)
+    samples, repeats, merged = in_order(samples, table)
+    if repeats:
+        notes.append(f"{repeats:,} rows repeat another exactly, and count once.")
+    if merged:
+        notes.append(f"{merged:,} rows fill the empty cells of another with the same time.")
+    return samples, notes
+
+
+def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Recording:
+    table = layout.table
+    roles = layout.roles
+    samples, sorting_notes = _ordered_samples(layout, timeline, columns)
+    notes = []
+    steps = _steps_in_place(samples)
+    episodes = int(np.isnan(steps).sum())
+    if columns.dt is not None:
+        steps[~np.isnan(steps)] = columns.dt
+    pauses, longest = _end_pauses(steps, samples.values)
+    if pauses:
+        notes.append(f"{pauses:,} steps over {longest:.3g} count as pauses.")
+    lost = lost_transitions(samples.values, len(roles.measured))
+    dropped = int((lost & ~np.isnan(steps)).sum())
+    intervals = None
+    if dropped:
+        intervals = steps.copy()
+        steps[lost] = np.nan
+        notes.append(f"{dropped:,} transitions touch an empty cell.")
+    notes = [f"{table.label}: {note}" for note in notes + sorting_notes]
+    return Recording(
+        Z=samples.values,
+        steps=steps,
+        states=[table.names[k] for k in roles.measured],
+        controls=[table.names[k] for k in roles.controls],
+        episodes=episodes,
+        dropped=dropped,
+        notes=notes + table.notes + (timeline.notes if timeline else []),
+        disturbances=[table.names[k] for k in roles.disturbances],
+        has_hidden_states=roles.has_hidden_states,
+        angles=roles.angles,
+        friction=roles.friction,
+        intervals=intervals,
+        lines=samples.lines,
+        warnings=timeline.warnings if timeline else [],
+    )
+
+
+def _steps_in_place(samples: Samples) -> Array:
+    """The time from each row to the next of its episode, written over the times to save memory."""
+    times = samples.times
+    size = 2**16
+    for first in range(0, len(times) - 1, size):
+        part = slice(first, first + size + 1)
+        steps = np.where(np.diff(samples.episodes[part]) == 0, np.diff(times[part]), np.nan)
+        times[first : first + len(steps)] = steps
+    times[-1] = np.nan
+    return times
+
+
+def _end_pauses(steps: Array, values: Array) -> tuple[int, float]:
+    """Make the steps that are pauses NaN, and give their number and the step that they exceed."""
+    if np.isnan(steps).all():
+        return 0, np.inf
+    some = steps[np.random.default_rng(0).integers(len(steps), size=10**5)]
+    typical = float(np.nanquantile(some if len(steps) > 10**6 else steps, 0.75))
+    paused = steps > PAUSE * typical
+    if paused.any() and np.isnan(values[: 10**5]).mean() > 0.4:
+        # Signals with rows of their own come in bursts, so the fastest signal sets the pace.
+        times = np.append(0, np.nancumsum(steps[: 10**5]))[:-1]
+        own = [np.diff(times[~np.isnan(column)]) for column in values[: 10**5].T]
+        paces = [float(np.quantile(each, 0.75)) for each in own if len(each)]
+        typical = max(typical, min(paces, default=0))
+        paused = steps > PAUSE * typical
+    steps[paused] = np.nan
+    return int(paused.sum()), PAUSE * typical
+
+
+def lost_transitions(values: Array, n: int) -> NDArray[np.bool_]:
+    """Mark each row whose transition touches an empty cell of `values`, with `n` readings first."""
+    columns, rows = np.divmod(np.flatnonzero(np.isnan(values.T)), len(values))
+    lost = np.zeros(len(values), bool)
+    lost[rows] = True
+    lost[rows[columns < n] - 1] = True  # An empty state also spoils the transition into its row.
+    return lost

@@ -1,0 +1,230 @@
+"""Which of a log's columns is the time, and which are measured, controls and so on."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from lqrl_cli.rig.logs.columns import Columns
+from lqrl_cli.rig.logs.names import bare, is_episode, is_time, is_usual_time
+from lqrl_cli.rig.logs.table import Table
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted, suggestion
+
+
+class UnnamedColumns(InputError):
+    """A log whose time, measurements or controls have neither a usual name nor one given."""
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The role of a table's columns, each given by its index.
+
+    Attributes
+    ----------
+    time
+        The time column, or None if the rows are evenly spaced.
+    episode
+        The episode column, or None if there is none.
+    measured
+        The states or the outputs, in order.
+    controls
+        The controls, in order.
+    disturbances
+        The disturbances, in order.
+    has_hidden_states
+        Whether the measured columns are outputs.
+    angles
+        The places in `measured` of the angles.
+    friction
+        The places in `measured` of the speeds with dry friction.
+    """
+
+    time: int | None
+    episode: int | None
+    measured: list[int]
+    controls: list[int] = field(default_factory=list)
+    disturbances: list[int] = field(default_factory=list)
+    has_hidden_states: bool = False
+    angles: list[int] = field(default_factory=list)
+    friction: list[int] = field(default_factory=list)
+
+    @property
+    def values(self) -> list[int]:
+        """The measured columns, the controls and then the disturbances."""
+        return self.measured + self.controls + self.disturbances
+
+
+def assign(table: Table, columns: Columns, needs_controls: bool = True) -> Roles:
+    """Give a table's columns their roles.
+
+    It raises `UnnamedColumns` if a role has no column, and an `InputError` if a name is unknown or
+    ambiguous.
+
+    Parameters
+    ----------
+    table
+        The log.
+    columns
+        The user's names for the columns. Those not given are sought under their usual names.
+    needs_controls
+        Whether the log must have controls. A table of gains has none.
+
+    Returns
+    -------
+    Roles
+        No column has two.
+    """
+    names = table.names
+    taken = all_named(table, columns.given)
+    disturbances = all_named(table, columns.disturbances)
+    time = None if columns.dt is not None else time_column(table, columns, taken)
+    episode = episode_column(table, columns, taken)
+    measured = all_named(table, columns.states or columns.outputs)
+    has_hidden_states = bool(columns.outputs)
+    if not measured:
+        measured = numbered(names, "x", "--states", disturbances)
+    if not measured:
+        measured = numbered(names, "y", "--outputs", disturbances)
+        has_hidden_states = True
+    controls = all_named(table, columns.controls)
+    if needs_controls and not controls:
+        controls = numbered(names, "u", "--controls", disturbances)
+
+    missing = []
+    if time is None and columns.dt is None:
+        missing.append("Name the time with --time, or give the seconds between rows with --dt.")
+    if not measured:
+        missing.append(
+            "Name what is measured with --outputs, or with --states if it is the whole state."
+        )
+    if needs_controls and not controls:
+        missing.append("Name the controls with --controls.")
+    if missing:
+        raise UnnamedColumns(" ".join(missing))
+    used = [k for k in (time, episode, *measured, *controls, *disturbances) if k is not None]
+    twice = [k for k in used if used.count(k) > 1]
+    if twice:
+        raise InputError(f"the column {quoted(names[twice[0]])} is given two roles. Keep one.")
+    if max(len(measured), len(controls), len(disturbances)) > limits.DIMENSION:
+        raise InputError(f"there are over {limits.DIMENSION} states or controls. Choose fewer.")
+    return Roles(
+        time=time,
+        episode=episode,
+        measured=measured,
+        controls=controls,
+        disturbances=disturbances,
+        has_hidden_states=has_hidden_states,
+        angles=_among(table, measured, columns.angles, "--angles"),
+        friction=_among(table, measured, columns.friction, "--friction"),
+    )
+
+
+def all_named(table: Table, wanted: Sequence[str]) -> list[int]:
+    """Find the columns of `table` that `wanted` gives, each by its name or else by its number."""
+    return [_named(table, str(name).strip()) for name in wanted]
+
+
+def _named(table: Table, wanted: str) -> int:
+    names = table.names
+    matches = [k for k, name in enumerate(names) if name == wanted]
+    if not matches and wanted in table.aliases:
+        return table.aliases[wanted]
+    if not matches and bare(wanted):
+        matches = [k for k, name in enumerate(names) if bare(name) == bare(wanted)]
+    if len(matches) > 1:
+        numbers = " or ".join(str(k + 1) for k in matches[:20])
+        raise InputError(
+            f"{len(matches)} columns are named {quoted(wanted)}. Give its number: {numbers}."
+        )
+    if matches:
+        return matches[0]
+    if re.fullmatch("[0-9]{1,9}", wanted):
+        if not 1 <= int(wanted) <= len(names):
+            raise InputError(f"there is no column {wanted}. They are numbered 1 to {len(names)}.")
+        return int(wanted) - 1
+    if not table.has_header:
+        raise InputError(
+            f"there is no header, so no column is named {quoted(wanted)}. "
+            f"Give its number, from 1 to {len(names)}."
+        )
+    raise InputError(f"no column is named {quoted(wanted)}. {suggestion(wanted, names[:50])}")
+
+
+def _among(table: Table, measured: list[int], wanted: Sequence[str], flag: str) -> list[int]:
+    """The places in `measured` of the columns that a flag names."""
+    found = all_named(table, wanted)
+    for k in found:
+        if k not in measured:
+            choices = ", ".join(quoted(table.names[each]) for each in measured[:20])
+            raise InputError(
+                f"{flag} names {quoted(table.names[k])}, which is not a measured column. "
+                f"Choose from: {choices}."
+            )
+    return [measured.index(k) for k in dict.fromkeys(found)]
+
+
+def time_column(table: Table, columns: Columns, taken: list[int]) -> int | None:
+    """Find the time of `table`: as `columns` gives it, or by name among those not `taken`."""
+    if columns.time:
+        return all_named(table, [columns.time])[0]
+    if table.time is not None:
+        return table.time
+    names = table.names
+    matches = [k for k, name in enumerate(names) if k not in taken and is_time(name)]
+    usual = [k for k in matches if is_usual_time(names[k])]
+    # `T` may be a temperature, so it does not win over a less usual name.
+    if any(not re.match(r"T(?![^\W_])", names[k]) for k in usual):
+        matches = usual
+    return _single(names, matches, [k for k in matches if names[k] == "t"], "time")
+
+
+def episode_column(table: Table, columns: Columns, taken: list[int]) -> int | None:
+    """Find the episode of `table`: as `columns` gives it, or by name among those not `taken`."""
+    if columns.episode:
+        return all_named(table, [columns.episode])[0]
+    names = table.names
+    matches = [k for k, name in enumerate(names) if k not in taken and is_episode(name)]
+    return _single(names, matches, [k for k in matches if bare(names[k]) == "episode"], "episode")
+
+
+def _single(names: list[str], matches: list[int], exact: list[int], role: str) -> int | None:
+    """Of several columns that match, only one with the format's own name settles it."""
+    if len(matches) <= 1:
+        return matches[0] if matches else None
+    if len(exact) != 1:
+        both = " and ".join(quoted(names[k]) for k in matches)
+        raise InputError(f"{both} could each be the {role}. Choose with --{role}.")
+    return exact[0]
+
+
+def numbered(names: list[str], letter: str, flag: str, without: list[int]) -> list[int]:
+    """Find the columns such as x1, x2, ... in order. The letter alone counts as number 1.
+
+    Parameters
+    ----------
+    names
+        The name of each column.
+    letter
+        What their names start with.
+    flag
+        The flag to offer if their numbers have a gap.
+    without
+        Columns to leave out, since they have another role.
+
+    Returns
+    -------
+    list of int
+        Their indices, which may be none.
+    """
+    found = []
+    for k, name in enumerate(names):
+        match = re.fullmatch(rf"{letter}([0-9]{{0,4}})", bare(name))
+        if match:
+            number = int(match[1] or 1)
+            found.append((number, k))
+    found.sort()
+    if [number for number, _ in found] != list(range(1, len(found) + 1)):
+        present = ", ".join(quoted(names[k]) for _, k in found[:20])
+        raise InputError(f"the columns {present} are not numbered 1, 2, ... List them with {flag}.")
+    return [k for _, k in found if k not in without]

@@ -1,0 +1,133 @@
+"""The figures of a fit to recorded trials."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lqrl_cli.plotting.style import (
+    COLOURS,
+    MARKERS,
+    THEORY,
+    Drawing,
+    canvas,
+    finished,
+    literal,
+)
+from lqrl_cli.rig.reporting.panels import finished_panels, panels
+from lqrl_cli.support.arrays import Array
+
+_LINEAR = ("linear", "linear")
+
+
+def fit_figures(record: dict[str, Any]) -> Iterator[Drawing]:
+    """Draw the figures that show whether a fitted model suits its log.
+
+    The first is the measured outputs against their simulation on held-out rows. The rest are of
+    the residuals, which are what the model leaves unexplained from one row to the next.
+
+    Parameters
+    ----------
+    record
+        The contents of estimate.json, as `Fit.record` gives them.
+
+    Yields
+    ------
+    Drawing
+        Each figure in turn. There are none if the log gave no estimate.
+    """
+    if "held_out" in record:
+        yield _simulation(record)
+    if record.get("evidence"):
+        if "predicted" in record["evidence"]["states"][0]:
+            yield _rates(record)
+        yield _memory(record)
+        yield _density(record)
+
+
+def _simulation(record: dict[str, Any]) -> Drawing:
+    shown = record["held_out"]
+    times = np.array(shown["times"], float)
+    names = record["outputs"][: len(shown["measured"])]
+    stack = panels(record["name"], "time (s), with any trials end to end", names)
+    for k, axes in enumerate(stack):
+        measured = np.array(shown["measured"][k], float)
+        is_read = ~np.isnan(measured)
+        axes.plot(times[is_read], measured[is_read], color="0.45", linewidth=0.7, label="measured")
+        axes.set_ylim(_limits(measured, np.array(shown["simulated"][k], float)))
+        axes.plot(
+            times, np.array(shown["simulated"][k], float), color=COLOURS[1], label="simulated"
+        )
+        axes.fill_between(
+            times,
+            0,
+            1,
+            where=np.array(shown["is_held"], bool),
+            transform=axes.get_xaxis_transform(),
+            color="0.93",
+            linewidth=0,
+            zorder=0,
+            label="held out",
+        )
+        score = record["validation"][k]
+        if score is not None and np.isfinite(score):
+            axes.set_title(f"score {max(score, -999):.1f}", loc="right", fontsize="small")
+    caption = (
+        "The readings, and their simulation by a model that was not fitted to the shaded rows."
+    )
+    return finished_panels(stack, "validation", caption)
+
+
+def _limits(measured: Array, simulated: Array) -> tuple[float, float]:
+    """Room for the readings, and for the simulation unless it runs away."""
+    if np.isnan(measured).all():
+        return 0, 1
+    low = np.nanmin(measured)
+    high = np.nanmax(measured)
+    span = (high - low) or 1.0
+    both = np.append(measured, np.clip(simulated, low - span, high + span))
+    return np.nanmin(both) - 0.05 * span, np.nanmax(both) + 0.05 * span
+
+
+def _each(
+    record: dict[str, Any], axes: Axes
+) -> Iterator[tuple[dict[str, Any], str, dict[str, Any]]]:
+    """Each column's evidence, marker and look. If some are left out, the legend then says so."""
+    states = record["evidence"]["states"]
+    for index, state in enumerate(states):
+        yield state, MARKERS[index], {"color": COLOURS[index], "label": literal(state["name"])}
+    count = len(record.get("outputs", record["states"]))
+    if len(states) < count:
+        axes.plot([], " ", label=f"the first {len(states)} of {count} states")
+
+
+def _rates(record: dict[str, Any]) -> Drawing:
+    axes = canvas(record["name"], "rate of change, predicted", "observed", _LINEAR)
+    for state, marker, look in _each(record, axes):
+        errors = 2 * np.array(state["error"])
+        axes.errorbar(state["predicted"], state["observed"], errors, fmt=marker, lw=0.8, **look)
+    axes.axline((0, 0), slope=1, linestyle="--", **THEORY, label="a perfect fit")
+    return finished(axes, "fit", "Mean rates of change in bins, with two standard errors.")
+
+
+def _memory(record: dict[str, Any]) -> Drawing:
+    axes = canvas(record["name"], "lag, in steps", "correlation of residuals", _LINEAR)
+    for state, marker, look in _each(record, axes):
+        lags = 1 + np.arange(len(state["correlation"]))
+        axes.plot(lags, state["correlation"], marker=marker, linewidth=0.8, **look)
+    chance = 1.96 / np.sqrt(record["evidence"]["transitions"])
+    axes.axhspan(-chance, chance, color="0.85", linewidth=0, zorder=0, label="chance, 95%")
+    caption = "A negative value at lag 1 is the mark of sensor noise that the model leaves out."
+    if record.get("criterion") == "simulation":
+        caption = "The residuals are a simulation's errors, so they may well be correlated."
+    return finished(axes, "residuals", caption)
+
+
+def _density(record: dict[str, Any]) -> Drawing:
+    axes = canvas(record["name"], "residual, in standard deviations", "density", _LINEAR)
+    for state, _, look in _each(record, axes):
+        axes.stairs(state["density"], np.linspace(-4, 4, len(state["density"]) + 1), **look)
+    z = np.linspace(-4, 4, 200)
+    axes.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "--", **THEORY, label="Gaussian")
+    return finished(axes, "residual_density", "Heavy tails point to outliers or a nonlinear plant.")

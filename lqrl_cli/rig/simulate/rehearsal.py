@@ -1,0 +1,299 @@
+"""A controller played on a config's true plant, as a log."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lqrl_cli.config.config import Config
+from lqrl_cli.config.grid import split_values
+from lqrl_cli.lq.solvers.held_step import HeldStep, held_step
+from lqrl_cli.rig.design.controller import Controller
+from lqrl_cli.rig.logs.names import bare
+from lqrl_cli.support import limits
+from lqrl_cli.support.arrays import Array, square_root
+from lqrl_cli.support.errors import InputError, LqrlError
+from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.streams import LEARNER, PLANT, Streams
+from lqrl_cli.support.text import cell, quoted
+
+_CHUNK = 2**19
+"""About how many numbers are simulated at once."""
+_ROUNDING = 1e-6
+"""The share of a period by which a time may miss its end, and still count as there."""
+
+
+class Setpoint(NamedTuple):
+    """A set point that takes each of its `values` from one of the rising `times`, the first 0."""
+
+    times: Array
+    values: Array
+
+
+class Wiring(NamedTuple):
+    """How a controller is joined to a plant.
+
+    Attributes
+    ----------
+    states
+        The index of the state that each measurement reads, by its name. Disturbances have none.
+    levels
+        The constant value of each disturbance, by its name.
+    keeps_names
+        Whether the log has the controller's names and only what it measures, or x1, ... and u1, ...
+    """
+
+    states: dict[str, int]
+    levels: dict[str, float]
+    keeps_names: bool
+
+
+def wired(
+    config: Config, controller: Controller, measure: Sequence[str], levels: Mapping[str, float]
+) -> Wiring:
+    """Match a controller's measurements and controls to a plant's, or raise an `InputError`.
+
+    Parameters
+    ----------
+    config
+        It gives the plant's numbers of states and controls.
+    controller
+        The controller.
+    measure
+        The state that each measurement reads, such as "x2". If it is empty, they are matched by
+        such names, or else in order.
+    levels
+        The usual value of each measurement that is a disturbance, by name.
+
+    Returns
+    -------
+    Wiring
+    """
+    n, d = config.truth.shape
+    if len(controller.controls) != d:
+        raise InputError(
+            f"The controller sets {_counted(controller.controls, 'control')}, but the plant has "
+            f"{d}. Give a config whose B has a column for each."
+        )
+    names = [name for name in controller.measurements if name not in levels]
+    has_state_names = all(re.fullmatch("x[1-9][0-9]*", name) for name in names)
+    states = [f"x{k + 1}" for k in range(n)]
+    if measure:
+        chosen = list(measure)
+    elif has_state_names:
+        chosen = names
+    else:
+        chosen = states
+    if len(chosen) != len(names):
+        other = f"--measure lists {len(chosen)}" if measure else f"the plant's states number {n}"
+        example = ",".join(f"x{k % n + 1}" for k in range(len(names)))
+        raise InputError(
+            f"The controller has {_counted(names, 'measurement')}, but {other}. "
+            f"Give the state that each one reads, in order, such as --measure {example}."
+        )
+    for name in chosen:
+        if name not in states:
+            who = "--measure lists" if measure else "The controller measures"
+            known = "only state is x1" if n == 1 else f"states are x1 to x{n}"
+            raise InputError(
+                f"{who} {quoted(name)}, but the plant's {known}. Choose from those with --measure."
+            )
+    places = {name: states.index(state) for name, state in zip(names, chosen, strict=True)}
+    return Wiring(places, dict(levels), keeps_names=bool(measure) or not has_state_names)
+
+
+def _counted(names: Sequence[str], noun: str) -> str:
+    listed = ", ".join(map(quoted, names[:20]))
+    return f"{len(names)} {noun}{'' if len(names) == 1 else 's'} ({listed})"
+
+
+class Rehearsal:
+    """The loop of a controller and a config's true plant, sampled by exact transitions.
+
+    Parameters
+    ----------
+    config
+        It gives the plant, its noise, its start and T.
+    controller
+        It runs at its own period, and starts afresh at the first readings of each episode.
+    wiring
+        What it measures.
+    setpoints
+        One for each of its set points, in order.
+    dither
+        The standard deviation of noise that is added to each control before the limits. The
+        controller is not told of it.
+
+    Attributes
+    ----------
+    steps
+        The whole periods in T.
+    columns
+        The log's header: the episode, the time, the states, the controls and the set points.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        controller: Controller,
+        wiring: Wiring,
+        setpoints: Sequence[Setpoint],
+        dither: float,
+    ) -> None:
+        if not 0 <= dither < 1e100:
+            raise InputError(f"--dither must be zero or positive, not {dither:g}.")
+        self._config = config
+        self._controller = controller
+        self._wiring = wiring
+        self._setpoints = setpoints
+        self._dither = dither
+        n, d = config.truth.shape
+        if wiring.keeps_names:
+            self._logged = list(wiring.states.values())
+            self._signals = [*wiring.states, *controller.controls]
+        else:
+            self._logged = list(range(n))
+            self._signals = [f"x{k + 1}" for k in range(n)] + [f"u{k + 1}" for k in range(d)]
+        self.columns = _header(self._signals, controller.setpoints)
+        self._width = n + len(self.columns) + len(controller.measurements)
+
+        T = config.task.T
+        periods = T / controller.tau + _ROUNDING
+        if periods < 1:
+            raise InputError(
+                f"T is {T:g}, which is shorter than the controller's period of "
+                f"{controller.tau:g}. Lengthen it, such as with --set T={200 * controller.tau:g}."
+            )
+        if 200 * periods * self._width > limits.usable_memory():
+            raise InputError(
+                f"Episodes of {periods:.3g} periods do not fit in memory as text. Shorten T."
+            )
+        self.steps = math.floor(periods)
+
+    @property
+    def fit_flags(self) -> list[str]:
+        """The arguments that `lqrl fit` needs to read the log, after the file's name."""
+        if not self._wiring.keeps_names:
+            return []
+        given = []
+        for place, name in enumerate(self._signals, 2):
+            is_plain = name == self.columns[place] and split_values(f"{name},") == [name, ""]
+            given.append(name if is_plain else str(place + 1))
+        count = len(self._logged)
+        is_whole = sorted(self._logged) == list(range(self._config.task.n))
+        flag = "--states" if is_whole else "--outputs"
+        return [flag, ",".join(given[:count]), "--controls", ",".join(given[count:])]
+
+    def log(self, episodes: int, seed: int, listener: Listener) -> Iterator[str]:
+        """Simulate whole episodes, as the text of a log. An overflow raises an `LqrlError`.
+
+        Parameters
+        ----------
+        episodes
+            How many to write.
+        seed
+            Picks the noise and the dither.
+        listener
+            Is told of progress.
+
+        Yields
+        ------
+        str
+            The header, and then the rows of a chunk of episodes at a time. An episode has
+            `steps` + 1 rows, and its last has no controls.
+        """
+        header = io.StringIO()
+        csv.writer(header, lineterminator="\n").writerow(self.columns)
+        yield header.getvalue()
+
+        tau = self._controller.tau
+        times = tau * np.arange(self.steps + 1, dtype=np.float64)
+        targets = np.empty((len(times), len(self._setpoints)))
+        for k, (starts, values) in enumerate(self._setpoints):
+            targets[:, k] = values[np.searchsorted(starts, times + _ROUNDING * tau, "right") - 1]
+        template = self._template(times, targets)
+        with np.errstate(all="ignore"):
+            law = held_step(self._config.truth, self._config.task, 0.0, tau)
+        noise = Streams(seed, PLANT)()
+        probe = Streams(seed, LEARNER)()
+        chunk = max(1, _CHUNK // (self.steps * self._width))
+        for done in range(0, episodes, chunk):
+            listener.progress(self._config.name, done, episodes)
+            m = min(chunk, episodes - done)
+            with np.errstate(all="ignore"):
+                X, U = self._played(law, targets, m, noise, probe)
+            X = X[:, :, self._logged]
+            rows = np.hstack((np.concatenate((X[:, :-1], U), axis=2).reshape(m, -1), X[:, -1]))
+            yield "".join(
+                (template % tuple(row)).replace("@", str(done + k))
+                for k, row in enumerate(rows.tolist())
+            )
+        listener.progress(self._config.name, episodes, episodes)
+
+    def _template(self, times: Array, targets: Array) -> str:
+        """An episode's rows, with @ for its number and %r for each state and control."""
+        states = ",%r" * len(self._logged)
+        d = self._config.task.d
+        cells = [states + ",%r" * d] * self.steps + [states + "," * d]
+        ends = ("".join(f",{value!r}" for value in row) for row in targets.tolist())
+        rows = zip(times.tolist(), cells, ends, strict=True)
+        return "".join(f"@,{time:.15g}{middle}{end}\n" for time, middle, end in rows)
+
+    def _played(
+        self,
+        law: HeldStep,
+        targets: Array,
+        m: int,
+        noise: np.random.Generator,
+        probe: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        """The states of m episodes, m × (steps + 1) × n, and their controls, m × steps × d."""
+        controller = self._controller
+        task = self._config.task
+        n = task.n
+        names = controller.measurements
+        sensors = [names.index(name) for name in self._wiring.states]
+        sensed = list(self._wiring.states.values())
+        low, high = controller.limits.T
+
+        # Each state starts as its noise and each control as its dither, and the loop adds the rest.
+        shocks = noise.standard_normal((m, self.steps + 1, n))
+        X = shocks @ law.spread.T + law.mean[:, n]
+        X[:, 0] = task.x0 + shocks[:, 0] @ square_root(task.x0_cov).T
+        U = self._dither * probe.standard_normal((m, self.steps, task.d))
+        v = np.empty((m, len(names) + len(controller.setpoints)))
+        v[:, : len(names)] = [self._wiring.levels.get(name, 0.0) for name in names]
+        v[:, sensors] = X[:, 0, sensed]
+        z = controller.start(v[:, : len(names)])
+        for i in range(self.steps):
+            v[:, sensors] = X[:, i, sensed]
+            v[:, len(names) :] = targets[i]
+            wanted = z @ controller.H.T + v @ controller.J.T + controller.h
+            U[:, i] = np.clip(wanted + U[:, i], low, high)
+            X[:, i + 1] += X[:, i] @ law.mean[:, :n].T + U[:, i] @ law.mean[:, n + 1 :].T
+            _, z = controller.step(z, v)
+            if not (np.isfinite(X[:, i + 1]).all() and np.isfinite(z).all()):
+                raise LqrlError(
+                    f"The loop overflows at t = {(i + 1) * controller.tau:g}, so this controller "
+                    "does not hold this plant. Check the config and --measure, or shorten T."
+                )
+        return X, U
+
+
+def _header(signals: list[str], setpoints: list[str]) -> list[str]:
+    """Names that differ, stay on one line and are no formulas to a spreadsheet."""
+    names: list[str] = []
+    for name in [*signals, *(f"setpoint_{name}" for name in setpoints)]:
+        spaced = "".join(c if c.isprintable() else " " for c in name)
+        heading = cell(spaced.strip()) or "unnamed"
+        while heading in names:
+            heading = f"other_{heading}"
+        names.append(heading)
+    taken = {bare(name) for name in names}
+    episode = "trial" if "episode" in taken else "episode"
+    time = "time" if "t" in taken else "t"
+    return [episode, time, *names]

@@ -1,0 +1,1 @@
+"""Errors, files, text and random streams, which every layer uses."""

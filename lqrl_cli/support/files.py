@@ -1,0 +1,102 @@
+"""Paths as people give them, and files that are written whole or not at all."""
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from lqrl_cli.support.errors import InputError, LqrlError
+
+
+def user_path(path: str | Path) -> Path:
+    """Make a `Path` of `path`, with a leading `~` as the home folder."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user.)
+
+
+def input_path(path: str | Path) -> Path:
+    """Expand `path` as `user_path` does, unless it exists only under a folder that is named `~`."""
+    expanded = user_path(path)
+    is_literal = os.path.lexists(path) and not os.path.lexists(expanded)
+    return Path(path) if is_literal else expanded
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """Open a file for writing, so that it gets its name only once all of it is on disk.
+
+    If the `with` block fails, any file already at `path` is left as it was. A failure to write
+    raises an `LqrlError`.
+
+    Parameters
+    ----------
+    path
+        The file to make or replace. Its folder must exist.
+
+    Yields
+    ------
+    BinaryIO
+        A temporary file beside `path`, which is renamed when the block ends.
+    """
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise LqrlError(
+            f"{path} cannot be written: {error.strerror}. Files already saved are intact. "
+            "Make room or mend the permissions, then repeat the command."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write `text` to `path` in UTF-8, whole or not at all."""
+    with whole_file(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def to_json(record: Any) -> str:
+    """Write a record as strict JSON, in which a number that is not finite is null.
+
+    Parameters
+    ----------
+    record
+        Plain values and NumPy arrays, nested in dictionaries, lists and tuples.
+
+    Returns
+    -------
+    str
+        Indented JSON that ends in a newline.
+    """
+    return json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def make_folder(path: Path) -> Path:
+    """Make the folder `path` and its parents if they are missing, and return `path`."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(
+            f"{path} cannot be a folder: a file is in the way. Change --out."
+        ) from None
+    except OSError as error:
+        raise LqrlError(f"{path} cannot be made: {error.strerror}. Change --out.") from error
+    return path

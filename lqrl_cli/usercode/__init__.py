@@ -1,0 +1,1 @@
+"""Loading a user's learner, and shipping it to workers."""

@@ -1,0 +1,247 @@
+"""A user's learner: where its source is, its fingerprint, and loading it in any process.
+
+The source of a file, and of the modules beside it that it imports, is read once and travels with
+the config. So every worker runs the same code, with no shared disk, and an edit made during a run
+cannot mix two versions.
+"""
+
+import ast
+import hashlib
+import importlib
+import importlib.abc
+import importlib.util
+import inspect
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from importlib.machinery import ModuleSpec
+from operator import attrgetter
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from lqrl_cli.config.syntax.document import Node
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted, suggestion
+from lqrl_cli.usercode.fingerprint import fingerprint
+from lqrl_cli.usercode.packing import pack, unpack
+from lqrl_cli.usercode.released_digest import class_file, released_digest
+
+Sources = dict[str, tuple[str, bytes]]
+"""A module's name, to its path and its source."""
+
+
+@dataclass(frozen=True, eq=False)
+class UserCode:
+    """This holds all that a worker process needs to load a user's learner class.
+
+    Attributes
+    ----------
+    reference
+        What finds this class again from a stored config, as `file.py:Class` or `module:Class`.
+    module
+        The name under which its module is imported.
+    attribute
+        The class's name in that module, which is dotted if the class is nested.
+    digest
+        A hash of the code. It goes into the run's folder name, so that edited code never resumes
+        old results.
+    sources
+        The path and source of each module that travels with the config, by its name. It is empty
+        for an installed package, and for a class given from Python.
+    given
+        The class itself, if it was given from Python.
+    untracked
+        What that class reads and the digest cannot cover. With any, its runs are not resumed.
+    packed
+        That class as bytes, which replace `given` on the way to a worker.
+    """
+
+    reference: str
+    module: str
+    attribute: str
+    digest: str
+    sources: Sources = field(default_factory=dict)
+    given: type | None = None
+    untracked: tuple[str, ...] = ()
+    packed: bytes = field(default=b"", repr=False)
+
+    def load(self) -> Any:
+        """Give the learner's class. Importing its module runs the user's code."""
+        if self.given:
+            return self.given
+        if self.packed:
+            return unpack(self.packed)
+        _FINDER.serve(self.sources)
+        found: Any = importlib.import_module(self.module)
+        for name in self.attribute.split("."):
+            if not hasattr(found, name):
+                classes = [key for key, value in vars(found).items() if inspect.isclass(value)]
+                raise InputError(f"{self.reference} does not exist. {suggestion(name, classes)}")
+            found = getattr(found, name)
+        return found
+
+    def for_workers(self, forked: bool) -> "UserCode":
+        """Give this in a form that pickle can send to workers, which may be `forked` from here."""
+        if not self.given:
+            return self
+        return replace(self, given=None, packed=pack(self.given, forked))
+
+
+def find_user_code(node: Node) -> UserCode:
+    """Find the learner that a config names, and read its source without running it.
+
+    Parameters
+    ----------
+    node
+        The text `path/to/file.py:Class` or `module:Class`. A module is sought beside the config, in
+        the working folder, and then among the installed packages.
+
+    Returns
+    -------
+    UserCode
+        What loads the class. Whether the module has that class is only seen on loading.
+    """
+    where, _, attribute = node.text().rpartition(":")
+    if where.endswith(".py"):
+        path = node.find_file(where).resolve()
+        reference = f"{path}:{attribute}"
+        return _local(reference, root=path.parent, module=path.stem, attribute=attribute, path=path)
+    if not all(part.isidentifier() for part in where.split(".")):
+        raise InputError(f"{quoted(where)} is neither a module's name nor a .py file.")
+    for folder in (*node.origin.folders, Path()):
+        if local := _module_file(folder.resolve(), where):
+            single = "." not in where and local.stem == where
+            reference = f"{local}:{attribute}" if single else node.text()
+            root = folder.resolve()
+            return _local(reference, root=root, module=where, attribute=attribute, path=local)
+    top = where.partition(".")[0]
+    spec = sys.modules[top].__spec__ if top in sys.modules else importlib.util.find_spec(top)
+    if top not in sys.modules and spec is None:
+        raise InputError(
+            f"the module {top} of {node.text()} is not beside the config, here, or installed."
+        )
+    sources: Sources = {}
+    if spec:
+        places = spec.submodule_search_locations or [spec.origin or ""]
+        for place in places:
+            root = Path(place).parent
+            _gather(root, where, _module_file(root, where), sources, within=top)
+    if where in sys.modules and (where == "__main__" or not sources):  # As in a notebook.
+        with suppress(AttributeError):
+            if inspect.isclass(given := attrgetter(attribute)(sys.modules[where])):
+                return user_class(given)
+    return UserCode(
+        reference=node.text(), module=where, attribute=attribute, digest=_digest(attribute, sources)
+    )
+
+
+def user_class(given: type) -> UserCode:
+    """Describe a class given from Python, which may have no file, as in a notebook.
+
+    Parameters
+    ----------
+    given
+        The learner's class.
+
+    Returns
+    -------
+    UserCode
+        The class, with a digest of its code, of all that it reads at this moment, and of its own
+        file and its bases' where they have any.
+    """
+    found = fingerprint(given, home=given.__module__)
+    digest = hashlib.sha256(found.digest.encode())
+    for base in given.__mro__[:-1]:
+        if not base.__module__.startswith(("lqrl_cli.", "typing")):
+            digest.update(class_file(base))
+    return UserCode(
+        reference=f"{given.__module__}:{given.__qualname__}",
+        module=given.__module__,
+        attribute=given.__qualname__,
+        digest=released_digest(given) or digest.hexdigest(),
+        given=given,
+        untracked=found.untracked,
+    )
+
+
+def _local(reference: str, root: Path, module: str, attribute: str, path: Path) -> UserCode:
+    """Read a learner that is not installed. Its module is renamed if its name can't be used."""
+    loaded = getattr(sys.modules.get(module), "__file__", None)
+    taken = module in sys.stdlib_module_names or (
+        loaded and Path(loaded).resolve() != path and module not in _FINDER.sources
+    )
+    if taken or (path.stem == module and not module.isidentifier()):
+        module = "lqrl_learner"
+    sources: Sources = {}
+    _gather(root, module, path, sources)
+    return UserCode(
+        reference=reference,
+        module=module,
+        attribute=attribute,
+        digest=_digest(attribute, sources),
+        sources=sources,
+    )
+
+
+def _module_file(root: Path, module: str) -> Path | None:
+    stem = root.joinpath(*module.split("."))
+    paths = (stem / "__init__.py", stem.parent / f"{stem.name}.py")
+    return next((path for path in paths if path.is_file()), None)
+
+
+def _gather(root: Path, module: str, path: Path | None, sources: Sources, within: str = "") -> None:
+    """Add a module, its packages, and whatever it imports from under `root`."""
+    if path is None or module in sources:
+        return
+    sources[module] = (str(path), path.read_bytes())
+    package = module if path.stem == "__init__" else module.rpartition(".")[0]
+    names = [module.rpartition(".")[0]]
+    with suppress(SyntaxError, ValueError, ImportError):  # Loading it will report these.
+        for statement in ast.walk(ast.parse(sources[module][1])):
+            if isinstance(statement, ast.Import):
+                names += [alias.name for alias in statement.names]
+            elif isinstance(statement, ast.ImportFrom):
+                relative = "." * statement.level + (statement.module or "")
+                base = importlib.util.resolve_name(relative, package)
+                names += [base, *(f"{base}.{alias.name}" for alias in statement.names)]
+    for name in names:
+        top = name.partition(".")[0]
+        if within and top != within:
+            continue
+        if top not in ("", "lqrl_cli") and top not in sys.stdlib_module_names:
+            _gather(root, name, _module_file(root, name), sources, within)
+
+
+def _digest(attribute: str, sources: Sources) -> str:
+    texts = sorted(source for _, source in sources.values())
+    return hashlib.sha256(repr((attribute, texts)).encode()).hexdigest()
+
+
+class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports modules from the sources that travelled with the config."""
+
+    def __init__(self) -> None:
+        self.sources: Sources = {}
+
+    def serve(self, sources: Sources) -> None:
+        if sources and sources != self.sources:
+            for name in (*self.sources, *sources):
+                sys.modules.pop(name, None)
+            self.sources = sources
+            if self not in sys.meta_path:
+                sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        is_package = any(other.startswith(f"{name}.") for other in self.sources)
+        if is_package or name in self.sources:
+            return ModuleSpec(name, self, is_package=is_package)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if module.__name__ in self.sources:
+            module.__file__, source = self.sources[module.__name__]
+            exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+
+
+_FINDER = _Finder()

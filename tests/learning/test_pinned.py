@@ -1,0 +1,65 @@
+"""The folder name and the numbers of a short run of each learner, which must not drift.
+
+`data/pinned.json` was written by running this file. The entries of `paper` never change. Those of
+another learner change only together with its `numerics`, which also renames its folders:
+
+    python tests/test_pinned.py efficient explore thompson
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lqrl_cli import run
+from lqrl_cli.learning.catalogue import BUILT_IN
+
+PINNED = Path(__file__).parents[1] / "data/pinned.json"
+# The first cycle is too short for the Gram sampler, so both samplers are pinned.
+SHORT = {"m": [2, 30, 1000], "N": [5, 8, 12], "seeds": [0, 7], "episodes": None}
+PHASES = [{"until": 0.73, "value": 1}, {"until": 2, "value": [5, 0]}]
+SETTINGS = {
+    "gain": ("oscillator", {}),
+    "control": ("oscillator", {"hold": "control"}),
+    "continuous": ("oscillator", {"algorithm": "continuous"}),
+    "phases": ("oscillator", {"Q": PHASES, "G": 1, "hold": "control"}),
+    "coupled": ("coupled", {"m": [20, 30, 1000]}),
+}
+
+# A learner that observes paths is refused under Algorithm 1.
+CASES = [(name, setting) for name in BUILT_IN for setting in SETTINGS]
+CASES.remove(("actor-critic", "continuous"))
+
+
+def measure(learner, setting):
+    config, keys = SETTINGS[setting]
+    if learner == "actor-critic":  # It needs this many episodes to take a step.
+        keys = keys | {"m": [300, 1000, 30]}
+    found = run(config, learner=learner, **SHORT | keys)
+    assert np.isfinite(found.gaps).all()
+    return {
+        "folder": found.config.folder_name,
+        "gaps": found.gaps.ravel().tolist(),
+        "errors": found.errors.ravel().tolist(),
+        "final_thetas": found.final_thetas.ravel().tolist(),
+    }
+
+
+@pytest.mark.parametrize(("learner", "setting"), CASES)
+def test_a_short_run_keeps_its_folder_and_its_numbers(learner, setting):
+    expected = json.loads(PINNED.read_text())[f"{learner}, {setting}"]
+    found = measure(learner, setting)
+    assert found.pop("folder") == expected.pop("folder")
+    for name, values in expected.items():
+        assert found[name] == pytest.approx(values, rel=1e-9, abs=1e-12, nan_ok=True), name
+
+
+if __name__ == "__main__":
+    pins = json.loads(PINNED.read_text()) if PINNED.exists() else {}
+    for learner, setting in CASES:
+        if learner in sys.argv[1:]:
+            pins[f"{learner}, {setting}"] = measure(learner, setting)
+    lines = [f"{json.dumps(case)}: {json.dumps(pin)}" for case, pin in pins.items()]
+    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
