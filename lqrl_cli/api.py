@@ -24,10 +24,10 @@ from lqrl_cli.rig.fit.draft import Wishes
 from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
 from lqrl_cli.rig.fit.result import Fit
 from lqrl_cli.rig.fit.storing import open_fit
-from lqrl_cli.rig.logs.header import Columns
+from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 from lqrl_cli.store.run import Run
-from lqrl_cli.support.files import input_path, user_path
+from lqrl_cli.support.files import user_path
 from lqrl_cli.theory.forecast import check_config
 
 ConfigLike: TypeAlias = Config | str | Path | Mapping[str, Any] | None
@@ -350,13 +350,13 @@ def design(
     1.0
     """
     source = _source(config, keys)
-    opened = fit if isinstance(fit, Fit) else open_fit(input_path(fit))
+    opened = fit if isinstance(fit, Fit) else open_fit(user_path(fit))
     with one_blas_thread():
         return design_controller(opened, source, _folder(out))
 
 
 def _log(log: Log) -> Path | pd.DataFrame:
-    return log if isinstance(log, pd.DataFrame) else input_path(log)
+    return log if isinstance(log, pd.DataFrame) else user_path(log)
 
 
 def _names(names: Names) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from helpers import ROOT, tables_of
 from lqrl_cli import InputError, fit, load_config, open_run, run, sweep
 from lqrl_cli.config.syntax.writing import to_yaml
 from lqrl_cli.gym import LinearQuadraticEnv
-from lqrl_cli.rig.logs import blocks
+from lqrl_cli.rig.logs.formats import blocks
 
 LOG = ROOT / "examples/trials.csv"
 PLANT = {"A": [[0, 1], [-1, -0.2]], "B": [0, 1], "Q": 1, "R": 0.1, "T": 2, "x0": [1, 0]}

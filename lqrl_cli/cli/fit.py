@@ -82,7 +82,7 @@ def fit(
     with command(quiet, "stages") as reporter:
         from lqrl_cli.cli.logs import fit_and_show
         from lqrl_cli.config.grid import split_values
-        from lqrl_cli.rig.logs.header import Columns
+        from lqrl_cli.rig.logs.columns.given import Columns
 
         def listed(text: str) -> tuple[str, ...]:
             return tuple(split_values(text)) if text else ()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from lqrl_cli.cli.design import gains_line, show_design
 from lqrl_cli.cli.terminal import Reporter, say, table
 from lqrl_cli.config.source import Source
-from lqrl_cli.rig.logs.header import Columns
+from lqrl_cli.rig.logs.columns.given import Columns
 
 if TYPE_CHECKING:
     from lqrl_cli.reporting.tables import Table

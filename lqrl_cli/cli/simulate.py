@@ -14,7 +14,7 @@ from lqrl_cli.config.grid import split_values
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.syntax.numbers import integer, number
 from lqrl_cli.rig.config import logged_hold
-from lqrl_cli.rig.logs.names import bare
+from lqrl_cli.rig.logs.columns.names import bare
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, whole_file

@@ -15,7 +15,7 @@ from lqrl_cli.store.cache import DAMAGE, RunCache, damaged, open_beside
 from lqrl_cli.store.csv_files import to_csv
 from lqrl_cli.store.reading import read_record
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.files import input_path, make_folder, to_json, write_text
+from lqrl_cli.support.files import make_folder, to_json, user_path, write_text
 from lqrl_cli.support.text import cell, slug
 from lqrl_cli.support.version import FORMAT
 
@@ -81,7 +81,7 @@ def open_comparison(folder: str | Path, cache: RunCache | None = None) -> Compar
         On its own seeds, even if a run has more by now. If a run cannot be read, `InputError` is
         raised, since the statistics across plants would be wrong without it.
     """
-    folder = input_path(folder)
+    folder = user_path(folder)
     record = read_record(folder / RECORD)
     cache = cache or RunCache()
     try:

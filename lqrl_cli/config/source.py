@@ -8,7 +8,7 @@ from typing import Any, Self
 from lqrl_cli.config.syntax import document
 from lqrl_cli.config.syntax.document import Node, Origin, at, canonical
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.files import input_path, make_folder, write_text
+from lqrl_cli.support.files import make_folder, user_path, write_text
 from lqrl_cli.support.text import quoted, suggestion
 
 _REPLACES = {
@@ -79,7 +79,7 @@ class Source:
         """
         if isinstance(config, Mapping):
             return cls(document.from_python(config, Origin("config")), "run")
-        path = input_path(config)
+        path = user_path(config)
         names = bundled()
         if path.is_dir() and (path / "config.yaml").exists():
             path /= "config.yaml"

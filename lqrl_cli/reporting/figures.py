@@ -28,7 +28,7 @@ from lqrl_cli.rig.reporting.stored_fit import StoredFit
 from lqrl_cli.store.cache import DAMAGE, RunCache, damaged
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.files import input_path
+from lqrl_cli.support.files import user_path
 
 Folder = str | os.PathLike[str]
 
@@ -101,7 +101,7 @@ def _drawings(result: object, skipped: list[str]) -> Iterable[Drawing]:
     """Draw any kind of result, and add to `skipped` what could not be read."""
     match result:
         case str() | os.PathLike():
-            return _stored(input_path(os.fspath(result)), skipped)
+            return _stored(user_path(os.fspath(result)), skipped)
         case Sweep():
             return sweep_figures(result)
         case list() | tuple() if result:
@@ -167,7 +167,7 @@ def _as_run(item: object) -> Run:
     if isinstance(item, Run):
         return item
     if isinstance(item, str | os.PathLike):
-        folder = input_path(os.fspath(item))
+        folder = user_path(os.fspath(item))
         if _kind(folder) == "run":
             return RunCache().open(folder)
     raise InputError(f"Only runs can be overlaid, and {item!r:.80} is not one. Draw it by itself.")

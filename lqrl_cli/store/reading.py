@@ -14,7 +14,7 @@ from lqrl_cli.store.columns import ALL_TABLES
 from lqrl_cli.store.csv_files import Parsed, parse_tables
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.files import input_path
+from lqrl_cli.support.files import user_path
 from lqrl_cli.support.version import FORMAT
 
 
@@ -111,7 +111,7 @@ def open_run(folder: str | Path, seeds: Sequence[int] | None = None) -> Run:
     >>> lqrl.open_run(folder, seeds=[0, 2]).gaps.shape
     (2, 7)
     """
-    folder = input_path(folder)
+    folder = user_path(folder)
     info = read_record(folder / "run.json")
     if info.get("status") != "complete":
         raise InputError(f"{folder} is unfinished. Repeat its command to finish it.")

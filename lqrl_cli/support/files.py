@@ -16,13 +16,6 @@ def user_path(path: str | Path) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user.)
 
 
-def input_path(path: str | Path) -> Path:
-    """Expand `path` as `user_path` does, unless it exists only under a folder that is named `~`."""
-    expanded = user_path(path)
-    is_literal = os.path.lexists(path) and not os.path.lexists(expanded)
-    return Path(path) if is_literal else expanded
-
-
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
     """Open a file for writing, so that it gets its name only once all of it is on disk.

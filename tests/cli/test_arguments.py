@@ -62,11 +62,6 @@ def test_commands_expand_a_tilde(home):
     assert not Path("~").exists()
 
 
-def test_a_run_in_a_folder_named_tilde_still_opens(home):
-    stored = ROOT / "tests/data/format-1/smoke-705dfb064b"
-    assert len(open_run(shutil.copytree(stored, Path("~/x"))).gaps) == 3
-
-
 @pytest.mark.parametrize(("value", "name"), [("null", "c"), ("~", "c"), ("'null'", "null")])
 def test_null_removes_the_name(value, name):
     shutil.copy(ROOT / "configs/smoke.yaml", "c.yaml")

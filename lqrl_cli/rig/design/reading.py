@@ -12,7 +12,7 @@ import numpy as np
 from lqrl_cli.rig.design.controller import Controller
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.files import input_path
+from lqrl_cli.support.files import user_path
 from lqrl_cli.support.text import decode, quoted, suggestion
 from lqrl_cli.support.version import FORMAT
 
@@ -96,7 +96,7 @@ def read_disturbances(path: str | Path) -> dict[str, float]:
 @contextmanager
 def _opened(path: str | Path) -> Iterator[dict[str, Any]]:
     """The file's keys. An error within the block gets the file's name."""
-    file = input_path(path)
+    file = user_path(path)
     try:
         if file.is_dir():
             file = file / "controller.json"

@@ -17,7 +17,7 @@ from lqrl_cli.rig.fit.measured import too_few_transitions
 from lqrl_cli.rig.fit.record import details_of
 from lqrl_cli.rig.fit.result import Fit
 from lqrl_cli.rig.fit.storing import save_fit
-from lqrl_cli.rig.logs.header import Columns
+from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import Recording, read_logs
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError

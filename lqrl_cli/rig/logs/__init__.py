@@ -1,1 +1,1 @@
-"""Reading and writing logs of recorded trials, and tables of gains."""
+"""Reading logs of recorded trials, and tables of gains. Start at `recording.read_logs`."""

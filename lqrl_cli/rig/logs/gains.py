@@ -8,11 +8,10 @@ import pandas as pd
 
 from lqrl_cli.lq.problem.model import Task
 from lqrl_cli.lq.problem.policy import Hold, Policy
-from lqrl_cli.rig.logs.cells import read_samples
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.formats import open_table
-from lqrl_cli.rig.logs.layout import lay_out
-from lqrl_cli.rig.logs.roles import UnnamedColumns
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.roles import UnnamedColumns, lay_out
+from lqrl_cli.rig.logs.formats.opening import open_table
+from lqrl_cli.rig.logs.samples import read_samples
 from lqrl_cli.store.columns import entry_names
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError

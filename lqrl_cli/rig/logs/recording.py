@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.rig.logs.advice import advice
-from lqrl_cli.rig.logs.cells import Samples, read_samples
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.episodes import by_restarts, evenly_spaced, in_order, labelled, within
-from lqrl_cli.rig.logs.formats import Log, open_table
-from lqrl_cli.rig.logs.layout import Layout, lay_out
-from lqrl_cli.rig.logs.names import bare, is_time
-from lqrl_cli.rig.logs.roles import UnnamedColumns
-from lqrl_cli.rig.logs.timeline import Timeline
+from lqrl_cli.rig.logs.columns.advice import advice
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.names import bare, is_time
+from lqrl_cli.rig.logs.columns.roles import Layout, UnnamedColumns, lay_out
+from lqrl_cli.rig.logs.formats.opening import Log, open_table
+from lqrl_cli.rig.logs.samples import Samples, read_samples
+from lqrl_cli.rig.logs.times.episodes import by_restarts, evenly_spaced, in_order, labelled, within
+from lqrl_cli.rig.logs.times.timeline import Timeline
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted

@@ -41,7 +41,7 @@ class TextRows:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class LogTable:
     """One log's columns. A column is given by its index in `names`.
 
     Attributes

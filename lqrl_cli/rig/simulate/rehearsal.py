@@ -13,7 +13,7 @@ from lqrl_cli.config.config import Config
 from lqrl_cli.config.grid import split_values
 from lqrl_cli.lq.solvers.held_step import HeldStep, held_step
 from lqrl_cli.rig.design.controller import Controller
-from lqrl_cli.rig.logs.names import bare
+from lqrl_cli.rig.logs.columns.names import bare
 from lqrl_cli.support import limits
 from lqrl_cli.support.arrays import Array, square_root
 from lqrl_cli.support.errors import InputError, LqrlError

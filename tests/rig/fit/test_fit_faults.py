@@ -9,7 +9,7 @@ from benchmarks.rigs import record, steps
 from lqrl_cli import InputError, fit
 from lqrl_cli.rig.fit.friction import without_sticking
 from lqrl_cli.rig.fit.remarks import Remarks
-from lqrl_cli.rig.logs.columns import Columns
+from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 
 GOAL = {"Q": 1, "R": 0.1, "T": 1}

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from lqrl_cli import fit
 from lqrl_cli.rig.fit import feedback, friction
 from lqrl_cli.rig.fit.series import Series
-from lqrl_cli.rig.logs.columns import Columns
+from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 
 STEP = 0.02

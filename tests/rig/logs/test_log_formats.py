@@ -12,7 +12,7 @@ from openpyxl import Workbook
 from scipy.io import savemat
 
 from lqrl_cli import InputError
-from lqrl_cli.rig.logs.header import Columns
+from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 
 K = np.arange(40)

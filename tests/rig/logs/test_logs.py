@@ -9,10 +9,10 @@ import pytest
 from helpers import ROOT, lqrl
 
 from lqrl_cli import InputError, fit
-from lqrl_cli.rig.logs import blocks
-from lqrl_cli.rig.logs.formats import open_table
-from lqrl_cli.rig.logs.header import Columns
-from lqrl_cli.rig.logs.layout import lay_out
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.roles import lay_out
+from lqrl_cli.rig.logs.formats import blocks
+from lqrl_cli.rig.logs.formats.opening import open_table
 
 LOG = ROOT / "examples/trials.csv"
 TEXT, TABLE = LOG.read_text(), pd.read_csv(LOG)

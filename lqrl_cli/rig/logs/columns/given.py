@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from lqrl_cli.rig.logs.units import UNITS, unit_spelled
+from lqrl_cli.rig.logs.times.units import UNITS, unit_spelled
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.header import START, text_table
-from lqrl_cli.rig.logs.roles import all_named
-from lqrl_cli.rig.logs.shapes import is_value
-from lqrl_cli.rig.logs.table import Table
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.roles import all_named
+from lqrl_cli.rig.logs.formats.shapes import is_value
+from lqrl_cli.rig.logs.formats.text import START, text_table
+from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted
 
@@ -21,7 +21,7 @@ _FEWEST_ROWS = 10
 """A sheet with fewer rows of numbers is taken for one of settings, if another has more."""
 
 
-def workbook_table(path: Path, columns: Columns) -> Table:
+def workbook_table(path: Path, columns: Columns) -> LogTable:
     """Open the first sheet of a workbook that holds data.
 
     Parameters
@@ -33,7 +33,7 @@ def workbook_table(path: Path, columns: Columns) -> Table:
 
     Returns
     -------
-    Table
+    LogTable
         That sheet, with a note if others hold data too.
     """
     sheets = {}
@@ -56,11 +56,11 @@ def workbook_table(path: Path, columns: Columns) -> Table:
     return replace(table, line_word="row", notes=notes)
 
 
-def _is_long(table: Table) -> bool:
+def _is_long(table: LogTable) -> bool:
     return sum(sum(map(is_value, row)) > 1 for row in table.head) >= _FEWEST_ROWS
 
 
-def _has_all(table: Table, columns: Columns) -> bool:
+def _has_all(table: LogTable, columns: Columns) -> bool:
     try:
         all_named(table, columns.given)
     except InputError:

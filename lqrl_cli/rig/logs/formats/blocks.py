@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lqrl_cli.rig.logs.layout import Layout
+from lqrl_cli.rig.logs.columns.roles import Layout
 from lqrl_cli.rig.logs.table import TextRows
 from lqrl_cli.rig.logs.threads import mapped
 from lqrl_cli.support.errors import InputError

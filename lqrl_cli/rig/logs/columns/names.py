@@ -2,7 +2,7 @@
 
 import re
 
-from lqrl_cli.rig.logs.units import unit_of_word, words
+from lqrl_cli.rig.logs.times.units import unit_of_word, words
 
 _UNIT = re.compile(r"\s*(?:[(\[{](.*)[)\]}]|/\s*(\S+)|([°º]\s?[CFK]?))\s*$")
 _TIMES = ("t", "time", "timestamp", "datetime")

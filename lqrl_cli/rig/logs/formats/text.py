@@ -4,15 +4,13 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.names import bare, is_episode, is_time
-from lqrl_cli.rig.logs.shapes import is_value, shape_of, split
-from lqrl_cli.rig.logs.table import Table, TextRows
-from lqrl_cli.rig.logs.units import unit_spelled
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.names import bare, is_episode, is_time
+from lqrl_cli.rig.logs.formats.shapes import is_value, shape_of, split
+from lqrl_cli.rig.logs.table import LogTable, TextRows
+from lqrl_cli.rig.logs.times.units import unit_spelled
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import encoding_of
-
-__all__ = ["START", "Columns", "text_table"]
 
 START = 2**18
 """The bytes at the start of a file from which its layout is judged."""
@@ -24,7 +22,7 @@ class _Header(NamedTuple):
     known: int
 
 
-def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns) -> Table:
+def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns) -> LogTable:
     """Work out how a log of text is written, from its start.
 
     It raises an `InputError` if there is neither a header nor a row of numbers.
@@ -42,7 +40,7 @@ def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns)
 
     Returns
     -------
-    Table
+    LogTable
         Its columns, which are named "1", "2" and so on if there is no header.
     """
     encoding = encoding_of(start)
@@ -60,7 +58,7 @@ def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns)
     if has_header and all(name.isdigit() for name in names if name):
         notes.append(f"{label}: the row {', '.join(names[:3])}, ... is taken as the header.")
     rows = TextRows(source, encoding, offset, delimiter)
-    return Table(label, names, rows, head, has_header, notes=notes)
+    return LogTable(label, names, rows, head, has_header, notes=notes)
 
 
 def _filled_width(rows: list[list[str]]) -> int:

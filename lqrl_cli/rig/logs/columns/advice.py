@@ -10,13 +10,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from lqrl_cli.rig.logs.cells import preview
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.formats import Log
-from lqrl_cli.rig.logs.names import bare, is_time
-from lqrl_cli.rig.logs.roles import all_named, episode_column, numbered, time_column
-from lqrl_cli.rig.logs.table import Table
-from lqrl_cli.rig.logs.units import words
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.names import bare, is_time
+from lqrl_cli.rig.logs.columns.roles import all_named, episode_column, numbered, time_column
+from lqrl_cli.rig.logs.formats.opening import Log
+from lqrl_cli.rig.logs.samples import preview
+from lqrl_cli.rig.logs.table import LogTable
+from lqrl_cli.rig.logs.times.units import words
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted
@@ -28,7 +28,7 @@ _CONTROL = re.compile(
 )
 
 
-def advice(logs: Sequence[Log], table: Table, columns: Columns) -> str:
+def advice(logs: Sequence[Log], table: LogTable, columns: Columns) -> str:
     """List a log's columns, and write a call of `fit` with a guess at their roles.
 
     Parameters
@@ -78,7 +78,7 @@ def _range(values: Array | None) -> str:
     return "no numbers" if values is None else f"{np.nanmin(values):g} to {np.nanmax(values):g}"
 
 
-def _guess(table: Table, columns: Columns, values: dict[int, Array]) -> dict[str, list[int]]:
+def _guess(table: LogTable, columns: Columns, values: dict[int, Array]) -> dict[str, list[int]]:
     """The columns for each flag. What the user gave, or a usual name says, is kept."""
     names = table.names
     taken = all_named(table, columns.given)
@@ -170,7 +170,7 @@ def _marks_restarts(values: Array, times: Array) -> bool:
     return bool(restarts.any() and ((np.diff(values) != 0) == restarts).all())
 
 
-def _reference(table: Table, k: int) -> str:
+def _reference(table: LogTable, k: int) -> str:
     """A column's name without its unit, or its number if the name would not survive a flag."""
     name = table.names[k]
     short = re.sub(r"\s*[(\[].*", "", name)

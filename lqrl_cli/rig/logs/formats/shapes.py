@@ -5,7 +5,7 @@ import re
 from statistics import mode
 from typing import NamedTuple
 
-from lqrl_cli.rig.logs.units import unit_spelled
+from lqrl_cli.rig.logs.times.units import unit_spelled
 from lqrl_cli.support.text import COMMENT
 
 MISSING = ("", "-", "--", "—", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nat")

@@ -9,13 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lqrl_cli.config.syntax.numbers import SIGNS
-from lqrl_cli.rig.logs import blocks
-from lqrl_cli.rig.logs.layout import Layout, decimal_mark
-from lqrl_cli.rig.logs.roles import Roles
-from lqrl_cli.rig.logs.shapes import MISSING
-from lqrl_cli.rig.logs.table import Table, TextRows
-from lqrl_cli.rig.logs.timeline import Timeline
-from lqrl_cli.rig.logs.timestamps import Clock
+from lqrl_cli.rig.logs.columns.roles import Layout, Roles, decimal_mark
+from lqrl_cli.rig.logs.formats import blocks
+from lqrl_cli.rig.logs.formats.shapes import MISSING
+from lqrl_cli.rig.logs.table import LogTable, TextRows
+from lqrl_cli.rig.logs.times.timeline import Timeline
+from lqrl_cli.rig.logs.times.timestamps import Clock
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import COMMENT, quoted
@@ -112,7 +111,7 @@ def read_samples(layout: Layout, timeline: Timeline | None = None) -> Samples:
     return whole.take(slice(count))
 
 
-def preview(table: Table) -> dict[int, Array]:
+def preview(table: LogTable) -> dict[int, Array]:
     """Read the first block of a `table` whose columns have no roles: each one that has numbers."""
     every = list(range(len(table.names)))
     layout = Layout(table, Roles(None, None, every), decimal_mark(table, every))

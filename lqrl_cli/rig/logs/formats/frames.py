@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from lqrl_cli.rig.logs.names import is_time
-from lqrl_cli.rig.logs.table import Table
+from lqrl_cli.rig.logs.columns.names import is_time
+from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support.errors import InputError
 
 LABEL = "DataFrame"
 """What messages call a frame."""
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame) -> LogTable:
     """Take a frame's columns as a table, and leave the frame unchanged.
 
     Parameters
@@ -23,7 +23,7 @@ def frame_table(frame: pd.DataFrame) -> Table:
 
     Returns
     -------
-    Table
+    LogTable
         The frame's columns, and after them each level of its index that is a time or has a name.
     """
     if frame.empty:
@@ -51,7 +51,7 @@ def frame_table(frame: pd.DataFrame) -> Table:
         for row in rows.head(200).itertuples(index=False)
     ]
     time = times[0] if len(times) == 1 else None
-    return Table(LABEL, names, rows, head, line_word="row", time=time)
+    return LogTable(LABEL, names, rows, head, line_word="row", time=time)
 
 
 def numbered_frame(columns: Sequence[Any]) -> pd.DataFrame:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lqrl_cli.rig.logs import units
-from lqrl_cli.rig.logs.names import bare, unit_text
-from lqrl_cli.rig.logs.shapes import is_value
-from lqrl_cli.rig.logs.table import Table
-from lqrl_cli.rig.logs.timestamps import Clock
-from lqrl_cli.rig.logs.units import SECONDS, Unit
+from lqrl_cli.rig.logs.columns.names import bare, unit_text
+from lqrl_cli.rig.logs.formats.shapes import is_value
+from lqrl_cli.rig.logs.table import LogTable
+from lqrl_cli.rig.logs.times import units
+from lqrl_cli.rig.logs.times.timestamps import Clock
+from lqrl_cli.rig.logs.times.units import SECONDS, Unit
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import COMMENT, quoted
@@ -54,7 +54,7 @@ class Timeline:
         Doubts about the unit.
     """
 
-    def __init__(self, table: Table, column: int, given: str | None = None) -> None:
+    def __init__(self, table: LogTable, column: int, given: str | None = None) -> None:
         self.clock = Clock()
         self.is_dated = False
         self.account = ""

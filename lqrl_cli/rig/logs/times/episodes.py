@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from lqrl_cli.rig.logs.cells import Samples
-from lqrl_cli.rig.logs.table import Table
+from lqrl_cli.rig.logs.samples import Samples
+from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
 
-def labelled(samples: Samples, table: Table) -> Samples:
+def labelled(samples: Samples, table: LogTable) -> Samples:
     """Let an empty label in the `samples` of `table` continue the episode, if time moves on."""
     empty = np.isnan(samples.episodes)
     if not empty.any():
@@ -24,7 +24,7 @@ def labelled(samples: Samples, table: Table) -> Samples:
     return samples._replace(episodes=samples.episodes[above])
 
 
-def by_restarts(samples: Samples, table: Table) -> Samples:
+def by_restarts(samples: Samples, table: LogTable) -> Samples:
     """Start an episode in the `samples` of `table` wherever time falls most of the way back."""
     changes = np.diff(samples.times)
     if (changes < 0).sum() > 2 * (changes > 0).sum():  # The newest row is first.
@@ -53,7 +53,7 @@ def _is_one_shuffled_episode(elapsed: Array) -> bool:
     return bool(steps.min() > 0.1 * np.median(steps))
 
 
-def evenly_spaced(samples: Samples, table: Table, dt: float) -> tuple[Samples, int]:
+def evenly_spaced(samples: Samples, table: LogTable, dt: float) -> tuple[Samples, int]:
     """Give times to the samples of a log that has none.
 
     An empty row or a remark between two samples may or may not stand for a step. So the rows after
@@ -90,7 +90,7 @@ def evenly_spaced(samples: Samples, table: Table, dt: float) -> tuple[Samples, i
     return samples._replace(episodes=labels, times=times * dt), int(is_break.sum())
 
 
-def within(samples: Samples, table: Table, start: float | None, end: float | None) -> Samples:
+def within(samples: Samples, table: LogTable, start: float | None, end: float | None) -> Samples:
     """Keep the samples within a span of time. It raises an `InputError` if there are none.
 
     Parameters
@@ -126,7 +126,7 @@ def within(samples: Samples, table: Table, start: float | None, end: float | Non
     return samples.take(kept)
 
 
-def in_order(samples: Samples, table: Table) -> tuple[Samples, int, int]:
+def in_order(samples: Samples, table: LogTable) -> tuple[Samples, int, int]:
     """Sort samples by episode and time, and make one of those that share a time.
 
     It raises an `InputError` if they give a column two values.
@@ -170,7 +170,7 @@ def in_order(samples: Samples, table: Table) -> tuple[Samples, int, int]:
     return samples.take(firsts)._replace(values=values), int(is_same.sum()) - merged, merged
 
 
-def _clash(samples: Samples, table: Table) -> InputError:
+def _clash(samples: Samples, table: LogTable) -> InputError:
     """The error for samples of one time, which names the first two that disagree."""
     values = samples.values
     first_filled = (~np.isnan(values)).argmax(axis=0)

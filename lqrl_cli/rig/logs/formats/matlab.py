@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.config.matrices.matlab_text import octave_matrix, octave_variables
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.frames import numbered_frame
-from lqrl_cli.rig.logs.names import bare
-from lqrl_cli.rig.logs.table import Table
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.names import bare
+from lqrl_cli.rig.logs.formats.frames import numbered_frame
+from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted
@@ -30,7 +30,7 @@ class _Vector(NamedTuple):
         return self.path.rpartition(".")[2]
 
 
-def matlab_table(path: Path, columns: Columns) -> Table:
+def matlab_table(path: Path, columns: Columns) -> LogTable:
     """Open a binary .mat file.
 
     Parameters
@@ -42,7 +42,7 @@ def matlab_table(path: Path, columns: Columns) -> Table:
 
     Returns
     -------
-    Table
+    LogTable
         A column for each vector, named by its variable or field. A matrix `x` gives x1, x2, ...
     """
     from scipy import io
@@ -57,7 +57,7 @@ def matlab_table(path: Path, columns: Columns) -> Table:
     return _table(str(path), variables, columns)
 
 
-def octave_table(label: str, text: str, columns: Columns) -> Table:
+def octave_table(label: str, text: str, columns: Columns) -> LogTable:
     """Open `text` in Octave's own format as the log `label`, with the user's `columns`."""
     variables = {}
     for name, variable in octave_variables(text).items():
@@ -71,7 +71,7 @@ def octave_table(label: str, text: str, columns: Columns) -> Table:
     return _table(label, variables, columns)
 
 
-def _table(label: str, variables: dict[str, Any], columns: Columns) -> Table:
+def _table(label: str, variables: dict[str, Any], columns: Columns) -> LogTable:
     vectors = [
         vector
         for name, value in variables.items()
@@ -91,7 +91,7 @@ def _table(label: str, variables: dict[str, Any], columns: Columns) -> Table:
         listed = ", ".join(others[:10]) + (", ..." if len(others) > 10 else "")
         notes.append(f"{label}: the vectors of {length:,} samples are read, and not {listed}.")
     fields = Counter(vector.field for vector in kept)
-    return Table(
+    return LogTable(
         label=label,
         names=[vector.field if fields[vector.field] == 1 else vector.path for vector in kept],
         rows=numbered_frame([vector.values for vector in kept]),

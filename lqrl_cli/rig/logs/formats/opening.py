@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.frames import frame_table
-from lqrl_cli.rig.logs.header import START, text_table
-from lqrl_cli.rig.logs.labview import labview_table
-from lqrl_cli.rig.logs.matlab import matlab_table, octave_table
-from lqrl_cli.rig.logs.table import Table
-from lqrl_cli.rig.logs.workbooks import workbook_table
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.formats.frames import frame_table
+from lqrl_cli.rig.logs.formats.labview import labview_table
+from lqrl_cli.rig.logs.formats.matlab import matlab_table, octave_table
+from lqrl_cli.rig.logs.formats.text import START, text_table
+from lqrl_cli.rig.logs.formats.workbooks import workbook_table
+from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import decode, encoding_of
 
@@ -37,7 +37,7 @@ _OTHERS = {
 }
 
 
-def open_table(log: Log, columns: Columns) -> Table:
+def open_table(log: Log, columns: Columns) -> LogTable:
     """Open a log of any format. It raises an `InputError` if that cannot be done.
 
     Parameters
@@ -49,7 +49,7 @@ def open_table(log: Log, columns: Columns) -> Table:
 
     Returns
     -------
-    Table
+    LogTable
         Its columns, with their cells not yet read as numbers.
     """
     if isinstance(log, pd.DataFrame):

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from lqrl_cli.rig.logs.table import Table
-from lqrl_cli.rig.logs.units import SECONDS, unit_spelled
+from lqrl_cli.rig.logs.table import LogTable
+from lqrl_cli.rig.logs.times.units import SECONDS, unit_spelled
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted
@@ -26,7 +26,7 @@ class _Segment:
     lines: list[int] = field(default_factory=list)
 
 
-def labview_table(label: str, text: str) -> Table:
+def labview_table(label: str, text: str) -> LogTable:
     """Open a LabVIEW measurement file.
 
     Parameters
@@ -38,7 +38,7 @@ def labview_table(label: str, text: str) -> Table:
 
     Returns
     -------
-    Table
+    LogTable
         The rows of all segments. The time is `X_Value`, which is filled in from each segment's `X0`
         and `Delta_X` if it is empty.
     """
@@ -80,8 +80,8 @@ def labview_table(label: str, text: str) -> Table:
         raise InputError(f"{label}: its X_Dimension is {quoted(dimension)}, and not Time.")
     unit = (settings.get("X_Unit_Label") or ["s"])[0]
     if unit_spelled(unit) != SECONDS and unit != "Time":
-        return Table(label, names, rows, head=[[unit]], decimal=decimal, time=0)
-    return Table(label, names, rows, decimal=decimal, time=0, time_reason=reason)
+        return LogTable(label, names, rows, head=[[unit]], decimal=decimal, time=0)
+    return LogTable(label, names, rows, decimal=decimal, time=0, time_reason=reason)
 
 
 def _segments(lines: list[str], delimiter: str) -> list[_Segment]:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from lqrl_cli.rig.logs.columns import Columns
-from lqrl_cli.rig.logs.names import bare, is_episode, is_time, is_usual_time
-from lqrl_cli.rig.logs.table import Table
+from lqrl_cli.rig.logs.columns.given import Columns
+from lqrl_cli.rig.logs.columns.names import bare, is_episode, is_time, is_usual_time
+from lqrl_cli.rig.logs.table import LogTable, TextRows
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted, suggestion
@@ -55,7 +55,71 @@ class Roles:
         return self.measured + self.controls + self.disturbances
 
 
-def assign(table: Table, columns: Columns, needs_controls: bool = True) -> Roles:
+@dataclass(frozen=True)
+class Layout:
+    """How one log is written, and which of its columns is which.
+
+    Attributes
+    ----------
+    table
+        Its columns and raw rows.
+    roles
+        The role of its columns.
+    decimal
+        The decimal mark, which is a point or a comma.
+    """
+
+    table: LogTable
+    roles: Roles
+    decimal: str
+
+
+def lay_out(table: LogTable, columns: Columns, needs_controls: bool = True) -> Layout:
+    """Work out the roles of a table's columns, and its decimal mark.
+
+    It raises `UnnamedColumns` if a role has no column, and an `InputError` if a name is unknown or
+    ambiguous.
+
+    Parameters
+    ----------
+    table
+        The log.
+    columns
+        The user's names for the columns. Those not given are sought under their usual names.
+    needs_controls
+        Whether the log must have controls. A table of gains has none.
+
+    Returns
+    -------
+    Layout
+        The table, ready for `read_samples`.
+    """
+    try:
+        roles = assign(table, columns, needs_controls)
+    except UnnamedColumns as error:
+        fault = "has columns whose roles are not known" if table.has_header else "has no header"
+        raise UnnamedColumns(f"{table.label} {fault}. {error}") from None
+    except InputError as error:
+        place = table.label
+        if isinstance(table.rows, TextRows) and table.has_header:
+            place = table.place(table.rows.offset)
+        raise InputError(" ".join([f"{place}: {error}", *table.notes])) from None
+    return Layout(table, roles, decimal_mark(table, roles.values))
+
+
+def decimal_mark(table: LogTable, columns: list[int]) -> str:
+    """Choose a comma if more cells in these `columns` of `table` have one than have a point."""
+    if table.decimal:
+        return table.decimal
+    numbers = "\n".join(row[k] for row in table.head for k in columns if k < len(row))
+
+    def cells_with(mark: str) -> int:
+        return len(re.findall(rf"(?m)^[^.,\n]*[0-9]{mark}[0-9]+[^.,\n]*$", numbers))
+
+    return "," if cells_with(",") > cells_with(r"\.") else "."
+
+
+def assign(table: LogTable, columns: Columns, needs_controls: bool = True) -> Roles:
     """Give a table's columns their roles.
 
     It raises `UnnamedColumns` if a role has no column, and an `InputError` if a name is unknown or
@@ -120,12 +184,12 @@ def assign(table: Table, columns: Columns, needs_controls: bool = True) -> Roles
     )
 
 
-def all_named(table: Table, wanted: Sequence[str]) -> list[int]:
+def all_named(table: LogTable, wanted: Sequence[str]) -> list[int]:
     """Find the columns of `table` that `wanted` gives, each by its name or else by its number."""
     return [_named(table, str(name).strip()) for name in wanted]
 
 
-def _named(table: Table, wanted: str) -> int:
+def _named(table: LogTable, wanted: str) -> int:
     names = table.names
     matches = [k for k, name in enumerate(names) if name == wanted]
     if not matches and wanted in table.aliases:
@@ -151,7 +215,7 @@ def _named(table: Table, wanted: str) -> int:
     raise InputError(f"no column is named {quoted(wanted)}. {suggestion(wanted, names[:50])}")
 
 
-def _among(table: Table, measured: list[int], wanted: Sequence[str], flag: str) -> list[int]:
+def _among(table: LogTable, measured: list[int], wanted: Sequence[str], flag: str) -> list[int]:
     """The places in `measured` of the columns that a flag names."""
     found = all_named(table, wanted)
     for k in found:
@@ -164,7 +228,7 @@ def _among(table: Table, measured: list[int], wanted: Sequence[str], flag: str) 
     return [measured.index(k) for k in dict.fromkeys(found)]
 
 
-def time_column(table: Table, columns: Columns, taken: list[int]) -> int | None:
+def time_column(table: LogTable, columns: Columns, taken: list[int]) -> int | None:
     """Find the time of `table`: as `columns` gives it, or by name among those not `taken`."""
     if columns.time:
         return all_named(table, [columns.time])[0]
@@ -179,7 +243,7 @@ def time_column(table: Table, columns: Columns, taken: list[int]) -> int | None:
     return _single(names, matches, [k for k in matches if names[k] == "t"], "time")
 
 
-def episode_column(table: Table, columns: Columns, taken: list[int]) -> int | None:
+def episode_column(table: LogTable, columns: Columns, taken: list[int]) -> int | None:
     """Find the episode of `table`: as `columns` gives it, or by name among those not `taken`."""
     if columns.episode:
         return all_named(table, [columns.episode])[0]

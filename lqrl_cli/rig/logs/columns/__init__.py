@@ -1,0 +1,1 @@
+"""Which of a log's columns has which role. Start at `roles.py`."""
