@@ -20,10 +20,9 @@ from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
 from lqrl_cli.rig.design.designing import design_controller, fit_for_goal
 from lqrl_cli.rig.design.result import Design
-from lqrl_cli.rig.fit.draft import Wishes
 from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
-from lqrl_cli.rig.fit.result import Fit
-from lqrl_cli.rig.fit.storing import open_fit
+from lqrl_cli.rig.fit.result import Fit, open_fit
+from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 from lqrl_cli.store.run import Run

@@ -99,7 +99,7 @@ def write_rehearsal(
     count, spread = _checked(episodes, dither, csv)
 
     from lqrl_cli.compiled.computing import computing
-    from lqrl_cli.rig.design.reading import read_controller, read_disturbances
+    from lqrl_cli.rig.design.formats.controller_json import read_controller, read_disturbances
     from lqrl_cli.rig.simulate.rehearsal import Rehearsal, wired
 
     controller = read_controller(path)

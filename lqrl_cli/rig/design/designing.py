@@ -9,19 +9,18 @@ import numpy as np
 
 from lqrl_cli.config.config import require_keys
 from lqrl_cli.config.source import Source
-from lqrl_cli.rig.design import tuning
-from lqrl_cli.rig.design.assembly import Assembly
+from lqrl_cli.rig.design.closed_loop.responses import responses
+from lqrl_cli.rig.design.closed_loop.stability import Plausible
+from lqrl_cli.rig.design.episodic import plan_episode
+from lqrl_cli.rig.design.fitted_rig import Rig, require_usable
 from lqrl_cli.rig.design.goal import Goal, is_endless, read_goal
-from lqrl_cli.rig.design.observer import loads_for
-from lqrl_cli.rig.design.regulator import balance
-from lqrl_cli.rig.design.responses import responses
 from lqrl_cli.rig.design.result import Design
-from lqrl_cli.rig.design.rig import Rig, require_usable
-from lqrl_cli.rig.fit.episodic import plan_episode
-from lqrl_cli.rig.fit.model import Model
-from lqrl_cli.rig.fit.result import Fit
-from lqrl_cli.rig.fit.storing import save_fit
-from lqrl_cli.rig.fit.verdict import is_reached
+from lqrl_cli.rig.design.synthesis import tuning
+from lqrl_cli.rig.design.synthesis.assembly import Assembly
+from lqrl_cli.rig.design.synthesis.observer import loads_for
+from lqrl_cli.rig.design.synthesis.regulator import balance
+from lqrl_cli.rig.fit.model import Model, is_reached
+from lqrl_cli.rig.fit.result import Fit, save_fit
 from lqrl_cli.support.errors import InputError
 
 LEAST_STABLE_SHARE = 0.9
@@ -112,7 +111,7 @@ def _endless(fit: Fit, source: Source) -> Design:
         assembly = Assembly(rig, goal, loads_for(rig, len(rig.outputs) * bool(goal.tracked)))
         size = 2 * len(assembly.plant.F)  # Of the closed loop, whose poles cost its cube.
         count = int(np.clip(2e8 / size**3, _FEWEST_DRAWS, _DRAWS))
-        plausible = tuning.Plausible(rig.plausible_models(count), goal.tau)
+        plausible = Plausible(rig.plausible_models(count), goal.tau)
         tuned, share = tuning.tune(assembly, plausible)
         if share < tuning.STABLE_SHARE and slack < 3:
             raise _cannot_hold(rig, goal)

@@ -9,7 +9,7 @@ from lqrl_cli.config.keys import problem
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.syntax.document import Node, at, entries
 from lqrl_cli.config.syntax.numbers import number
-from lqrl_cli.rig.design.rig import Rig
+from lqrl_cli.rig.design.fitted_rig import Rig
 from lqrl_cli.rig.logs.columns.names import bare
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError

@@ -6,11 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from lqrl_cli.rig.design.closed_loop.stability import Margins
 from lqrl_cli.rig.design.controller import Controller
-from lqrl_cli.rig.design.exports import exported
-from lqrl_cli.rig.design.loop import Margins
-from lqrl_cli.rig.fit.result import Fit
-from lqrl_cli.rig.fit.systems import state_space
+from lqrl_cli.rig.design.formats.exports import exported
+from lqrl_cli.rig.fit.result import Fit, state_space
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import to_json
 from lqrl_cli.support.version import FORMAT, __version__

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from lqrl_cli.rig.fit.draft import Structure
-from lqrl_cli.rig.fit.editing import intervals_of, lively_rows, part
-from lqrl_cli.rig.fit.guesses import regress
+from lqrl_cli.rig.fit.faults import Remarks
 from lqrl_cli.rig.fit.model import Model
-from lqrl_cli.rig.fit.modes import Modes
-from lqrl_cli.rig.fit.output_error import Expected, OutputError, Simulated
-from lqrl_cli.rig.fit.priors import NONLINEARITY
-from lqrl_cli.rig.fit.remarks import Remarks
-from lqrl_cli.rig.fit.series import SEARCH_ROWS, Series, held_over_gaps
+from lqrl_cli.rig.fit.search.draft import Structure
+from lqrl_cli.rig.fit.search.modes import Modes
+from lqrl_cli.rig.fit.search.output_error import Expected, OutputError, Simulated
+from lqrl_cli.rig.fit.search.priors import NONLINEARITY
+from lqrl_cli.rig.fit.signals.lags import regress
+from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, intervals_of, lively_rows, part
+from lqrl_cli.rig.fit.signals.series import SEARCH_ROWS, Series
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
-from lqrl_cli.rig.fit.modes import Complex
+from lqrl_cli.rig.fit.search.modes import Complex
 from lqrl_cli.support.arrays import Array
 
 UNCERTAIN = ("A", "B", "E", "friction", "drift", "C", "D", "delay")
@@ -165,3 +166,22 @@ def lower_root(noise: Array) -> Array:
     """Give the lower triangular σ for which σσᵀ is the n × n `noise`. Data shows no more."""
     ridge = np.diag(1e-12 * noise.diagonal() + 1e-300)
     return np.asarray(np.linalg.cholesky(noise + ridge), float)
+
+
+def is_reached(model: Model, pole: complex) -> bool:
+    """Tell whether the controls of a `model` act on the mode of this `pole` beyond chance."""
+    anchor = _left_vector(model, pole).conj()
+
+    def reach(each: Model) -> Array:
+        vector = _left_vector(each, pole)
+        found = vector @ each.B / (vector @ anchor)
+        return np.concatenate((found.real, found.imag))
+
+    scores = reach(model) / (model.standard_error(reach) + 1e-9 * np.abs(model.B).max())
+    return bool(scores @ scores > special.chdtri(model.B.shape[1] * (1 + bool(pole.imag)), 0.001))
+
+
+def _left_vector(model: Model, pole: complex) -> Array:
+    """The row w with wA = λw, for the λ nearest to the pole."""
+    poles, vectors = np.linalg.eig(model.A.T)
+    return np.asarray(vectors[:, np.abs(poles - pole).argmin()])

@@ -14,7 +14,7 @@ from scipy import integrate, linalg
 
 from benchmarks.rigs import lags, random_rig, record, steps
 from lqrl_cli import InputError, design, figures, fit
-from lqrl_cli.rig.design.rig import Rig
+from lqrl_cli.rig.design.fitted_rig import Rig
 from lqrl_cli.rig.fit.model import steady_gain
 
 PENDULUM = (np.array([[0, 1], [30, -0.5]]), np.array([[0.0], [8]]))

@@ -14,8 +14,8 @@ import pytest
 from scipy.io import loadmat
 
 from lqrl_cli.rig.design.controller import MATRICES, Controller
-from lqrl_cli.rig.design.exports import exported
-from lqrl_cli.rig.design.reading import read_controller, read_disturbances
+from lqrl_cli.rig.design.formats.controller_json import read_controller, read_disturbances
+from lqrl_cli.rig.design.formats.exports import exported
 from lqrl_cli.support.errors import InputError, LqrlError
 from lqrl_cli.support.files import to_json
 from lqrl_cli.support.version import FORMAT

@@ -11,9 +11,9 @@ from pytest import approx
 from scipy.linalg import expm
 
 from lqrl_cli import Optimum, Policy, fit, load_config, plan_paper
-from lqrl_cli.rig.fit.estimation import Regression
 from lqrl_cli.rig.fit.fitting import fit_recording
-from lqrl_cli.rig.fit.moments import Groups
+from lqrl_cli.rig.fit.logged.moments import Groups
+from lqrl_cli.rig.fit.logged.regression import Regression
 from lqrl_cli.rig.logs.recording import Recording
 
 CONFIG = load_config("oscillator")

@@ -7,14 +7,14 @@ import pytest
 from pytest import approx
 from scipy import integrate, linalg, stats
 
-from lqrl_cli.rig.fit import kalman
-from lqrl_cli.rig.fit.draft import Draft, Structure
-from lqrl_cli.rig.fit.modes import Modes
-from lqrl_cli.rig.fit.output_error import Expected, OutputError
-from lqrl_cli.rig.fit.residuals import memory
-from lqrl_cli.rig.fit.sampling import Ladder, noise_covariances, transitions
-from lqrl_cli.rig.fit.series import Series
+from lqrl_cli.rig.fit.search import kalman
+from lqrl_cli.rig.fit.search.draft import Draft, Structure
+from lqrl_cli.rig.fit.search.modes import Modes
+from lqrl_cli.rig.fit.search.output_error import Expected, OutputError
+from lqrl_cli.rig.fit.signals.residuals import memory
+from lqrl_cli.rig.fit.signals.series import Ladder, Series
 from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.rig.transitions import noise_covariances, transitions
 
 MODES = Modes(np.array([-0.1 + 0.5j, -0.1 - 0.5j, -0.3]), np.array([[1, 1, 0.2], [0.5j, -0.5j, 1]]))
 

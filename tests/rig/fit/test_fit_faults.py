@@ -7,8 +7,8 @@ from pytest import approx
 
 from benchmarks.rigs import record, steps
 from lqrl_cli import InputError, fit
+from lqrl_cli.rig.fit.faults import Remarks
 from lqrl_cli.rig.fit.friction import without_sticking
-from lqrl_cli.rig.fit.remarks import Remarks
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 

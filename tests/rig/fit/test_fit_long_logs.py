@@ -7,8 +7,9 @@ from pytest import approx
 from scipy.signal import lfilter
 
 from lqrl_cli import fit
-from lqrl_cli.rig.fit import feedback, friction
-from lqrl_cli.rig.fit.series import Series
+from lqrl_cli.rig.fit import friction
+from lqrl_cli.rig.fit.signals import feedback
+from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 

@@ -145,7 +145,7 @@ def test_a_hidden_state_rig_is_logged_as_the_printed_command_reads_it(name, monk
     assert np.array_equal(read(".", "log.csv"), whole.drop(columns="x1"), equal_nan=True)
 
     seen = []
-    monkeypatch.setattr("lqrl_cli.cli.logs.fit_and_show", lambda *given, **_: seen.extend(given))
+    monkeypatch.setattr("lqrl_cli.cli.fit.fit_and_show", lambda *given, **_: seen.extend(given))
     lqrl(*shlex.split(result.stdout.partition("Fit it with: lqrl")[2]))
     logs, columns, *_ = seen
     recording = read_logs(logs, columns)

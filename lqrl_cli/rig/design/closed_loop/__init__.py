@@ -1,0 +1,1 @@
+"""How a controller behaves around the fitted model, and around the plausible ones."""

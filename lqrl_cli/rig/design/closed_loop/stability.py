@@ -1,0 +1,160 @@
+"""A controller closed around a model: whether it is stable, and by what margins."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lqrl_cli.rig.design.controller import Controller
+from lqrl_cli.rig.design.synthesis.sampled import Sampled, memory_of, sampled
+from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.search.modes import Complex
+from lqrl_cli.support.arrays import Array
+
+
+class Margins(NamedTuple):
+    """How far the loop at one control is from instability, with the other loops closed.
+
+    Attributes
+    ----------
+    gain_up_db, gain_down_db
+        The rise and the fall in that control's effect that it can bear, in decibels.
+    phase_deg
+        The shift of phase that it can bear, in degrees.
+    """
+
+    gain_up_db: float
+    gain_down_db: float
+    phase_deg: float
+
+    @property
+    def gain_db(self) -> float:
+        """The smaller margin of gain."""
+        return min(self.gain_up_db, self.gain_down_db)
+
+
+def closed(controller: Controller, F: Array, G: Array, C: Array) -> Array:
+    """Give the transition of (ξ, z) under a `controller`, for the stacked plants `F`, `G`, `C`."""
+    p = C.shape[-2]
+    own = np.broadcast_to(controller.F, (*F.shape[:-2], *controller.F.shape))
+    top = np.concatenate((F + G @ controller.J[:, :p] @ C, G @ controller.H), axis=-1)
+    return np.concatenate((top, np.concatenate((controller.G[:, :p] @ C, own), axis=-1)), axis=-2)
+
+
+def are_stable(controller: Controller, F: Array, G: Array, C: Array) -> Array:
+    """Tell which of the stacked plants `F`, `G`, `C` a `controller` keeps stable, as 1 or 0."""
+    radii = np.abs(np.linalg.eigvals(closed(controller, F, G, C))).max(axis=-1)
+    return np.asarray(radii < 1, float)
+
+
+def margins(controller: Controller, plant: Sampled) -> list[Margins]:
+    """Measure the margins at each control of a `controller` around a `plant`, with its observer.
+
+    The closed loop must be stable.
+    """
+    transition = closed(controller, plant.F, plant.G, plant.C)
+    s, d = plant.G.shape
+    p = len(plant.C)
+    entering = np.vstack((plant.G, np.zeros((len(controller.F), d))))
+    leaving = np.hstack((controller.J[:, :p] @ plant.C, controller.H))
+    transition, (scale, _) = linalg.matrix_balance(transition, permute=False, separate=True)
+    triangle, basis = linalg.schur(transition, "complex")
+    angles = _angles(triangle.diagonal(), s)
+    entering = basis.conj().T @ (entering / scale[:, None])
+    leaving = leaving * scale @ basis
+    # What returns to a control from a signal that is added to it, with every loop closed.
+    returns = [_response(triangle, entering[:, i], leaving[i], angles) for i in range(d)]
+    return [_margins_of(each) for each in returns]
+
+
+def _angles(poles: Complex, states: int) -> Array:
+    """Frequencies in radians per period, dense around each pole and along a delay's spiral."""
+    rates = np.log(poles[np.abs(poles) > 0.5] + 0j)
+    slowest = np.abs(rates).min(initial=1.0)
+    around = np.abs(rates.imag[:, None] + rates.real[:, None] * np.linspace(-4, 4, 17))
+    spread = np.geomspace(1e-4 * slowest, np.pi, 600)
+    angles = np.concatenate((spread, np.linspace(0, np.pi, 100 + 10 * states), around.ravel()))
+    return np.unique(np.minimum(angles, np.pi))
+
+
+def _response(triangle: Complex, entering: Complex, leaving: Complex, angles: Array) -> Complex:
+    points = np.exp(1j * angles)
+    x = np.zeros((len(triangle), len(points)), complex)
+    for k in reversed(range(len(triangle))):
+        x[k] = (entering[k] + triangle[k, k + 1 :] @ x[k + 1 :]) / (points - triangle[k, k])
+    return np.asarray(leaving @ x)
+
+
+def _margins_of(returned: Complex) -> Margins:
+    """Multiplying the control by c puts a pole on the unit circle where c = 1 + 1/returned."""
+    real = np.concatenate((_where_zero(returned.imag, returned), returned[[0, -1]])).real
+    factors = 1 + 1 / real[np.abs(real) > 1e-9]
+    up = factors[factors > 1].min(initial=np.inf)
+    down = factors[factors < 1].max(initial=0)
+    # |c| is 1 where the real part of what returns is −1/2.
+    phases = np.abs(np.angle(1 + 1 / _where_zero(returned.real + 0.5, returned), deg=True))
+    return Margins(
+        gain_up_db=float(20 * np.log10(up)),
+        gain_down_db=float(-20 * np.log10(down)) if down > 1e-4 else np.inf,
+        phase_deg=float(phases.min(initial=np.inf)),
+    )
+
+
+def _where_zero(signal: Array, values: Complex) -> Complex:
+    """The values wherever the signal changes sign, by straight lines between neighbours."""
+    before = np.flatnonzero(signal[:-1] * signal[1:] < 0)
+    shares = signal[before] / (signal[before] - signal[before + 1])
+    return np.asarray(values[before] + shares * (values[before + 1] - values[before]))
+
+
+class Plausible:
+    """Models that the fit leaves plausible, sampled at one period.
+
+    Parameters
+    ----------
+    models
+        The models.
+    tau
+        The period.
+
+    Attributes
+    ----------
+    F, G, C
+        Their matrices, as in `Sampled`, stacked.
+    """
+
+    def __init__(self, models: list[Model], tau: float) -> None:
+        memory = max(memory_of(model, tau) for model in models)
+        plants = [sampled(model, tau, memory) for model in models]
+        self.F = np.array([plant.F for plant in plants])
+        self.G = np.array([plant.G for plant in plants])
+        self.C = np.array([plant.C for plant in plants])
+
+    def stable_share(
+        self, controller: Controller, enough: float, gain: float = 1.0
+    ) -> float | None:
+        """Find the share of the models that a controller keeps stable.
+
+        Parameters
+        ----------
+        controller
+            The controller.
+        enough
+            The least share that is of interest.
+        gain
+            A factor on the effect of every control.
+
+        Returns
+        -------
+        float or None
+            None as soon as the share is sure to be under `enough`.
+        """
+        count = len(self.F)
+        lost = 0.0
+        for first in range(0, count, 25):
+            some = slice(first, first + 25)
+            plants = (self.F[some], gain * self.G[some], self.C[some])
+            lost += (1 - are_stable(controller, *plants)).sum()
+            if lost > (1 - enough) * count + 1e-9:
+                return None
+        return float(1 - lost / count)

@@ -1,0 +1,1 @@
+"""A controller's files: those for C, Python and MATLAB, and reading controller.json back."""

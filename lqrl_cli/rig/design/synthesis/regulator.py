@@ -1,0 +1,117 @@
+"""The linear-quadratic regulator for held controls, and the steady state that it aims for."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from lqrl_cli.rig.design.fitted_rig import Rig
+from lqrl_cli.rig.design.goal import Goal
+from lqrl_cli.rig.design.synthesis.sampled import flow
+from lqrl_cli.rig.transitions import noise_covariances
+from lqrl_cli.support.arrays import Array
+
+
+def cost_matrix(rig: Rig, goal: Goal, caution: float = 1.0) -> Array:
+    """Give the cost per second of (x, u) for a `rig` and its `goal`, with R times `caution`."""
+    model = rig.model
+    d = len(rig.controls)
+    signals = np.block([[model.C, model.D], [np.zeros((d, model.order)), np.eye(d)]])
+    cross = goal.S * min(1.0, np.sqrt(caution))
+    return np.asarray(
+        signals.T @ np.block([[goal.Q, cross], [cross.T, caution * goal.R]]) @ signals
+    )
+
+
+def regulator_gain(rig: Rig, goal: Goal, caution: float) -> Array:
+    """Find the gain that is best when the control is held over each period.
+
+    A delay does not change it, but only the state that it acts on.
+
+    Parameters
+    ----------
+    rig, goal
+        The model and the costs.
+    caution
+        The factor on R.
+
+    Returns
+    -------
+    Array
+        K, of shape d × n, for u = +Kx.
+    """
+    model = rig.model
+    n, d = model.B.shape
+    # The equation is solved in units in which the signals are about 1.
+    sizes = np.append(rig.state_sizes, rig.u_spreads)
+    held = np.block([[model.A, model.B], [np.zeros((d, n + d))]]) * sizes / sizes[:, None]
+    rate = cost_matrix(rig, goal, caution) * sizes * sizes[:, None]
+    rate /= np.abs(rate[n:, n:]).max()
+    # A mode that costs nothing and does not decay would leave the equation with no solution.
+    rate[:n, :n] += 1e-12 * np.eye(n)
+    values, vectors = np.linalg.eigh(rate)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    weight = noise_covariances(held.T[None], root[None], np.array([goal.tau]))[0, 0] / goal.tau
+    weight = (weight + weight.T) / 2
+    F, G = np.hsplit(flow(held, goal.tau)[0][:n], [n])
+    P = linalg.solve_discrete_are(F, G, weight[:n, :n], weight[n:, n:], s=weight[:n, n:])
+    gain = -np.linalg.solve(weight[n:, n:] + G.T @ P @ G, G.T @ P @ F + weight[n:, :n])
+    return np.asarray(gain * sizes[n:, None] / sizes[:n])
+
+
+class Target(NamedTuple):
+    """The steady state (x, u) to aim for, as a linear function.
+
+    Attributes
+    ----------
+    of_push
+        Its map from a constant rate on the states, of shape (n + d) × n.
+    of_offset
+        From a constant in the outputs, (n + d) × p.
+    of_setpoints
+        From the set points, (n + d) × t.
+    constant
+        What the references add.
+    """
+
+    of_push: Array
+    of_offset: Array
+    of_setpoints: Array
+    constant: Array
+
+
+def balance(rig: Rig, goal: Goal) -> tuple[Array, Array]:
+    """Give the equations that (x, u) must meet to rest at the set points of a `goal`, for a `rig`.
+
+    They are scaled so that each unknown and each row is about 1. The rows' sizes are given too.
+    """
+    model = rig.model
+    rows = np.block([[model.A, model.B], [model.C[goal.tracked], model.D[goal.tracked]]])
+    rows = rows * np.append(rig.state_sizes, rig.u_spreads)
+    sizes = np.linalg.norm(rows, axis=1) + 1e-300
+    return rows / sizes[:, None], sizes
+
+
+def target(rig: Rig, goal: Goal) -> Target:
+    """Find the cheapest steady state of a `rig` that meets the set points of a `goal`."""
+    model = rig.model
+    p, n = model.C.shape
+    units = np.append(rig.state_sizes, rig.u_spreads)
+    rows, sizes = balance(rig, goal)
+    meeting = np.linalg.pinv(rows, rcond=1e-12)
+    free = linalg.null_space(rows, rcond=1e-12)
+    cost = cost_matrix(rig, goal) * units * units[:, None]
+    # Among the states that meet the equations, this moves against a gradient of the cost.
+    relaxing = free @ np.linalg.pinv(free.T @ cost @ free) @ free.T
+    of_sides = units[:, None] * (meeting - relaxing @ cost @ meeting) / sizes
+    of_gradient = -units[:, None] * relaxing * units
+    readings = np.hstack((model.C, model.D))
+    controls = np.eye(len(units))[n:]
+    by_outputs = readings.T @ goal.Q + controls.T @ goal.S.T
+    by_controls = readings.T @ goal.S + controls.T @ goal.R
+    return Target(
+        of_push=-of_sides[:, :n],
+        of_offset=of_gradient @ by_outputs - of_sides[:, n:] @ np.eye(p)[goal.tracked],
+        of_setpoints=of_sides[:, n:],
+        constant=-of_gradient @ (by_outputs @ goal.y_ref + by_controls @ goal.u_ref),
+    )

@@ -1,0 +1,153 @@
+"""All that a fit finds, and the keys of estimate.json that record it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.hidden.by_simulation import Earlier
+from lqrl_cli.rig.fit.model import Model, steady_gain
+from lqrl_cli.rig.fit.verdict.scoring import Validation
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.support.arrays import Array
+
+MODEL_KEYS = ("C", "D", "E", "drift", "y_offset", "delay", "order", "poles", "dc_gain")
+"""They are null if there is no model."""
+_DRAWN_ROWS = 1500
+_DRAWN_OUTPUTS = 6
+
+
+class Errors(NamedTuple):
+    """What a model leaves unexplained on the rows that it was fitted to.
+
+    Attributes
+    ----------
+    are_noise
+        Whether its innovations pass for noise.
+    are_small
+        Whether it simulates them closely, with too few states to do so by chance.
+    """
+
+    are_noise: bool = True
+    are_small: bool = False
+
+
+@dataclass(eq=False)
+class Identified:
+    """All that was learnt from a log.
+
+    Attributes
+    ----------
+    remarks
+        What to tell the user.
+    model
+        None if the log cannot give one.
+    errors
+        The standard errors of A and of B.
+    validation
+        The scores of a like model on rows that it did not see, if there were enough.
+    evidence
+        What the figures of the residuals show.
+    held
+        The value of each control or disturbance that never moved, by its name.
+    levels, spreads
+        The mean and the standard deviation of each column.
+    criterion
+        What was best: the "likelihood", or the "simulation".
+    is_plain
+        Whether the model is dX = (AX + BU) dt + σ dW and no more.
+    left
+        What it leaves unexplained.
+    may_be_controller
+        Whether the model may be the inverse of a controller that was running.
+    search
+        How a model with hidden states was found.
+    """
+
+    remarks: Remarks
+    model: Model | None = None
+    errors: tuple[Array, Array] | None = None
+    validation: Validation | None = None
+    evidence: dict[str, Any] | None = None
+    held: dict[str, float] = field(default_factory=dict)
+    levels: Array | None = None
+    spreads: Array | None = None
+    criterion: str = "likelihood"
+    is_plain: bool = False
+    left: Errors = field(default_factory=Errors)
+    may_be_controller: bool = False
+    search: Earlier | None = None
+
+
+def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
+    """Describe what was `found` in a `recording`, except for what `Fit` has attributes for."""
+    model = found.model
+    states = recording.states
+    if recording.has_hidden_states:
+        states = [f"z{k + 1}" for k in range(model.order if model else 0)]
+    details: dict[str, Any] = {
+        "trust": found.remarks.trust,
+        "validation": None if found.validation is None else found.validation.scores,
+        "states": states,
+        "outputs": recording.states,
+        "controls": recording.controls,
+        "disturbances": recording.disturbances,
+        "friction_of": [recording.states[k] for k in recording.friction],
+        "has_hidden_states": recording.has_hidden_states,
+        "held": found.held,
+        "time_unit": recording.time_unit,
+        "notes": found.remarks.notes,
+        "identifiable": model is not None,
+        **dict.fromkeys(MODEL_KEYS),
+    }
+    if model is None:
+        return details
+    details |= _of_model(model, recording.has_hidden_states)
+    details |= {"criterion": found.criterion, "levels": found.levels, "spreads": found.spreads}
+    details["evidence"] = found.evidence
+    if found.validation:
+        details["held_out"] = _of_validation(found.validation)
+    return details | {"errors": model.errors}
+
+
+def _of_model(model: Model, is_hidden: bool) -> dict[str, Any]:
+    details: dict[str, Any] = {
+        name: getattr(model, name) for name in (*MODEL_KEYS, "friction", "span")
+    }
+    details["poles"] = np.column_stack((model.poles.real, model.poles.imag))
+    details["poles_se"] = model.pole_errors
+    details["integrators"] = model.integrators
+    details["dc_gain_se"] = None if model.dc_gain is None else model.standard_error(steady_gain)
+    for name in ("delay", "drift", "E", "friction"):
+        changes = model.errors.get(name)
+        details[f"{name}_se"] = None if changes is None else np.linalg.norm(changes, axis=0)
+    if is_hidden and model.order > 1:  # See `kalman.LOOSEST_DELAY`.
+        details["delay_se"] = None
+    if model.sensor_noise.any():
+        details["sensor_noise"] = model.sensor_noise
+    return details
+
+
+def _of_validation(validation: Validation) -> dict[str, Any]:
+    """The scored rows and those just before, thinned. Of many trials, the first few are kept."""
+    is_simulated = ~np.isnan(validation.simulated[:, 0])
+    starts = np.flatnonzero(np.diff(is_simulated, prepend=False) & is_simulated)
+    end = starts[8] - 1 if len(starts) > 8 else len(is_simulated)
+    first = starts[0] if len(starts) else 0
+    rows = np.arange(max(0, first - round(1.5 * (end - first))), end)
+    rows = rows[:: 1 + len(rows) // _DRAWN_ROWS]
+    return {
+        "kind": validation.kind,
+        "rows": int(validation.is_held.sum()),
+        "horizon": validation.horizon,
+        "times": _short(validation.times[rows]),
+        "is_held": validation.is_held[rows].astype(int),
+        "measured": _short(validation.measured[rows, :_DRAWN_OUTPUTS].T),
+        "simulated": _short(validation.simulated[rows, :_DRAWN_OUTPUTS].T),
+    }
+
+
+def _short(values: Array) -> Array:
+    """With no more digits than a figure needs."""
+    return np.array([float(f"{value:.7g}") for value in values.ravel()]).reshape(values.shape)

@@ -1,0 +1,257 @@
+"""Fit a rig whose states are all logged, with no more in the model than the log calls for.
+
+The plain regression of each row on the one before is tried first. An offset is added to it if the
+residuals show one. If they show sensor noise or a delay, the Kalman filter's likelihood takes over.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.logged.instruments import by_instruments
+from lqrl_cli.rig.fit.logged.moments import Groups
+from lqrl_cli.rig.fit.logged.noisy_states import MOST_STATES, Noisy, fit_noisy_states
+from lqrl_cli.rig.fit.logged.regression import Estimate, Regression, collinearity
+from lqrl_cli.rig.fit.logged.symptoms import (
+    FALSE_ALARM,
+    Symptoms,
+    doubts,
+    inseparable,
+    residual_evidence,
+    symptoms_of,
+)
+from lqrl_cli.rig.fit.model import Model, lower_root
+from lqrl_cli.rig.fit.search.draft import Wishes
+from lqrl_cli.rig.fit.signals.feedback import has_feedback
+from lqrl_cli.rig.fit.signals.recordings import (
+    intervals_of,
+    lively_rows,
+    still_values,
+    trial_bounds,
+)
+from lqrl_cli.rig.fit.signals.residuals import correlations
+from lqrl_cli.rig.fit.signals.series import Series
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+
+CERTAIN = 1e-5
+"""The model grows only on a symptom that a clean log shows with at most this chance."""
+
+
+class Measured(NamedTuple):
+    """A model of logged states, or the reason that there is none.
+
+    Attributes
+    ----------
+    model
+        None if the log cannot separate A from B.
+    errors
+        The standard errors of A and of B.
+    evidence
+        What the figures of its residuals show, if the regression gave it.
+    noisy
+        The Kalman filter's fit, if that gave it.
+    is_plain
+        Whether the model is dX = (AX + BU) dt + σ dW and no more.
+    """
+
+    model: Model | None
+    errors: tuple[Array, Array] | None = None
+    evidence: dict[str, Any] | None = None
+    noisy: Noisy | None = None
+    is_plain: bool = False
+
+
+class _Attempt:
+    """One regression. The disturbances, the signs and any constant are regressed on as controls."""
+
+    def __init__(self, recording: Recording, signs: Array, method: str, has_offset: bool) -> None:
+        self.recording = recording
+        self.method = method
+        self.has_offset = has_offset
+        self.centres = np.zeros(recording.Z.shape[1])
+        wider = recording
+        if has_offset or signs.size or recording.disturbances:
+            Z = np.ones((len(signs), len(self.centres) + signs.shape[1] + has_offset), order="F")
+            if has_offset:
+                self.centres = np.nanmean(recording.Z, axis=0)
+            Z[:, : len(self.centres)] = recording.Z - self.centres
+            Z[:, len(self.centres) : len(self.centres) + signs.shape[1]] = signs
+            wider = replace(recording, Z=Z)
+        self.regression = Regression(Groups(wider))
+        self.sensor = np.zeros(self.regression.n)
+        self.estimate: Estimate | None = None
+        self.direction = collinearity(self.regression.moments)
+        if self.direction is None and method == "instruments":
+            self.estimate, sensor_or_direction = by_instruments(self.regression)
+            if self.estimate:
+                self.sensor = np.sqrt(sensor_or_direction.diagonal())
+            else:
+                self.direction = sensor_or_direction
+        elif self.direction is None:
+            self.estimate = self.regression.exact if method == "exact" else self.regression.paper()
+
+    def symptoms(self) -> Symptoms:
+        assert self.estimate
+        return symptoms_of(self.regression, self.estimate, self.method, self.has_offset)
+
+    def model(self) -> Model:
+        assert self.estimate
+        n = self.regression.n
+        d = len(self.recording.controls)
+        errors = {}
+        if self.estimate.changes is not None:
+            errors = self._split(self.estimate.changes.mT)
+            count = len(errors["A"])
+            errors |= {"C": np.zeros((count, n, n)), "D": np.zeros((count, n, d))}
+            errors["delay"] = np.zeros(count)
+        steps = np.nan_to_num(intervals_of(self.recording))
+        firsts = trial_bounds(self.recording)[:-1]
+        return Model(
+            **self._split(self.estimate.theta.T),
+            C=np.eye(n),
+            D=np.zeros((n, d)),
+            y_offset=np.zeros(n),
+            delay=0.0,
+            sigma=lower_root(self.estimate.noise),
+            sensor_noise=self.sensor,
+            span=float(np.add.reduceat(steps, firsts).max()),
+            errors=errors,
+        )
+
+    def _split(self, rates: Array) -> dict[str, Array]:
+        """The model's matrices from θᵀ, which is on the last two axes."""
+        n = self.regression.n
+        logged = len(self.centres)
+        ends = [n, n + len(self.recording.controls), logged, rates.shape[-1] - self.has_offset]
+        A, B, E, friction, constant = np.split(rates, ends, axis=-1)
+        drift = constant.sum(axis=-1) - rates[..., :logged] @ self.centres + 0.0
+        return {"A": A, "B": B, "E": E, "friction": friction, "drift": drift}
+
+    def hints_at_delay(self) -> bool:
+        """Whether residuals follow earlier changes of the controls, which they can't by chance."""
+        assert self.estimate
+        recording = self.regression.groups.recording
+        n = self.regression.n
+        stretch = lively_rows(self.recording, max(1000, 2**17 // recording.Z.shape[1]))
+        rows = np.flatnonzero(~np.isnan(recording.steps[stretch]))
+        if not len(rows):
+            return False
+        residuals = np.zeros((rows[-1] + 1, n))
+        residuals[rows] = self.regression.residuals(self.estimate, stretch.start + rows)
+        changes = np.zeros((len(residuals), len(self.recording.controls)))
+        inner = rows[:-1][np.diff(rows) == 1]
+        controls = recording.Z[stretch, n : n + len(changes.T)]
+        changes[inner + 1] = controls[inner + 1] - controls[inner]
+        lags = min(1000, len(rows) // 4)
+        pairs = [(a, b) for a in residuals.T[:6] for b in changes.T[:6]]
+        largest = max(np.abs(correlations(a, b, lags)).max() for a, b in pairs)
+        limit = -special.ndtri(CERTAIN / 2 / len(pairs) / (lags + 1))
+        return bool(largest * np.sqrt(len(rows)) > limit)
+
+
+def fit_measured(
+    recording: Recording, signs: Array, method: str, wishes: Wishes, remarks: Remarks
+) -> Measured:
+    """Fit a model with C = I.
+
+    Parameters
+    ----------
+    recording
+        The mended log.
+    signs
+        The sign of each speed that meets dry friction, of shape rows × f.
+    method
+        "exact", "paper" or "instruments". The paper's model never grows, and that of the
+        instruments gains only an offset.
+    wishes
+        What the user has fixed.
+    remarks
+        Is told of any doubts, and why there is no model if there is none.
+
+    Returns
+    -------
+    Measured
+        The model, and what is known of it.
+    """
+    n = len(recording.states)
+    is_still = any(value is not None for value in still_values(recording)[n:])
+    may_filter = method == "exact" and n <= MOST_STATES
+    if wishes.delay and not may_filter:
+        raise InputError(f"--delay needs --method exact, and at most {MOST_STATES} states.")
+    transitions = int((recording.steps > 0).sum())
+    is_sparse = transitions < 0.5 * (intervals_of(recording) > 0).sum()
+    if may_filter and (is_sparse or wishes.delay):
+        return _filtered(fit_noisy_states(Series.of(recording, signs), wishes, not is_still))
+    p = recording.Z.shape[1]
+    if transitions < 2 * p + n:
+        raise too_few_transitions(transitions, 2 * p + n)
+    may_offset = method != "paper" and not is_still
+    plain = attempt = _Attempt(recording, signs, method, has_offset=False)
+    symptoms = plain.symptoms() if plain.estimate else None
+    if may_offset and (symptoms is None or symptoms.offset_chance < CERTAIN):
+        centred = _Attempt(recording, signs, method, has_offset=True)
+        if centred.estimate:
+            attempt = centred
+            symptoms = centred.symptoms()
+    if symptoms is None or attempt.estimate is None:
+        assert plain.direction is not None
+        remarks.refusals.append(inseparable(plain.direction, n, recording.names))
+        return Measured(None)
+    if may_filter and not symptoms.is_noise_free:
+        is_delayed = wishes.delay is None and attempt.hints_at_delay()
+        if is_delayed or symptoms.memory_chance < CERTAIN:
+            noisy = fit_noisy_states(Series.of(recording, signs), wishes, may_offset)
+            rival = (
+                _Attempt(recording, signs, "instruments", attempt.has_offset)
+                if _may_be_misled(noisy)
+                else None
+            )
+            if rival and _disagree(rival, noisy.model):
+                remarks.notes.append(
+                    "The controller knew the state better than the log does, which misleads the "
+                    "likelihood. So this estimate is by --method instruments."
+                )
+                attempt = rival
+                symptoms = rival.symptoms()
+            elif noisy.model.delay or noisy.model.sensor_noise.any():
+                return _filtered(noisy)
+    estimate = attempt.estimate
+    assert estimate
+    remarks.doubts += doubts(attempt.regression, estimate, attempt.method, symptoms)
+    errors = (estimate.errors[:n].T, estimate.errors[n : n + len(recording.controls)].T)
+    evidence = residual_evidence(attempt.regression, estimate)
+    return Measured(attempt.model(), errors, evidence, is_plain=attempt.regression.p == p)
+
+
+def _may_be_misled(noisy: Noisy) -> bool:
+    """The likelihood needs controls that say no more of the state than the readings do."""
+    has_rows = noisy.series.counts.min() > 3 * len(noisy.series.spans) + 200
+    is_noisy = noisy.model.sensor_noise.any() and not noisy.model.delay
+    return bool(has_rows and is_noisy and has_feedback(noisy.series))
+
+
+def _disagree(attempt: _Attempt, model: Model) -> bool:
+    """Hausman's test, on each entry of A and B."""
+    if attempt.estimate is None:
+        return False
+    theta = np.hstack((model.A, model.B)).T
+    rows = slice(len(theta))
+    scores = (theta - attempt.estimate.theta[rows]) / attempt.estimate.errors[rows]
+    return bool(np.abs(scores).max() > -special.ndtri(FALSE_ALARM / 2 / theta.size))
+
+
+def too_few_transitions(count: int, needed: int) -> InputError:
+    """Make the error for a log that has this `count` of transitions, where more are `needed`."""
+    return InputError(
+        f"the log has {count} usable transitions, but this fit needs at least {needed}. "
+        "A transition is two successive rows of an episode with no empty cell between."
+    )
+
+
+def _filtered(noisy: Noisy) -> Measured:
+    return Measured(noisy.model, noisy=noisy)

@@ -1,0 +1,166 @@
+"""Fit logged states by the Kalman filter's likelihood: with sensor noise, a delay, or gaps."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.search.draft import Draft, Structure, Wishes, as_draft, as_model
+from lqrl_cli.rig.fit.search.guesses import Subspace, likely_delay
+from lqrl_cli.rig.fit.search.kalman import (
+    filtered,
+    maximised,
+    polished,
+    simulation_errors,
+    uncertainty,
+    with_best_gains,
+)
+from lqrl_cli.rig.fit.search.priors import CLOSE
+from lqrl_cli.rig.fit.signals.feedback import has_feedback
+from lqrl_cli.rig.fit.signals.lags import deep_rows, filled, regress
+from lqrl_cli.rig.fit.signals.series import SEARCH_ROWS, Series
+from lqrl_cli.support.arrays import Array
+
+MOST_STATES = 12
+"""Past this many states the filter's derivatives take too long, and regression must serve."""
+WORTH = 8.0
+"""A delay, sensor noise or an offset is kept only if it adds this much log-likelihood."""
+
+
+class Noisy(NamedTuple):
+    """A model of logged states that the Kalman filter fitted.
+
+    Attributes
+    ----------
+    model
+        In the log's units. Its delay is minus one step if the controls were logged a row late.
+    draft, series
+        The same in scaled units, and the rows that it was last fitted to.
+    """
+
+    model: Model
+    draft: Draft
+    series: Series
+
+
+def fit_noisy_states(series: Series, wishes: Wishes, may_offset: bool) -> Noisy:
+    """Fit the fullest model, and then take out each part that the data does not need.
+
+    Parameters
+    ----------
+    series
+        The data, in which every reading is a state.
+    wishes
+        What the user has fixed.
+    may_offset
+        Whether the log can tell a drift from the effect of its inputs.
+
+    Returns
+    -------
+    Noisy
+        The model.
+    """
+    if not may_offset:
+        series = series.uncentred()
+    rows = SEARCH_ROWS * series.stale_run // max(1, series.y.shape[1] // 3)
+    excerpt = series.excerpt(rows)
+    delay = wishes.delay_in(series)
+    glimpses = [maximised(each, excerpt, 6) for each in _openings(excerpt, delay, may_offset)]
+    draft = min(glimpses, key=lambda each: filtered(each, excerpt).cost)
+    draft = maximised(draft, excerpt, 40)
+    if delay is None:
+        draft = _with_simplest_timing(draft, excerpt)
+    known = series.after(draft.delay)
+    draft = polished(draft, known)
+    draft = _unless_worse(replace(draft, sensor=0 * draft.sensor), draft, known)
+    model = as_model(draft, known, uncertainty(draft, known))
+    spread = model.errors["drift"].T @ model.errors["drift"]
+    worth_of_drift = (model.drift @ np.linalg.pinv(spread) @ model.drift - len(spread)) / 2
+    if may_offset and worth_of_drift < WORTH:
+        known = known.uncentred()
+        start = as_draft(replace(model, drift=0 * model.drift), known, is_hidden=False)
+        draft = polished(replace(draft, G=start.G), known)
+        model = as_model(draft, known, uncertainty(draft, known))
+    return Noisy(model, draft, known)
+
+
+def for_simulation(model: Model, series: Series) -> Model | None:
+    """Refit a `model` that is too simple for its rig, so that it simulates a `series` well.
+
+    It keeps its noise. There is none if the refit gains little, or if feedback may bias it much.
+    """
+    if model.order > MOST_STATES or not model.settles:
+        return None
+    if not model.drift.any():
+        series = series.uncentred()
+    known = series.after(model.delay / series.units.time)
+    draft = as_draft(model, known, is_hidden=False)
+    draft = replace(draft, sigma=0 * draft.sigma, sensor=np.full(model.order, 0.1))
+    before = simulation_errors(draft, known)
+    draft = polished(replace(draft, sensor=np.sqrt(before)), known)
+    after = simulation_errors(draft, known)
+    is_biased = after.max() > CLOSE and has_feedback(known)
+    refitted = as_model(draft, known, uncertainty(draft, known))
+    if is_biased or np.log(before / after).mean() < 0.05 or not refitted.settles:
+        return None
+    return replace(refitted, sigma=model.sigma, sensor_noise=model.sensor_noise)
+
+
+def _unless_worse(simpler: Draft, draft: Draft, series: Series) -> Draft:
+    """Refit a simpler model, and take it unless the other is clearly more likely."""
+    cost = filtered(draft, series).cost
+    if filtered(simpler, series).cost > cost + len(series.y):
+        return draft
+    simpler = polished(simpler, series)
+    return simpler if filtered(simpler, series).cost < cost + WORTH else draft
+
+
+def _with_simplest_timing(draft: Draft, series: Series) -> Draft:
+    """Drop a delay that is not needed, and see whether the controls are logged late."""
+    prompt = replace(draft, delay=0.0, structure=Structure("prompt"))
+    draft = _unless_worse(prompt, draft, series)
+    if draft.delay or has_feedback(series):
+        return draft
+    late = maximised(replace(draft, delay=-1.0, structure=Structure("late")), series, 10)
+    # A smooth input that is not held at all acts half a row early, and favours neither.
+    between = maximised(replace(late, delay=-0.5), series, 10)
+    costs = [filtered(each, series).cost for each in (late, between, draft)]
+    return late if costs[0] < min(costs[1], costs[2] - WORTH) else draft
+
+
+def _openings(series: Series, delay: float | None, may_offset: bool) -> Iterator[Draft]:
+    """The best first model at each delay that is likely."""
+    n = series.y.shape[1]
+    m = len(series.values)
+    structure = Structure("delayed" if delay is None else "prompt")
+    run = series.stale_run
+    coarse = series.merged(run)
+    delays = {0.0, likely_delay(coarse, 1), likely_delay(coarse, 3)} if delay is None else {delay}
+    slow = coarse.merged(coarse.smooth_run(len(coarse.y) / 300))
+    for each in sorted(delays):
+        G = np.zeros((n, m))
+        G[:, -1] = 1e-9 * may_offset  # A drift that is exactly zero stays so.
+        sigma = 0.003 * np.eye(n) / np.sqrt(coarse.step)
+        drafts = [
+            Draft(A, G, np.eye(n), np.zeros((n, m)), sigma, np.full(n, 0.01), each, structure)
+            for view in ([coarse] if slow is coarse else [coarse, slow])
+            for A in _rates(view, each)
+        ]
+        drafts = [with_best_gains(draft, series) for draft in drafts]
+        yield min(drafts, key=lambda draft: filtered(draft, series).cost)
+
+
+def _rates(series: Series, delay: float) -> Iterator[Array]:
+    """A by regression on the row before, which sensor noise biases, and by a subspace method."""
+    y = filled(series)
+    n = y.shape[1]
+    rows = deep_rows(series, 1)
+    table = np.hstack((y, series.inputs(delay)[:, 0].T))[rows - 1]
+    change = regress(table, y[rows] - y[rows - 1])[:n].T
+    # Tustin's map is close to the logarithm, and real for any transition.
+    yield np.linalg.lstsq(np.eye(n) + change / 2, change)[0] / series.step
+    modes = Subspace(series, delay).modes(n)
+    if modes is not None and np.linalg.cond(modes.shapes) < 1e8:
+        yield (modes.shapes * modes.poles @ np.linalg.inv(modes.shapes)).real

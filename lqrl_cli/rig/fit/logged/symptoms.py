@@ -1,0 +1,316 @@
+"""What a regression's residuals show to be wrong with it."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lqrl_cli.lq.limits.closed_loop import spectral_radius
+from lqrl_cli.rig.fit.logged.moments import Rows
+from lqrl_cli.rig.fit.logged.regression import Estimate, Regression
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.theory.relations import relation
+
+UNMODELLED = "Unmodelled dynamics"
+"""The title of the warning that a model is too simple, which later steps of a fit act on."""
+FALSE_ALARM = 0.002
+"""The chance that each test warns of data that has no such fault."""
+
+
+def inseparable(direction: Array, n: int, names: Sequence[str] = ()) -> str:
+    """Write the warning for a log from which A and B cannot be identified.
+
+    Parameters
+    ----------
+    direction
+        The weights of a combination of the states and then the controls that is always about zero,
+        from `collinearity`.
+    n
+        The number of states.
+    names
+        The log's names for those columns, in place of x1, … and u1, ….
+
+    Returns
+    -------
+    str
+        The warning, with the equation that the log keeps and what to do about it.
+    """
+
+    def named(equation: str) -> str:
+        def name(match: re.Match[str]) -> str:
+            column = int(match[2]) - 1 + n * (match[1] == "u")
+            return names[column] if column < len(names) else match[0]
+
+        return re.sub(r"\b([xu])([0-9]+)\b", name, equation)
+
+    controls = direction[n:]
+    if not controls.any():
+        equation = relation(np.append(np.zeros(n), direction[:n]) / np.abs(direction).max(), n)
+        return (
+            f"Not identifiable: the states keep {named(equation.replace('u', 'x'))} throughout "
+            "the log. Leave one out with --states."
+        )
+    equation = relation(direction / controls[np.abs(controls).argmax()], n)
+    return (
+        f"Not identifiable: the log keeps {named(equation)} "
+        "throughout, so A cannot be separated from B, and no estimate is given. Record again with "
+        "noise added to the control (dither), or with a gain that changes."
+    )
+
+
+class Symptoms(NamedTuple):
+    """What a regression's residuals show.
+
+    Attributes
+    ----------
+    is_noise_free
+        Whether they are only rounding, whose patterns mean nothing.
+    offset_chance
+        The chance that a log with no offset would show so clear a one.
+    memory_chance
+        The chance that independent residuals would seem so correlated, either way.
+    warnings
+        The warning for each of those that is beyond `FALSE_ALARM`.
+    """
+
+    is_noise_free: bool
+    offset_chance: float
+    memory_chance: float
+    warnings: list[str]
+
+
+def symptoms_of(
+    regression: Regression, estimate: Estimate, method: str, has_offset: bool = False
+) -> Symptoms:
+    """Test a fit's residuals for a constant offset, sensor noise and unmodelled dynamics.
+
+    Parameters
+    ----------
+    regression, estimate, method
+        As for `doubts`.
+    has_offset
+        Whether a constant is among the regression's columns already.
+
+    Returns
+    -------
+    Symptoms
+        The tests' results.
+    """
+    if _is_noise_free(regression):
+        return Symptoms(True, 1.0, 1.0, [])
+    if method == "instruments":
+        drift, covariance = _leftover(regression, estimate.D, first=regression.p)
+        is_noisy = False
+        memory_chance = 1.0
+        found: list[str] = []
+    else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
+        drift, covariance = _leftover(regression, regression.exact.D, first=0)
+        is_noisy, memory_chance, found = _memory(regression, drift)
+    offset_chance, offset = (1.0, []) if has_offset else _offset(regression, drift, covariance)
+    return Symptoms(False, offset_chance, memory_chance, found if is_noisy else found + offset)
+
+
+def doubts(
+    regression: Regression, estimate: Estimate, method: str, seen: Symptoms | None = None
+) -> list[str]:
+    """Test a fit for the faults that would make it untrustworthy.
+
+    They are slow sampling, a constant offset, sensor noise, unmodelled dynamics, and a control
+    whose effect is too uncertain.
+
+    Parameters
+    ----------
+    regression
+        The moments of the recording.
+    estimate
+        The model that was fitted to them.
+    method
+        The method that gave it. With "paper" the exact estimate is judged in its place, except for
+        uncertainty. With "instruments" there is no test of sensor noise or unmodelled dynamics.
+    seen
+        The fit's `symptoms`, if they have been found already.
+
+    Returns
+    -------
+    list of str
+        A warning for each fault found, with what to do about it.
+    """
+    n = regression.n
+    judged = estimate if method == "instruments" else regression.exact
+    found = slow_sampling(judged.theta[:n], regression.groups.typical, judged.converged)
+    found += (seen or symptoms_of(regression, estimate, method)).warnings
+    names = regression.groups.recording.controls
+    B = estimate.theta[n:] / regression.units[:n]
+    B_errors = estimate.errors[n:] / regression.units[:n]
+    for name, effect, error in zip(names, B, B_errors, strict=False):
+        if np.linalg.norm(effect) < 2 * np.linalg.norm(error):
+            found.append(too_uncertain(name))
+    return found
+
+
+def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[str]:
+    """Warn if the step `tau` is long for the rates `A`, or if the search has not `converged`."""
+    reach = tau * spectral_radius(A)
+    if reach <= 1 and converged:
+        return []
+    cause = (
+        f"is {reach:.2g} times the fastest fitted time scale"
+        if reach > 1
+        else "fits no exact transition"
+    )
+    return [
+        f"Sampling is too slow: the step {tau:.3g} {cause}, so fast modes are poorly known "
+        f"and may be aliased. Record with a step under {0.3 * tau / max(1, reach):.2g}."
+    ]
+
+
+def outputs_advice(names: list[str]) -> str:
+    """Write the remedy for logged states, of these `names`, that are not the whole state."""
+    return f"To let fit find hidden states, give --outputs {shlex.quote(','.join(names))}."
+
+
+def too_uncertain(name: str) -> str:
+    """Write the warning for the control of this `name`, whose effect may be none."""
+    return (
+        f"Too uncertain: the effect of {name} is within two standard errors of none. Record more "
+        "trials, or vary that control more."
+    )
+
+
+def _is_noise_free(regression: Regression) -> bool:
+    """Then the residuals are rounding, whose patterns mean nothing."""
+    increments = regression.data.increments
+    left = increments - regression.exact.D @ regression.data.Z
+    return bool(((left**2).sum((0, 2)) <= 1e-8 * (increments**2).sum((0, 2))).all())
+
+
+def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Array]:
+    """The drift that the residuals still have, and the covariance of its constant part.
+
+    Its rows belong to the entries of Z from `first` on, and then to the constant.
+    """
+    p = regression.p
+    root = np.sqrt(regression.groups.steps)[:, None, None]
+    left = (regression.data.increments - D @ regression.data.Z) / root
+    units = np.append(regression.units, 1)[first:, None]
+    columns = regression.factors[:, first : p + 1] * root / units
+    inverse = np.linalg.pinv((columns @ columns.mT).sum(0), 1e-12)
+    covariance = inverse[-1, -1] * (left @ left.mT).sum(0) / regression.groups.counts.sum()
+    return inverse @ (columns @ left.mT).sum(0) / units, covariance
+
+
+def _offset(regression: Regression, drift: Array, covariance: Array) -> tuple[float, list[str]]:
+    """The chance of so large a constant part of `drift`, and its warning if that is small.
+
+    An offset that many states share may stand out in none, so they are also tested together.
+    """
+    errors = np.sqrt(covariance.diagonal()) + 1e-150
+    scores = drift[-1] / errors
+    worst = int(np.argmax(np.abs(scores)))
+    alone = 2 * regression.n * special.ndtr(-abs(scores[worst]))
+    together = scores @ np.linalg.pinv(covariance / errors / errors[:, None], 1e-8) @ scores
+    spare = max(1, regression.groups.counts.sum() - regression.p - regression.n)
+    chance = float(min(alone, special.fdtrc(regression.n, spare, together / regression.n)))
+    if alone >= FALSE_ALARM:
+        return chance, []
+    return chance, [
+        f"Constant offset: {regression.groups.recording.states[worst]} seems to drift by "
+        f"{drift[-1, worst]:.3g} per unit of time, which this model leaves out, so A and B may be "
+        "biased. Subtract the operating point, or record more and use --method exact."
+    ]
+
+
+def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[str]]:
+    """Whether there is sensor noise, which makes each residual undo a part of the one before.
+
+    The chance of so strong a correlation, of either sign, and the warnings are given too.
+    """
+    products = np.zeros(regression.n)
+    squares = np.zeros(regression.n)
+    spread = np.zeros(regression.n)
+    recording = regression.groups.recording
+
+    def residuals(rows: Rows) -> Array:
+        rate = recording.at(rows) @ drift[:-1] + drift[-1]
+        expected = rate * np.sqrt(recording.steps[rows, None])
+        return np.asarray(regression.residuals(regression.exact, rows) - expected)
+
+    # A million transitions, spread over the log, show any correlation that matters.
+    stride = 1 + len(recording.steps) // 10**6
+    for rows in islice(recording.starts(2), 0, None, stride):
+        now = residuals(rows)
+        before = residuals(rows - 1)
+        products = products + (now * before).sum(0)
+        squares = squares + (now**2).sum(0)
+        spread += ((now * before) ** 2).sum(0)
+    scores = products / np.sqrt(spread + 1e-300)
+    limit = -special.ndtri(FALSE_ALARM / regression.n)
+    found = []
+    names = recording.states
+    is_noisy = bool(scores.min() < -limit)
+    if is_noisy:
+        k = int(scores.argmin())
+        found.append(
+            f"Sensor noise: successive residuals of {names[k]} have a correlation of "
+            f"{products[k] / squares[k]:.2f}. That biases this estimate far beyond its standard "
+            "errors. Use --method instruments."
+        )
+    if scores.max() > limit and (products / (squares + 1e-300))[scores.argmax()] > 0.05:
+        k = int(scores.argmax())
+        found.append(
+            f"{UNMODELLED}: successive residuals of {names[k]} have a correlation of "
+            f"+{products[k] / squares[k]:.2f}. A state may be missing, or the log filtered. "
+            f"{outputs_advice(names)}"
+        )
+    return is_noisy, float(2 * regression.n * special.ndtr(-np.abs(scores).max())), found
+
+
+def residual_evidence(regression: Regression, estimate: Estimate) -> dict[str, Any]:
+    """Gather what the figures of a fit show, from the first three chunks of its transitions.
+
+    Parameters
+    ----------
+    regression
+        The moments of the recording.
+    estimate
+        The model that was fitted to them.
+
+    Returns
+    -------
+    dict
+        "transitions" is the number used, and "states" has a dictionary for each of the first six
+        states. In it, "name" is the state's name. "predicted" and "observed" are its mean rates of
+        change in up to 15 bins, and "error" is the standard error of their difference.
+        "correlation" is that of its residuals at lags of 1 to 8 steps. "density" is their
+        histogram, in 24 bins from −4 to 4 standard deviations.
+    """
+    recording = regression.groups.recording
+    n = regression.n
+    rows = np.concatenate(list(islice(recording.starts(), 3)))
+    tau = regression.groups.steps[regression.groups.of(rows)][:, None]
+    residuals = regression.residuals(estimate, rows)
+    observed = regression.groups.increments(rows) / tau
+    predicted = observed - residuals / np.sqrt(tau)
+    scaled = residuals / (residuals.std(axis=0) + 1e-300)
+    states = []
+    for k in range(min(n, 6)):
+        bins = np.array_split(np.argsort(predicted[:, k]), max(1, min(15, len(rows) // 5)))
+        pairs = [np.flatnonzero(rows[lag:] - rows[:-lag] == lag) for lag in range(1, 9)]
+        states.append(
+            {
+                "name": recording.states[k],
+                "predicted": [predicted[b, k].mean() for b in bins],
+                "observed": [observed[b, k].mean() for b in bins],
+                "error": [(observed - predicted)[b, k].std() / np.sqrt(len(b)) for b in bins],
+                "correlation": [
+                    scaled[i, k] @ scaled[i + lag, k] / max(1, len(i))
+                    for lag, i in enumerate(pairs, 1)
+                ],
+                "density": np.histogram(scaled[:, k], 24, (-4, 4))[0] * 3 / len(rows),
+            }
+        )
+    return {"transitions": len(rows), "states": states}

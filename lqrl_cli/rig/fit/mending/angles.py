@@ -1,0 +1,58 @@
+"""Angles that wrap, and counters that roll over."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.signals.recordings import trial_bounds
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.support.arrays import Array
+
+_TURNS = (2 * np.pi, 360.0, *2.0 ** np.arange(8, 33))
+"""A whole turn: in radians, in degrees, and in the counts of an encoder."""
+
+
+def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
+    """Unwrap the columns of a `recording` that are named or look like angles, with `remarks`."""
+    firsts = trial_bounds(recording)[:-1]
+    for k, name in enumerate(recording.states):
+        column = recording.Z[:, k]
+        span = np.nanmax(column) - np.nanmin(column)
+        turn = next((turn for turn in sorted(_TURNS) if span <= 1.03 * turn), None)
+        is_named = k in recording.angles
+        if turn is None or not (is_named or span > 0.8 * turn):
+            continue
+        if is_named and turn == 256:  # An angle in degrees need not go all the way round.
+            turn = 256.0 if span > 245 else 360.0
+        rows = np.flatnonzero(~np.isnan(column))
+        changes = np.diff(column[rows])
+        is_within = np.diff(np.searchsorted(firsts, rows, "right")) == 0
+        turns = np.rint(changes / turn)
+        wraps = np.count_nonzero(turns[is_within])
+        if not wraps or not (is_named or _is_wrapping(changes[is_within], turn)):
+            continue
+        Z = recording.Z.copy(order="F")
+        Z[rows, k] -= turn * _whole_turns(column[rows] / turn, turns, is_within)
+        recording = replace(recording, Z=Z)
+        remarks.notes.append(f"{name} wraps {wraps:,} times, by {turn:.6g}, and is unwrapped.")
+    return recording
+
+
+def _is_wrapping(changes: Array, turn: float) -> bool:
+    """Whether the large jumps, less a turn, are like the other changes."""
+    sizes = np.abs(changes) / turn
+    is_jump = sizes > 0.5
+    if is_jump.mean() > 0.3:
+        return False
+    usual = np.quantile(sizes[~is_jump], 0.99)
+    return bool(usual < 0.25 and np.quantile(np.abs(sizes[is_jump] - 1), 0.8) <= 2 * usual)
+
+
+def _whole_turns(angles: Array, turns: Array, is_within: Array) -> Array:
+    """The turns to take from each reading, so that every trial starts near the first's start."""
+    total = np.append(0, np.cumsum(turns))
+    is_first = np.append(True, np.logical_not(is_within))
+    firsts = np.flatnonzero(is_first)
+    corrections = np.rint(angles[firsts] - angles[0]) - total[firsts]
+    return np.asarray(total + corrections[np.cumsum(is_first) - 1])

@@ -1,0 +1,117 @@
+"""Readings that leap away from the signal and come straight back."""
+
+import numpy as np
+
+from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.kernels import Indices
+from lqrl_cli.rig.fit.signals.lags import regress
+from lqrl_cli.rig.fit.signals.recordings import (
+    intervals_of,
+    place_of,
+    resolution,
+    trial_bounds,
+    without_readings,
+)
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.support.arrays import Array
+
+LONGEST = 5
+"""The most readings in a row that count as one glitch."""
+OUTLYING = 8
+"""A glitch is at least this many standard deviations from what the row before predicts."""
+_SAMPLE = 20_000
+
+
+def without_glitches(recording: Recording, remarks: Remarks) -> Recording:
+    """Empty the glitches among the readings of a `recording`, and add `remarks` on them."""
+    found = {k: _glitches(recording, k) for k in range(len(recording.states))}
+    if not any(map(len, found.values())):
+        return recording
+    is_lost = np.zeros((len(recording.Z), len(found)), bool)
+    for k, rows in found.items():
+        if len(rows):
+            is_lost[rows, k] = True
+            count = "a glitch" if len(rows) == 1 else f"{len(rows):,} glitches"
+            remarks.notes.append(
+                f"{recording.states[k]} has {count}, left out: {recording.Z[rows[0], k]:.6g} on "
+                f"{place_of(recording, rows[0])}{', and so on' * (len(rows) > 1)}."
+            )
+    return without_readings(recording, is_lost)
+
+
+def _glitches(recording: Recording, k: int) -> Indices:
+    """The rows on which the reading k is a glitch."""
+    is_read = ~np.isnan(recording.Z[:, k])
+    rows = np.flatnonzero(is_read)
+    if len(rows) < 30:
+        return rows[:0]
+    Z = recording.Z if is_read.all() else recording.Z[rows]
+    bounds = np.unique(np.searchsorted(rows, trial_bounds(recording)))
+    surprises = _surprises(Z, k, len(recording.states), bounds)
+    if is_read.all():
+        intervals = intervals_of(recording)
+        surprises[1:] /= np.fmax(1, intervals[:-1] / np.nanmedian(intervals[:_SAMPLE]))
+    some = np.abs(surprises[:: 1 + len(rows) // _SAMPLE])
+    limit = OUTLYING * max(np.quantile(some, 0.8) / 1.28, resolution(Z[:, k]) / 2)
+    found: set[int] = set()
+    for row in np.flatnonzero(np.abs(surprises) > limit)[:_SAMPLE]:
+        if row - 1 not in found and row not in found:
+            trial = np.searchsorted(bounds, row, "right")
+            span = slice(bounds[trial - 1], bounds[trial])
+            within = _glitch_at(row - span.start, Z[span, k], surprises[span])
+            found.update(span.start + each for each in within)
+    return rows[sorted(found)]
+
+
+def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
+    """Each reading less its prediction from the row before, by a regression that shuns outliers."""
+    is_first = np.zeros(len(Z), bool)
+    is_first[bounds[:-1]] = True
+    rows = np.flatnonzero(~is_first[:: 1 + len(Z) // _SAMPLE]) * (1 + len(Z) // _SAMPLE)
+    table = Z[rows - 1]
+    is_used = np.isnan(table).mean(axis=0) < 0.2
+    is_whole = ~np.isnan(table[:, is_used]).any(axis=1)
+    table = table[is_whole][:, is_used]
+    targets = Z[rows[is_whole], k]
+    if len(targets) < 3 * table.shape[1]:
+        return np.zeros(len(Z))
+    centres = np.median(table, axis=0)
+    table = np.column_stack((table - centres, np.ones(len(table))))
+    far = np.abs(table[:, :p]) / (np.quantile(np.abs(table[:, :p]), 0.8, axis=0) + 1e-100)
+    errors = far.max(axis=1) + np.abs(targets - np.median(targets)) / (targets.std() + 1e-100)
+    for room in (1, 3, 3):
+        is_kept = errors <= room * np.quantile(errors, 0.85)
+        law = regress(table[is_kept], targets[is_kept])
+        errors = np.abs(targets - table @ law)
+    weights = np.zeros(len(is_used))
+    weights[is_used] = law[:-1]
+    surprises = np.zeros(len(Z))
+    surprises[1:] = Z[1:, k] - (law[-1] - centres @ law[:-1])
+    for column, weight in zip(Z[:-1].T, weights, strict=True):
+        if weight:
+            surprises[1:] -= weight * column
+    surprises[is_first | np.isnan(surprises)] = 0
+    return surprises
+
+
+def _glitch_at(row: int, readings: Array, surprises: Array) -> range:
+    """The readings of the glitch that shows as a surprise on this row of a trial, if it is one."""
+    size = surprises[row]
+    nearby = np.abs(surprises[max(0, row - 10) : row + 12])
+    if len(readings) < 6 or abs(size) < 4 * np.quantile(nearby, 0.6):
+        return range(0)
+    for end in range(row + 1, min(row + LONGEST + 1, len(readings))):
+        line = np.interp(np.arange(row, end), [row - 1, end], readings[[row - 1, end]])
+        is_apart = ((readings[row:end] - line) / size > 0.5).all()
+        is_back = (readings[end - 1] - readings[end]) / size > 0.5
+        # A rig that really moved would not surprise again by coming back.
+        is_huge = abs(size) > 3 * np.ptp(np.delete(readings[:_SAMPLE], slice(row, end)))
+        if is_apart and is_back and (surprises[end] / size < -0.25 or is_huge):
+            return range(row, end)
+    # At an end of a trial there is no way back to see, so the leap must dwarf the steps beside it.
+    leap = abs(readings[row] - readings[row - 1])
+    if row == 1 and leap > 10 * np.abs(np.diff(readings[1:7])).max():
+        return range(1)
+    if row == len(readings) - 1 and leap > 10 * np.abs(np.diff(readings[-7:-1])).max():
+        return range(row, row + 1)
+    return range(0)

@@ -1,0 +1,95 @@
+"""Trials whose first rows were logged before the rig was switched on."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.signals.recordings import intervals_of, part, resolution, trial_bounds
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.support.arrays import Array
+
+_FEWEST = 5
+"""The fewest readings that make an idle start."""
+_PROBED = 50
+"""If none of so many first trials has an idle start, the rest are not searched."""
+
+
+def without_idle_starts(recording: Recording, remarks: Remarks) -> Recording:
+    """Drop the rows of a `recording` on which the rig ignored its controls, and add `remarks`."""
+    bounds = trial_bounds(recording)
+    p = len(recording.states)
+    floors = np.array([resolution(column) for column in recording.Z.T[:p]])
+    idle: dict[int, int] = {}
+    for trial, (first, end) in enumerate(pairwise(bounds)):
+        if trial == _PROBED and not idle:
+            break
+        count = _idle_rows(recording.Z[first : min(end, first + 100_000)], p, floors)
+        if count:
+            # Hidden states are known only while the rig still rests, so one such reading is kept.
+            if recording.has_hidden_states:
+                count = np.flatnonzero(~np.isnan(recording.Z[first : first + count, 0]))[-1]
+            idle[first] = count
+    if not idle:
+        return recording
+    is_kept = np.ones(len(recording.Z), bool)
+    for first, count in idle.items():
+        is_kept[first : first + count] = False
+    intervals = intervals_of(recording)
+    wait = np.median([intervals[first : first + count].sum() for first, count in idle.items()])
+    shorter = part(recording, np.flatnonzero(is_kept))
+    trials = "The log starts" if len(bounds) == 2 else f"{len(idle):,} trials start"
+    found = f"{trials} with about {wait:.3g} s in which nothing answers the controls"
+    controls = shorter.Z[:, p : p + len(shorter.controls)]
+    moves = np.nan_to_num(np.diff(controls, axis=0))[~np.isnan(intervals_of(shorter)[:-1])]
+    if moves.any():
+        remarks.notes.append(f"{found}. Those rows are left out.")
+    else:
+        remarks.doubts.append(
+            f"Idle start: {found[0].lower()}{found[1:]}. Those rows are left out. No control "
+            "changes within a trial, so the log cannot tell this from a delay. If the rig always "
+            f"takes so long, give --delay {wait:.3g}. To find out, record a step in mid-trial."
+        )
+    return shorter
+
+
+def _idle_rows(Z: Array, p: int, floors: Array) -> int:
+    """How many of a trial's rows come before any reading moves, if that is an idle start."""
+    onsets = [_onset(Z[:, k], floors[k]) for k in range(p)]
+    onset, is_abrupt = min(onsets)
+    if not is_abrupt:
+        return 0
+    inputs = np.nan_to_num(Z[: onset + 2, p:])
+    changes = np.flatnonzero(np.diff(inputs, axis=0).any(axis=1))
+    # A rest that one step ends is a baseline. Controls that keep changing in vain mean no power.
+    is_ignored = len(changes) >= 3 and changes[2] < onset / 2 and _is_lively(Z, p, onset)
+    return onset if is_ignored or (not len(changes) and inputs.any()) else 0
+
+
+def _is_lively(Z: Array, p: int, onset: int) -> bool:
+    """Whether the inputs varied about as much before the onset as after it."""
+    return bool(
+        (np.nanstd(Z[: onset // 2, p:], axis=0) > 0.4 * np.nanstd(Z[onset:, p:], axis=0)).any()
+    )
+
+
+def _onset(column: Array, floor: float) -> tuple[int, bool]:
+    """The first row that has clearly left the starting level, and whether it ends a long calm."""
+    rows = np.flatnonzero(~np.isnan(column))
+    if len(rows) < 3 * _FEWEST:
+        return len(column), False
+    if np.ptp(column[rows[:_FEWEST]]) > 0.2 * np.ptp(column[rows]):
+        return 0, False
+    distance = np.abs(column[rows] - np.median(column[rows[:_FEWEST]]))
+    clear = int(np.argmax(distance > 0.25 * distance.max()))
+    if clear < _FEWEST:
+        return int(rows[clear]), False
+    early = column[rows[: max(_FEWEST, clear // 2)]]
+    calm = max(2 * distance[: len(early)].max(), floor)
+    # What a switched-off rig shows is its sensor's noise, in which neighbours are no closer.
+    is_creeping = early.std() > max(2 * np.abs(np.diff(early)).mean(), floor)
+    if is_creeping or calm > 0.1 * distance.max():
+        return int(rows[clear]), False
+    onset = 1 + np.flatnonzero(distance[:clear] <= calm)[-1]
+    # A lag's slow start, or an unstable rig's, gathers pace over about as long as it waited.
+    return int(rows[onset]), bool(onset >= _FEWEST and onset > 3 * (clear - onset + 1))

@@ -1,0 +1,61 @@
+"""Find a log's faults, in the order in which each would hide the next, and mend them."""
+
+import numpy as np
+
+from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.mending import late
+from lqrl_cli.rig.fit.mending.angles import unwrapped
+from lqrl_cli.rig.fit.mending.glitches import without_glitches
+from lqrl_cli.rig.fit.mending.idle import without_idle_starts
+from lqrl_cli.rig.fit.mending.sensors import without_pinned, without_stale
+from lqrl_cli.rig.fit.search.draft import Wishes
+from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, with_values
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.text import quoted
+
+
+def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
+    """Mend what can be mended in a log. It raises an `InputError` if a column has no numbers.
+
+    Parameters
+    ----------
+    recording
+        The log as it was read, which is not changed.
+    wishes
+        What the user has fixed. A given delay settles when the controls act.
+    remarks
+        Is told of all that was done.
+
+    Returns
+    -------
+    Recording
+        With the same columns, and the same object if nothing was wrong.
+    """
+    for name, column in zip(recording.names, recording.Z.T, strict=True):
+        if np.isnan(column).all():
+            raise InputError(f"the column {quoted(name)} has no numbers. Leave it out.")
+    recording = _with_held_inputs(recording, remarks)
+    recording = unwrapped(recording, remarks)
+    recording = without_pinned(recording, remarks)
+    recording = without_stale(recording, remarks)
+    recording = without_glitches(recording, remarks)
+    if not wishes.delay:
+        recording = without_idle_starts(recording, remarks)
+    if wishes.delay is None and not recording.has_hidden_states and late.is_late(recording):
+        remarks.notes.append(late.NOTE)
+        recording = late.moved_up(recording)
+    return recording
+
+
+def _with_held_inputs(recording: Recording, remarks: Remarks) -> Recording:
+    """An input that is empty on most rows is one that is logged only when it is set."""
+    if recording.intervals is None:
+        return recording
+    for k, name in enumerate(recording.inputs, len(recording.states)):
+        if np.isnan(recording.Z[:, k][~np.isnan(recording.intervals)]).mean() > 0.4:
+            Z = recording.Z.copy(order="F")
+            Z[:, k] = held_over_gaps(Z[:, k])
+            recording = with_values(recording, Z)
+            remarks.notes.append(f"{name} is often empty, and is taken to keep its last value.")
+    return recording

@@ -1,0 +1,1 @@
+"""What the searches for a model share: its `Draft`, the criteria, the starts and the optimiser."""

@@ -1,0 +1,219 @@
+"""A model while it is being searched for, in the units of a `Series`, and back in the log's."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from lqrl_cli.rig.fit.model import UNCERTAIN, Model, lower_root
+from lqrl_cli.rig.fit.search.priors import AMPLE_EVIDENCE, TIMING_PRICE
+from lqrl_cli.rig.fit.signals.series import Series, Start
+from lqrl_cli.support.arrays import Array
+
+Timing: TypeAlias = Literal["prompt", "delayed", "direct", "late"]
+"""When the controls act: at once, after a delay that is fitted, on the readings of their own row
+too (after any delay that is given), or from the row before the one on which they are logged."""
+
+
+class Wishes(NamedTuple):
+    """What the user has fixed. What is None is chosen from the data.
+
+    Attributes
+    ----------
+    order
+        The number of hidden states.
+    delay
+        The delay of the controls, in seconds.
+    """
+
+    order: int | None = None
+    delay: float | None = None
+
+    def delay_in(self, series: Series) -> float | None:
+        """Give the delay in the time of a `series`."""
+        return None if self.delay is None else self.delay / series.units.time
+
+
+class Structure(NamedTuple):
+    """The choices about a model, other than its order, that are not numbers.
+
+    Attributes
+    ----------
+    timing
+        When the controls act.
+    start
+        How trials start.
+    """
+
+    timing: Timing = "prompt"
+    start: Start = "free"
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The model dX = (AX + Gv) dt + σ dW, read as y = CX + Hv + noise.
+
+    Here v is the series' m inputs, less the reference of the start, with the controls delayed. The
+    last input is 1, so the last columns of G and H are the drift and the offset.
+
+    Attributes
+    ----------
+    A, G, C, H
+        Of shapes n × n, n × m, p × n and p × m.
+    sigma
+        Of shape n × p.
+    sensor
+        The standard deviation of each of the p sensors. Its sign means nothing.
+    delay
+        The time by which the controls act late.
+    structure
+        Which of these are free.
+    sections
+        The sizes of the blocks on A's diagonal, as in `Modes`. It is empty if the states are read.
+    """
+
+    A: Array
+    G: Array
+    C: Array
+    H: Array
+    sigma: Array
+    sensor: Array
+    delay: float
+    structure: Structure
+    sections: tuple[int, ...] = ()
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    def count(self, series: Series) -> int:
+        """Count the numbers that `series` must decide in the response of a hidden-state model."""
+        p = len(self.C)
+        inputs = len(series.values) - 1
+        direct = p * series.controls * (self.structure.timing == "direct")
+        return self.order * (p + inputs) + p + direct + self._has_delay
+
+    def surcharge(self, evidence: float) -> float:
+        """Give what the timing adds to Schwarz's criterion beyond its count, at this `evidence`."""
+        choices = self._has_delay + (self.structure.timing == "direct")
+        return TIMING_PRICE * len(self.C) * choices * min(1, AMPLE_EVIDENCE / evidence)
+
+    @property
+    def _has_delay(self) -> bool:
+        return self.structure.timing == "delayed" or self.delay != 0
+
+
+def longest_delay(series: Series) -> float:
+    """Give the longest delay that is sought in a `series`."""
+    return float(np.clip(series.duration / 4, series.step, 1000 * series.step))
+
+
+def as_model(draft: Draft, series: Series, errors: dict[str, Array]) -> Model:
+    """Put a draft in the log's units.
+
+    Parameters
+    ----------
+    draft
+        The model. Hidden states keep their scale, which means nothing.
+    series
+        What it was fitted to.
+    errors
+        Its uncertainty, from `kalman.uncertainty`, or nothing.
+
+    Returns
+    -------
+    Model
+        If it has hidden states and settles, its drift is 0 and `y_offset` is where it rests.
+    """
+    model = _in_log_units(draft, series)
+    if not errors:
+        return model
+    # The change of units is linear in these attributes.
+    moved = [
+        _in_log_units(
+            replace(draft, **{key: getattr(draft, key) + errors[key][k] for key in errors}), series
+        )
+        for k in range(len(errors["A"]))
+    ]
+    changes = {
+        name: np.array([getattr(each, name) - getattr(model, name) for each in moved])
+        for name in UNCERTAIN
+    }
+    model = replace(model, errors=changes)
+    if not draft.sections or not model.settles:
+        return model
+    rest = np.linalg.solve(model.A, -model.drift)
+    changes["drift"] = np.zeros_like(changes["drift"])
+    return replace(model, drift=np.zeros(len(rest)), y_offset=model.y_offset + model.C @ rest)
+
+
+def _in_log_units(draft: Draft, series: Series) -> Model:
+    units = series.units
+    size = np.ones(draft.order) if draft.sections else units.y_size
+    centre = np.zeros(draft.order) if draft.sections else units.y_centre
+    zero = units.u_centre + units.u_size * series.reference(draft.structure.start)
+    A = size[:, None] * draft.A / size / units.time
+    G = size[:, None] * draft.G / units.u_size / units.time
+    C = units.y_size[:, None] * draft.C / size
+    H = units.y_size[:, None] * draft.H / units.u_size
+    d = series.controls
+    signs = len(zero) - 1 - series.frictions
+    sigma = size[:, None] * draft.sigma
+    return Model(
+        A=A,
+        B=G[:, :d],
+        E=G[:, d:signs],
+        friction=G[:, signs:-1],
+        drift=G[:, -1] - G @ zero - A @ centre,
+        C=C if draft.sections else np.eye(draft.order),
+        D=H[:, :d],
+        y_offset=(H[:, -1] - H @ zero + units.y_centre) * bool(draft.sections),
+        delay=float(draft.delay * units.time),
+        sigma=lower_root(sigma @ sigma.T / units.time) * draft.sigma.any(),
+        sensor_noise=np.abs(draft.sensor) * units.y_size,
+        span=series.duration * units.time,
+        errors={},
+    )
+
+
+def as_draft(model: Model, series: Series, is_hidden: bool) -> Draft:
+    """Put a model in the units of a series, with a free start.
+
+    Parameters
+    ----------
+    model
+        The model, with the series' inputs and outputs.
+    series
+        Any series, whether or not the model was fitted to it.
+    is_hidden
+        Whether the model's states are hidden. Then the draft can be filtered, but not refitted.
+
+    Returns
+    -------
+    Draft
+        With states that are about 0 at the series' mean.
+    """
+    units = series.units
+    G = np.column_stack((model.B, model.E, model.friction, model.drift))
+    H = np.zeros((len(model.C), G.shape[1]))
+    H[:, : series.controls] = model.D
+    H[:, -1] = model.y_offset
+    mean = np.append(units.u_centre[:-1], 1)
+    size = np.ones(model.order) if is_hidden else units.y_size
+    if is_hidden and model.settles:
+        centre = np.linalg.solve(model.A, -G @ mean)
+    else:
+        centre = np.linalg.lstsq(model.C, units.y_centre - H @ mean)[0]
+    G[:, -1] = G @ mean + model.A @ centre
+    H[:, -1] = H @ mean + model.C @ centre - units.y_centre
+    return Draft(
+        A=model.A * size / size[:, None] * units.time,
+        G=G * units.u_size / size[:, None] * units.time,
+        C=model.C * size / units.y_size[:, None],
+        H=H * units.u_size / units.y_size[:, None],
+        sigma=model.sigma / size[:, None] * np.sqrt(units.time),
+        sensor=model.sensor_noise / units.y_size,
+        delay=model.delay / units.time,
+        structure=Structure(),
+    )

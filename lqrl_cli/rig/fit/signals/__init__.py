@@ -1,0 +1,1 @@
+"""A log's signals: cutting, scaling and regressing them, and what they show without a model."""

@@ -1,0 +1,150 @@
+"""A recording's trials, columns and lively stretches, and copies of it with some changed."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.rig.fit.kernels import Indices
+from lqrl_cli.rig.logs.recording import Recording, lost_transitions
+from lqrl_cli.support.arrays import Array
+
+_LEVELS_FROM = 20_000
+"""So many successive rows, and as many scattered ones, show how a column is rounded."""
+_PROBES = 500
+"""About so many rows of a stretch show how far its controls move."""
+
+
+def intervals_of(recording: Recording) -> Array:
+    """Give the time from each row of a `recording` to the next, with NaN at the end of a trial."""
+    return recording.steps if recording.intervals is None else recording.intervals
+
+
+def trial_bounds(recording: Recording) -> Indices:
+    """Give the first row of each trial of a `recording`, and then its number of rows."""
+    return np.append(0, 1 + np.flatnonzero(np.isnan(intervals_of(recording))))
+
+
+def with_values(recording: Recording, Z: Array) -> Recording:
+    """Give a `recording` the values `Z`, and drop the transitions that touch an empty one."""
+    intervals = intervals_of(recording)
+    steps = np.where(lost_transitions(Z, len(recording.states)), np.nan, intervals)
+    return replace(recording, Z=Z, steps=steps, intervals=intervals)
+
+
+def without_readings(recording: Recording, is_lost: NDArray[np.bool_]) -> Recording:
+    """Empty the readings of a `recording` wherever `is_lost`, which is rows × p."""
+    Z = recording.Z.copy(order="F")
+    Z[:, : len(recording.states)][is_lost] = np.nan
+    return with_values(recording, Z)
+
+
+def part(recording: Recording, rows: Indices | slice) -> Recording:
+    """Keep the increasing `rows` of a `recording`. A trial ends before each gap among them."""
+    steps = recording.steps[rows].copy()
+    intervals = intervals_of(recording)[rows].copy()
+    is_last = [-1] if isinstance(rows, slice) else np.diff(rows, append=-1) != 1
+    steps[is_last] = np.nan
+    intervals[is_last] = np.nan
+    return replace(
+        recording,
+        Z=recording.Z[rows],
+        steps=steps,
+        intervals=intervals,
+        episodes=int(np.isnan(intervals).sum()),
+        lines=None if recording.lines is None else recording.lines[rows],
+    )
+
+
+def lively_rows(recording: Recording, most: int) -> slice:
+    """Find at `most` so many successive rows of a `recording` on which its controls move."""
+    p = len(recording.states)
+    controls = recording.Z[:, p : p + len(recording.controls)]
+    return lively_stretch(controls, recording.Z[:, :p], most)
+
+
+def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:
+    """Keep the controls and then the disturbances of a `recording` for which `is_kept`."""
+    if all(is_kept):
+        return recording
+    d = len(recording.controls)
+    names = recording.inputs
+    fewer = replace(
+        recording,
+        controls=[name for k, name in enumerate(names) if is_kept[k] and k < d],
+        disturbances=[name for k, name in enumerate(names) if is_kept[k] and k >= d],
+    )
+    return with_values(fewer, recording.Z[:, [True] * len(recording.states) + is_kept])
+
+
+def place_of(recording: Recording, row: int) -> str:
+    """Say where a `row` of a `recording` is, such as "line 12"."""
+    return f"row {row + 1:,}" if recording.lines is None else f"line {recording.lines[row]:,}"
+
+
+def lively_stretch(controls: Array, readings: Array, most: int) -> slice:
+    """Find the first stretch in which the controls move at least half as much as in any other.
+
+    Parameters
+    ----------
+    controls
+        Of shape rows × d. NaN marks an empty cell.
+    readings
+        Of shape rows × p. A move counts only on a row with some reading, in a stretch with all.
+    most
+        The rows in a stretch.
+
+    Returns
+    -------
+    slice
+        So many successive rows, or all of them if there are no more.
+    """
+    count = len(controls)
+    if count <= most:
+        return slice(0, count)
+    # The stretches overlap, so that a lone step is well within one.
+    firsts = [*range(0, count - most, most // 2), count - most]
+    sizes = np.zeros((len(firsts), controls.shape[1]))
+    for size, first in zip(sizes, firsts, strict=True):
+        rows = slice(first, first + most, 1 + most // _PROBES)
+        is_known = ~np.isnan(controls[rows]).any(axis=1) & ~np.isnan(readings[rows]).all(axis=1)
+        lacks_output = any(np.isnan(y).all() for y in readings[first : first + most].T)
+        if is_known.any() and not lacks_output:
+            some = controls[rows][is_known]
+            size[:] = (some - some[0]).std(axis=0) * np.sqrt(is_known.mean())
+    shares = sizes / (sizes.max(axis=0) + 1e-300)
+    scores = (shares + 1e-6).prod(axis=1)
+    first = firsts[np.argmax(scores >= scores.max() / 2)]
+    return slice(first, first + most)
+
+
+def spread_stretches(count: int, most: int, number: int) -> list[slice]:
+    """Spread up to a `number` of stretches of `most` rows over `count` rows, from end to end."""
+    needed = -(-count // most)
+    firsts = np.linspace(0, max(0, count - most), min(number, needed)).astype(int)
+    return [slice(first, min(count, first + most)) for first in firsts]
+
+
+def held_over_gaps(column: Array) -> Array:
+    """Copy a `column`, with each NaN replaced by the last number above, or else the first below."""
+    is_known = ~np.isnan(column)
+    above = np.maximum.accumulate(np.where(is_known, np.arange(len(column)), is_known.argmax()))
+    return np.asarray(column[above])
+
+
+def still_values(recording: Recording) -> list[float | None]:
+    """Give the one value of each column of a `recording` that never moves, or else None."""
+    ends = [(np.nanmin(column), np.nanmax(column)) for column in recording.Z.T]
+    return [float(low) if high - low <= 1e-12 * abs(high) else None for low, high in ends]
+
+
+def resolution(column: Array) -> float:
+    """Give the step to which a `column` is rounded, or a tiny one if it does not seem to be."""
+    # Successive rows show neighbouring levels, and scattered ones show what comes later.
+    some = np.append(column[:_LEVELS_FROM], column[_LEVELS_FROM :: 1 + len(column) // _LEVELS_FROM])
+    levels = np.unique(some[~np.isnan(some)])
+    tiny = 1e-12 * np.abs(levels).max(initial=1e-200)
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > tiny]
+    # A converter's steps, once rounded for the log, differ a little among themselves.
+    return float(np.quantile(gaps, 0.02, method="lower")) if gaps.size else float(tiny)

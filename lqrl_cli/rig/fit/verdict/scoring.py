@@ -1,0 +1,220 @@
+"""Score a model on rows that it was not fitted to, by simulating them with no feedback.
+
+The score is 100·(1 − ‖y − ŷ‖/‖y − mean y‖): 100 is perfect, and 0 is no better than a constant.
+"""
+
+from dataclasses import replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lqrl_cli.rig.fit.kernels import simulate
+from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.search.draft import Draft, as_draft
+from lqrl_cli.rig.fit.search.kalman import by_rows, filtered
+from lqrl_cli.rig.fit.signals import recordings
+from lqrl_cli.rig.fit.signals.series import Series
+from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.rig.transitions import transitions
+from lqrl_cli.support.arrays import Array
+
+Mask: TypeAlias = NDArray[np.bool_]
+Kind: TypeAlias = Literal["end", "blocks", "log"]
+
+FITTED_SHARE = 0.6
+MOST_ROWS = 100_000
+"""A longer log is validated on this many of its rows, which score it as well as all would."""
+
+
+class Split(NamedTuple):
+    """Rows to fit to, and rows to score on.
+
+    Attributes
+    ----------
+    kind
+        What is held out: the "end" of the log, "blocks" throughout it, or another "log".
+    fitted
+        The rows to fit to, with no reading that is held out.
+    whole
+        The rows to simulate.
+    is_held
+        Which of those are scored.
+    """
+
+    kind: Kind
+    fitted: Recording
+    whole: Recording
+    is_held: Mask
+
+
+def split(recording: Recording) -> Split:
+    """Hold out the last 40% of a `recording`, or blocks throughout if that would test nothing.
+
+    After a single step, for one, the end is flat, and no model could score on it.
+    """
+    if len(recording.Z) > MOST_ROWS:
+        first = round(FITTED_SHARE * (len(recording.Z) - MOST_ROWS))
+        middle = recordings.part(recording, slice(first, first + MOST_ROWS))
+        controls = middle.Z[:, len(middle.states) :][:, : len(middle.controls)]
+        if (np.fmax.reduce(controls) > np.fmin.reduce(controls)).all():
+            recording = middle
+        else:
+            recording = recordings.part(recording, recordings.lively_rows(recording, MOST_ROWS))
+    count = len(recording.Z)
+    p = len(recording.states)
+    cut = int(FITTED_SHARE * count)
+    bounds = recordings.trial_bounds(recording)
+    nearest = bounds[np.abs(bounds - cut).argmin()]
+    if abs(nearest - cut) < 0.15 * count:
+        cut = int(nearest)
+    Z = np.ma.masked_invalid(recording.Z)
+    sizes = Z.std(axis=0)
+    start, end = (np.ma.filled(part.std(axis=0) / sizes, 0) for part in (Z[:cut], Z[cut:]))
+    rows = np.arange(count)
+    if min(start[sizes > 0]) > 0.1 and (end[:p].min() > 0.15 or len(bounds) > 5):
+        return Split("end", recordings.part(recording, slice(cut)), recording, rows >= cut)
+    is_held = np.isin(rows // max(2, count // 50) % 5, (2, 4))
+    fitted = recordings.without_readings(recording, np.repeat(is_held[:, None], p, axis=1))
+    return Split("blocks", fitted, recording, is_held)
+
+
+class Validation(NamedTuple):
+    """How a model predicts rows that it has not seen.
+
+    Attributes
+    ----------
+    kind
+        What was held out, as in `Split`.
+    scores
+        The score of each of the p outputs. It is NaN for one that does not move there.
+    skills
+        The same, or if the simulation is restarted, the score against predicting no change.
+    horizon
+        The seconds after which the simulation of a rig that does not settle is restarted, or None.
+    surprise
+        The largest root mean square of an output's innovations there, which is 1 if they are as
+        the model expects.
+    times, measured, simulated, is_held
+        For each row: the seconds of trials laid end to end, the p readings, their simulation,
+        which is NaN where none was made, and whether it was held out.
+    """
+
+    kind: Kind
+    scores: Array
+    skills: Array
+    horizon: float | None
+    surprise: float
+    times: Array
+    measured: Array
+    simulated: Array
+    is_held: Mask
+
+
+def validate(model: Model, parts: Split, signs: Array, rates: list[bool]) -> Validation:
+    """Simulate the held-out rows, and score the simulation.
+
+    It starts from the state that the Kalman filter has after the last row that was fitted. A trial
+    with no such row starts from its own first readings, which are then not scored.
+
+    Parameters
+    ----------
+    model
+        The model of the rows that were fitted.
+    parts
+        The rows.
+    signs, rates
+        As in `friction.signs_of`, for the whole of the rows.
+
+    Returns
+    -------
+    Validation
+        The scores, and what the figure shows.
+    """
+    recording = parts.whole
+    series = Series.of(recording, signs)
+    draft = as_draft(model, series, recording.has_hidden_states)
+    seen = filtered(draft, series)
+    is_known = _known_rows(draft, series, parts)
+    horizon = _horizon(model, series, is_known)
+    restarts = is_known.copy()
+    states = seen.states
+    if horizon is not None:
+        if not draft.sigma.any():  # A filter that expects no noise would ignore the readings.
+            shaken = np.linalg.pinv(draft.C) * draft.sensor / np.sqrt(horizon) * 20
+            states = filtered(replace(draft, sigma=shaken), series).states
+        rows = np.flatnonzero(series.is_read.any(axis=1))
+        restarts[rows[1:][np.diff(series.times[rows] // horizon) > 0]] = True
+    simulated = _simulated(draft, series, states, restarts, recording.friction, rates)
+    is_scored = series.is_read & (parts.is_held & ~restarts)[:, None]
+    y = np.ma.masked_array(series.y, ~is_scored)
+    errors = np.sqrt(((y - np.nan_to_num(simulated).clip(-1e50, 1e50)) ** 2).sum(0))
+    scores = skills = 100 * (1 - errors / np.sqrt((y.anom(0) ** 2).sum(0)))
+    if horizon is not None:
+        latest = np.maximum.accumulate(np.where(restarts, np.arange(len(restarts)), 0))
+        skills = 100 * (1 - errors / np.sqrt(((y - simulated[latest]) ** 2).sum(0)))
+    squares = np.ma.masked_array(seen.innovations**2, ~is_scored).mean(0)
+    simulated[is_known] = np.nan
+    return Validation(
+        kind=parts.kind,
+        scores=np.ma.filled(scores, np.nan),
+        skills=np.ma.filled(skills, np.nan),
+        horizon=None if horizon is None else horizon * series.units.time,
+        surprise=float(np.sqrt(np.ma.filled(squares, 0).max())),
+        times=series.times * series.units.time,
+        measured=recording.Z[:, : len(recording.states)],
+        simulated=simulated * series.units.y_size + series.units.y_centre,
+        is_held=parts.is_held,
+    )
+
+
+def _known_rows(draft: Draft, series: Series, parts: Split) -> Mask:
+    """The rows whose readings set the state, so that they are not simulated."""
+    lengths = np.diff(series.firsts)[series.trials]
+    counts = np.cumsum(series.is_read[:, series.counts.argmin()])
+    earlier = np.append(0, counts[:-1])
+    earlier -= earlier[series.firsts[series.trials]]
+    needed = np.ones(len(lengths))
+    if draft.sensor.any():
+        needed = np.clip(lengths / series.stale_run / 20, draft.order, 25 * draft.order)
+    elapsed = series.times - series.times[series.firsts[series.trials]]
+    is_known = (earlier < needed) | (elapsed < draft.delay + 0.5)
+    if parts.kind != "blocks":
+        is_known |= ~parts.is_held
+    return np.asarray(is_known | series.is_first)
+
+
+def _horizon(model: Model, series: Series, is_known: Mask) -> float | None:
+    """How long a simulation may run before the errors of a rig that does not settle swamp it."""
+    longest = np.bincount(series.trials, series.steps * ~is_known).max()
+    growth = model.poles[0].real * series.units.time
+    if growth * longest > 2:
+        horizon = 1 / growth
+    elif model.integrators.any() and longest > 100:
+        horizon = longest / 5
+    else:
+        return None
+    return float(max(horizon, 5 * series.stale_run))
+
+
+def _simulated(
+    draft: Draft,
+    series: Series,
+    states: Array,
+    restarts: Mask,
+    rubbed: list[int],
+    rates: list[bool],
+) -> Array:
+    F, G = transitions(draft.A[None], draft.G[None], series.ladder.lengths)
+    inputs = by_rows(series.inputs(draft.delay))
+    m = len(series.values)
+    levels = np.column_stack(
+        (draft.C, draft.H[:, -1] + series.units.y_centre / series.units.y_size)
+    )
+    changes = draft.C @ np.column_stack((draft.A, draft.G[:, -1]))
+    speeds = np.where(np.array(rates, bool)[:, None], changes[rubbed], levels[rubbed])
+    columns = np.arange(m - 1 - len(rates), m - 1)
+    F, G = (np.ascontiguousarray(table[:, 0]) for table in (F, G))
+    states = states.copy()
+    simulate(F, G, inputs, series.ladder.kinds, restarts, speeds, columns, states)
+    return np.asarray(states @ draft.C.T + inputs[:, :m] @ draft.H.T)

@@ -1,0 +1,83 @@
+"""The exact transitions of many models at once, over all the steps of a log."""
+
+import numpy as np
+from scipy import linalg
+
+from lqrl_cli.support.arrays import Array
+
+
+def transitions(A: Array, B: Array, lengths: Array) -> tuple[Array, Array]:
+    """Tabulate how dx/dt = Ax + Bu moves over steps in which u is a straight line.
+
+    Parameters
+    ----------
+    A, B
+        The matrices of L models, of shapes L × n × n and L × n × m.
+    lengths
+        The k steps, which increase evenly.
+
+    Returns
+    -------
+    F : Array
+        The maps from the state before each step to the state after, of shape k × L × n × n.
+    G : Array
+        The maps from u's mean and then its slope, of shape k × L × n × 2m.
+    """
+    models, n, m = B.shape
+    size = np.abs(B).max(axis=(0, 1)) + 1e-100  # A large B would cost the exponential its digits.
+    generator = np.zeros((models, n + 2 * m, n + 2 * m))
+    generator[:, :n, :n] = A
+    generator[:, :n, n : n + m] = B / size
+    generator[:, n : n + m, n + m :] = np.eye(m)
+    table = linalg.expm(generator * lengths[0])[None, :, :n]
+    if len(lengths) > 1:
+        stride = linalg.expm(generator * (lengths[1] - lengths[0]))
+        while len(table) < len(lengths):
+            table = np.concatenate((table, table[: len(lengths) - len(table)] @ stride))
+            stride = stride @ stride
+    G = table[..., n:] * np.tile(size, 2)
+    G[..., m:] -= lengths[:, None, None, None] / 2 * G[..., :m]
+    return table[..., :n], G
+
+
+def noise_covariances(A: Array, sigma: Array, lengths: Array) -> Array:
+    """Tabulate the covariance that the noise of dX = AX dt + σ dW builds up over steps.
+
+    Parameters
+    ----------
+    A, sigma
+        The matrices of L models, of shapes L × n × n and L × n × r.
+    lengths
+        The k steps, which increase evenly.
+
+    Returns
+    -------
+    Array
+        The covariances, of shape k × L × n × n.
+    """
+    if not sigma.any():
+        return np.zeros((len(lengths), *A.shape))
+    table = _one_step(A, sigma, lengths[0])[1][None]
+    if len(lengths) > 1:
+        F, Q = _one_step(A, sigma, lengths[1] - lengths[0])
+        while len(table) < len(lengths):
+            table = np.concatenate((table, F @ table[: len(lengths) - len(table)] @ F.mT + Q))
+            Q = F @ Q @ F.mT + Q
+            F = F @ F
+    return table
+
+
+def _one_step(A: Array, sigma: Array, length: float) -> tuple[Array, Array]:
+    """Van Loan's exponential overflows on a stiff step, so a part of the step is doubled."""
+    n = A.shape[1]
+    doublings = int(np.log2(1 + length * np.abs(A).sum(axis=2).max()))
+    noise = sigma @ sigma.mT
+    size = noise.max()
+    loan = np.block([[-A, noise / size], [np.zeros_like(A), A.mT]])
+    flow = linalg.expm(loan * (length / 2**doublings))
+    F = flow[:, n:, n:].mT
+    Q = size * F @ flow[:, :n, n:]
+    for _ in range(doublings):
+        Q = F @ Q @ F.mT + Q
+        F = F @ F
+    return F, Q
