@@ -10,7 +10,7 @@ from lqrl_cli.support.errors import InputError, LearnerError, LqrlError
 from lqrl_cli.support.version import __version__
 
 if TYPE_CHECKING:
-    from lqrl_cli.api import check, compare, design, fit, load_config, run, sweep
+    from lqrl_cli.api import check, compare, design, figures, fit, load_config, run, sweep
     from lqrl_cli.config.config import Config
     from lqrl_cli.learning.estimators.least_squares import least_squares
     from lqrl_cli.learning.interface import Cycle, Learner
@@ -22,13 +22,12 @@ if TYPE_CHECKING:
     from lqrl_cli.lq.problem.policy import Observations, Policy
     from lqrl_cli.lq.solvers.planning import plan_exact, plan_paper
     from lqrl_cli.lq.solvers.riccati import solve_riccati
-    from lqrl_cli.reporting.figures import figures
     from lqrl_cli.simulation.plant import Plant
     from lqrl_cli.store.reading import open_run
     from lqrl_cli.store.run import Run
 
 _HOMES = {
-    "api": ("check", "compare", "design", "fit", "load_config", "run", "sweep"),
+    "api": ("check", "compare", "design", "figures", "fit", "load_config", "run", "sweep"),
     "config.config": ("Config",),
     "store.reading": ("open_run",),
     "store.run": ("Run",),
@@ -42,7 +41,6 @@ _HOMES = {
     "lq.solvers.planning": ("plan_exact", "plan_paper"),
     "lq.problem.policy": ("Observations", "Policy"),
     "lq.solvers.riccati": ("solve_riccati",),
-    "reporting.figures": ("figures",),
     "simulation.plant": ("Plant",),
 }
 

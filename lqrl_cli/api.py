@@ -1,14 +1,19 @@
-"""The commands, as functions. They print nothing, and write files only if given `out`."""
+"""The commands, as functions. They print nothing, and write files only if given `out`.
 
+The rig's wing and Matplotlib are imported late, so that an experiment loads neither.
+"""
+
+import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from lqrl_cli.comparison.design import make_design
+from lqrl_cli.comparison.lineup import make_lineup
 from lqrl_cli.comparison.results import Comparison
 from lqrl_cli.comparison.running import run_comparison
 from lqrl_cli.compiled.computing import one_blas_thread
@@ -18,20 +23,21 @@ from lqrl_cli.config.source import Source
 from lqrl_cli.config.systems import is_system, unpack_systems
 from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
-from lqrl_cli.rig.design.designing import design_controller, fit_for_goal
-from lqrl_cli.rig.design.result import Design
-from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
-from lqrl_cli.rig.fit.result import Fit, open_fit
-from lqrl_cli.rig.fit.search.draft import Wishes
-from lqrl_cli.rig.logs.columns.given import Columns
-from lqrl_cli.rig.logs.recording import read_logs
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.files import user_path
 from lqrl_cli.theory.forecast import check_config
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from lqrl_cli.rig.design.result import Design
+    from lqrl_cli.rig.fit.result import Fit
+
 ConfigLike: TypeAlias = Config | str | Path | Mapping[str, Any] | None
 """A config, a YAML file, a bundled config's name, a mapping of keys, or nothing."""
 Folder: TypeAlias = str | Path | None
+Stored: TypeAlias = str | os.PathLike[str]
+"""The folder of a stored result."""
 Log: TypeAlias = str | Path | pd.DataFrame
 Column: TypeAlias = str | int
 """A column's name, or its number from 1."""
@@ -194,8 +200,8 @@ def compare(
     """
     source = None if config is None else _source(config, {})
     overrides = unpack_systems(keys)
-    design = make_design(source, learners, plants, lambda each: each.set_values(overrides))
-    return run_comparison(design, _folder(out), jobs, scheduler)
+    lineup = make_lineup(source, learners, plants, lambda each: each.set_values(overrides))
+    return run_comparison(lineup, _folder(out), jobs, scheduler)
 
 
 def check(
@@ -246,7 +252,7 @@ def fit(
     to: float | None = None,
     validate: Log | None = None,
     out: Folder = None,
-) -> Fit:
+) -> "Fit":
     """Fit a model to logs of a rig, score it on rows that it has not seen, and judge it.
 
     A column is given by its name, or by its number from 1.
@@ -293,6 +299,12 @@ def fit(
     >>> found.trust, found.B.shape
     ('good', (2, 1))
     """
+    from lqrl_cli.rig.design.designing import fit_for_goal
+    from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
+    from lqrl_cli.rig.fit.search.draft import Wishes
+    from lqrl_cli.rig.logs.columns.given import Columns
+    from lqrl_cli.rig.logs.recording import read_logs
+
     columns = Columns(
         time=None if time is None else str(time),
         episode=None if episode is None else str(episode),
@@ -322,8 +334,8 @@ def fit(
 
 
 def design(
-    fit: Fit | str | Path, config: ConfigLike = None, *, out: Folder = None, **keys: Any
-) -> Design:
+    fit: "Fit | str | Path", config: ConfigLike = None, *, out: Folder = None, **keys: Any
+) -> "Design":
     """Design a controller for a fitted rig. It raises an `InputError` if there can be none.
 
     Parameters
@@ -348,10 +360,75 @@ def design(
     >>> lqrl.design(oven, track=["oven"], limits={"heater": [0, 100]}).stable_share
     1.0
     """
+    from lqrl_cli.rig.design.designing import design_controller
+    from lqrl_cli.rig.fit.result import Fit, open_fit
+
     source = _source(config, keys)
     opened = fit if isinstance(fit, Fit) else open_fit(user_path(fit))
     with one_blas_thread():
         return design_controller(opened, source, _folder(out))
+
+
+def figures(
+    result: "Run | Sweep | Comparison | Fit | Design | Sequence[Run | Stored] | Stored",
+    *,
+    labels: Sequence[str] | None = None,
+    title: str | None = None,
+    size: tuple[float, float] | None = None,
+    font_size: float | None = None,
+    centre: str = "median",
+    math: bool = False,
+) -> dict[str, "Figure"]:
+    """Draw the figures that `lqrl plot` would, and return them. Nothing is written.
+
+    Matplotlib's global settings are neither used nor changed, here or by a figure's `savefig`.
+
+    Parameters
+    ----------
+    result
+        A run, a sweep, a comparison, a fit or a design, or the folder of one. Or a list of runs or
+        their folders, to overlay.
+    labels
+        A label for each point of a sweep or each run of an overlay, in order. By default, the keys
+        that differ.
+    title
+        The title of every figure, or "" for none. By default, the result's name.
+    size
+        The exact width and height, in inches. By default 3.5 by 2.7, and taller for a long legend.
+    font_size
+        The size of the text, in points. By default, 8.
+    centre
+        What a curve shows of its seeds: "median" or "mean". One diverged seed makes the mean
+        infinite, so its curve ends there. The band holds 10–90% of the seeds in either case.
+    math
+        Whether to typeset what is between dollar signs in `labels` and `title`.
+
+    Returns
+    -------
+    dict of str to matplotlib.figure.Figure
+        Each figure, under the name that `lqrl plot` gives its file.
+
+    Examples
+    --------
+    >>> runs = [lqrl.run("smoke", learner=name) for name in ("paper", "efficient")]
+    >>> drawn = lqrl.figures(runs, labels=["Theirs", "Ours"], title="", size=(3.3, 2.4))
+    >>> list(drawn)
+    ['regret', 'theta_error', 'gap']
+    >>> _ = drawn["regret"].axes[0].set_ylabel("Regret")
+    >>> drawn["regret"].savefig("regret.pdf")
+    """
+    from lqrl_cli.plotting.look import checked_look, using
+    from lqrl_cli.reporting.views.drawing import figures_of
+    from lqrl_cli.result_kinds import KINDS
+
+    look = checked_look(
+        labels=labels, title=title, size=size, font_size=font_size, centre=centre, math=math
+    )
+    with using(look), one_blas_thread():
+        drawn, remarks = figures_of(result, KINDS)
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return drawn
 
 
 def _log(log: Log) -> Path | pd.DataFrame:

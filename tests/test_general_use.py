@@ -11,7 +11,7 @@ from pytest import approx
 from lqrl_cli import InputError, Optimum, Policy, check, fit, load_config, open_run, plan_exact, run
 from lqrl_cli.learning.catalogue import BUILT_IN
 from lqrl_cli.learning.learners import Efficient
-from lqrl_cli.reporting.run_figures import run_figures
+from lqrl_cli.reporting.figures.run import run_figures
 
 GENERAL = json.loads((ROOT / "tests/data/reference.json").read_text())["general"]
 EVERYTHING = GENERAL["everything"]["config"]

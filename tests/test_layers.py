@@ -25,6 +25,7 @@ LAYERS = [
     ["plotting"],
     ["reporting"],
     ["rig"],
+    ["result_kinds"],
     ["api"],
     ["cli", "gym"],
     ["__init__", "__main__"],

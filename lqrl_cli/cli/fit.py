@@ -14,7 +14,7 @@ from lqrl_cli.support.files import user_path
 if TYPE_CHECKING:
     from lqrl_cli.cli.terminal import Reporter
     from lqrl_cli.config.source import Source
-    from lqrl_cli.reporting.tables import Table
+    from lqrl_cli.reporting.tables import TextTable
     from lqrl_cli.rig.logs.columns.given import Columns
 
 
@@ -170,7 +170,7 @@ def fit_and_show(
         from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
         from lqrl_cli.rig.fit.search.draft import Wishes
         from lqrl_cli.rig.reporting import fit_tables
-        from lqrl_cli.rig.reporting.stored_fit import StoredFit
+        from lqrl_cli.rig.reporting.views import FitView
 
     with computing(reporter):
         fitted = partial(
@@ -185,7 +185,7 @@ def fit_and_show(
         fit = fit_for_goal(fitted, config, out)
     assert fit.folder
     record = fit.record
-    pictures = save_figures(StoredFit.open(fit.folder).figures, fit.folder / "figures", "png")
+    pictures = save_figures(FitView.open(fit.folder).figures, fit.folder / "figures", "png")
     say("\n".join(fit_tables.fit_headlines(record)))
     _show_tables(fit_tables.gain_tables(record))
     say()
@@ -205,7 +205,7 @@ def fit_and_show(
     say(str(fit.folder))
 
 
-def _show_tables(tables: "list[Table]") -> None:
+def _show_tables(tables: "list[TextTable]") -> None:
     from lqrl_cli.cli.terminal import say, table
 
     for each in tables:

@@ -67,7 +67,7 @@ def run(
         checked = resolve(source_of(config, overrides))
         checked.require_memory()
 
-        from lqrl_cli.cli.show import show_run
+        from lqrl_cli.cli.show_runs import show_run
         from lqrl_cli.experiments.runner import run_configs
 
         runs = run_configs([checked], out, jobs, scheduler, reporter)
@@ -99,7 +99,7 @@ def sweep(
         assignments += vary or []
         points = make_points(source, read_axes(assignments), as_text=True)
 
-        from lqrl_cli.cli.show import show_sweep
+        from lqrl_cli.cli.show_runs import show_sweep
         from lqrl_cli.experiments.sweep import run_sweep
 
         result = run_sweep(points, out, jobs, scheduler, reporter)
@@ -131,17 +131,17 @@ def compare(
 ) -> None:
     """Run learners on the same plants and seeds, and write tables with intervals."""
     with command(quiet) as reporter:
-        from lqrl_cli.cli.compare import show_comparison
-        from lqrl_cli.comparison.design import make_design
+        from lqrl_cli.cli.show_comparison import show_comparison
+        from lqrl_cli.comparison.lineup import make_lineup
         from lqrl_cli.comparison.running import run_comparison
         from lqrl_cli.compiled.computing import computing
 
         source = None if config is None else source_of(config, None)
         with computing(reporter):  # Choosing N compiles.
-            design = make_design(
+            lineup = make_lineup(
                 source, learners, plants, lambda each: each.set_text(overrides or [])
             )
-        show_comparison(run_comparison(design, out, jobs, scheduler, reporter), reporter)
+        show_comparison(run_comparison(lineup, out, jobs, scheduler, reporter), reporter)
 
 
 app.command()(plot)

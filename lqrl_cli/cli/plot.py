@@ -73,7 +73,8 @@ def plot(
     with command(quiet, "parts") as reporter:
         from lqrl_cli.cli.terminal import say
         from lqrl_cli.plotting.look import checked_look, using
-        from lqrl_cli.reporting.plot import plot_folders
+        from lqrl_cli.reporting.report.assembly import plot_folders
+        from lqrl_cli.result_kinds import KINDS
 
         look = checked_look(
             labels=labels or None,
@@ -86,6 +87,6 @@ def plot(
         folders = folders or [RESULTS]
         with using(look):
             report = plot_folders(
-                folders, file_format.lower(), out, jobs, reporter, points=not skip_points
+                folders, KINDS, file_format.lower(), out, jobs, reporter, points=not skip_points
             )
         say(str(report))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.comparison.design import Design
+from lqrl_cli.comparison.lineup import Lineup
 from lqrl_cli.comparison.results import Comparison, Contest
 from lqrl_cli.comparison.tables import to_latex, to_markdown
 from lqrl_cli.comparison.yardstick import Yardstick
@@ -22,14 +22,14 @@ from lqrl_cli.support.version import FORMAT
 RECORD = "compare.json"
 
 
-def folder_name(design: Design) -> str:
-    """Name the folder of a `design` by all that decides its tables, the seeds included."""
+def folder_name(lineup: Lineup) -> str:
+    """Name the folder of a `lineup` by all that decides its tables, the seeds included."""
     runs = [
         (plant, seeds_entry(row[0].seeds), [config.digest for config in row])
-        for plant, row in design.configs.items()
+        for plant, row in lineup.configs.items()
     ]
-    digest = hashlib.sha256(ascii([design.learners, runs]).encode()).hexdigest()[:10]
-    return f"{slug(design.name)}-compare-{digest}"
+    digest = hashlib.sha256(ascii([lineup.learners, runs]).encode()).hexdigest()[:10]
+    return f"{slug(lineup.name)}-compare-{digest}"
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:

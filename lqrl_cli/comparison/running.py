@@ -3,8 +3,8 @@
 from contextlib import suppress
 from pathlib import Path
 
-from lqrl_cli.comparison.design import Design
 from lqrl_cli.comparison.folder import folder_name, write_comparison
+from lqrl_cli.comparison.lineup import Lineup
 from lqrl_cli.comparison.results import Comparison, Contest
 from lqrl_cli.comparison.yardstick import Yardstick, measure_yardstick
 from lqrl_cli.compiled.computing import computing
@@ -16,7 +16,7 @@ from lqrl_cli.support.listener import Listener
 
 
 def run_comparison(
-    design: Design,
+    lineup: Lineup,
     out: Path | None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -28,7 +28,7 @@ def run_comparison(
 
     Parameters
     ----------
-    design
+    lineup
         The checked configs.
     out
         The folder for results, or None to write nothing. Each run gets a folder in it, and the
@@ -44,12 +44,12 @@ def run_comparison(
     -------
     Comparison
     """
-    configs = dict.fromkeys(config for row in design.configs.values() for config in row)
+    configs = dict.fromkeys(config for row in lineup.configs.values() for config in row)
     for config in configs:
         with suppress(LearnerError):  # Its run raises this again.
             config.require_memory()
-    tally = _Tally(listener or Listener(), design.name, sum(len(each.seeds) for each in configs))
-    yardsticks = _yardsticks(design, tally)
+    tally = _Tally(listener or Listener(), lineup.name, sum(len(each.seeds) for each in configs))
+    yardsticks = _yardsticks(lineup, tally)
     outcomes: dict[Config, Run | str] = {}
     for config in configs:
         try:
@@ -58,22 +58,22 @@ def run_comparison(
             outcomes[config] = str(error)
         tally.advance(len(config.seeds))
     contests = []
-    for plant, row in design.configs.items():
-        cells = dict(zip(design.learners, (outcomes[config] for config in row), strict=True))
+    for plant, row in lineup.configs.items():
+        cells = dict(zip(lineup.learners, (outcomes[config] for config in row), strict=True))
         runs = {learner: cell for learner, cell in cells.items() if isinstance(cell, Run)}
         failures = {learner: cell for learner, cell in cells.items() if isinstance(cell, str)}
         contests.append(Contest(plant, yardsticks[plant], runs, failures))
-    comparison = Comparison(design.name, design.learners, contests, design.notes)
+    comparison = Comparison(lineup.name, lineup.learners, contests, lineup.notes)
     if out is not None:
-        comparison.folder = out / folder_name(design)
+        comparison.folder = out / folder_name(lineup)
         write_comparison(comparison, comparison.folder)
     return comparison
 
 
-def _yardsticks(design: Design, listener: Listener) -> dict[str, Yardstick]:
+def _yardsticks(lineup: Lineup, listener: Listener) -> dict[str, Yardstick]:
     """These come before any run, since they refuse a plant whose optimal cost overflows."""
     with computing(listener):
-        return {plant: measure_yardstick(row[0]) for plant, row in design.configs.items()}
+        return {plant: measure_yardstick(row[0]) for plant, row in lineup.configs.items()}
 
 
 class _Tally(Listener):

@@ -25,21 +25,18 @@ _ABSENT = object()
 
 @dataclass
 class Labels:
-    """Labels say in brief what tells some runs apart.
+    """Labels say in brief what tells some runs apart."""
 
-    Attributes
-    ----------
-    values
-        For each run, its value under each heading: a number, or short text.
-    headings
-        The heading for each dotted key. It is the key, or the entries that differ, as in "A[2,1]".
-    numbered
-        For each value that is too long to show, its label, such as "A=#2", and the value in full.
-    """
-
-    values: list[dict[str, Any]]
+    values: list[dict[str, Any]]  # For each run, a number or short text under each heading.
+    # For each dotted key: the key itself, or the entries that differ, as in "A[2,1]".
     headings: dict[str, str] = field(default_factory=dict)
+    # For each value that is too long to show, its label, such as "A=#2", and the value in full.
     numbered: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def texts(self) -> list[str]:
+        """Each run's label on one line, such as "tau=0.1, learner=paper"."""
+        return [describe_values(values) for values in self.values]
 
     def add(self, key: str, texts: Sequence[Any], values: Sequence[Any]) -> None:
         """Label the runs by one more key.
@@ -108,17 +105,12 @@ def overlay_labels(runs: list[Run]) -> Labels:
         values = [config.get(key, _ABSENT) for config in configs]
         labels.add(key, [_written(key, value) for value in values], values)
     for last_resort in (_folder_name, _path):
-        texts = [describe_values(values) for values in labels.values]
+        texts = labels.texts
         counts = Counter(texts)
         for own, text, run in zip(labels.values, texts, runs, strict=True):
             if not text or counts[text] > 1:
                 own["run"] = last_resort(run)
     return labels
-
-
-def differences(runs: list[Run]) -> list[dict[str, Any]]:
-    """Give, for each of the `runs`, the values that `overlay_labels` shows for it."""
-    return overlay_labels(runs).values
 
 
 def _folder_name(run: Run) -> str:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from lqrl_cli.store.run import Run
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """A table holds cells that are already written as text.
 
     Attributes
@@ -55,7 +55,7 @@ def some_of(count: int, most: int) -> list[int]:
     return sorted({0, *from_last})
 
 
-def run_table(run: "Run", most: int = 8) -> Table:
+def run_table(run: "Run", most: int = 8) -> TextTable:
     """Tabulate a run's error and regret at some of its cycles.
 
     Parameters
@@ -67,7 +67,7 @@ def run_table(run: "Run", most: int = 8) -> Table:
 
     Returns
     -------
-    Table
+    TextTable
         A row for each such cycle: the episodes so far, the step τ, the median θ-error and regret,
         the quantile of regret that the paper bounds, and how many seeds have diverged.
     """
@@ -84,7 +84,7 @@ def run_table(run: "Run", most: int = 8) -> Table:
         del columns["theta_error_median"]
     played = run.recorded[:-1]  # Only these cycles have a θ-error.
     chosen = run.summary.iloc[played[some_of(len(played), most)]][list(columns)]
-    return Table(list(columns.values()), [list(map(figure, row)) for row in chosen.to_numpy()])
+    return TextTable(list(columns.values()), [list(map(figure, row)) for row in chosen.to_numpy()])
 
 
 def run_setting(run: "Run") -> str:
@@ -111,7 +111,7 @@ def run_findings(run: "Run") -> list[str]:
     ]
 
 
-def sweep_table(sweep: "Sweep") -> Table:
+def sweep_table(sweep: "Sweep") -> TextTable:
     """Tabulate `sweep`, with a row for each point: its values, final medians and growth."""
     keys = list(dict.fromkeys(key for values in sweep.values for key in values))
     numbers = {
@@ -130,7 +130,7 @@ def sweep_table(sweep: "Sweep") -> Table:
         growth = run.growth
         verdict = f"M^{growth.exponent:.2f}" if growth.verdict == "power" else growth.verdict
         rows.append([*settings, *figures, verdict])
-    return Table([*keys, *numbers.values(), "regret\ngrowth"], rows, left=len(keys))
+    return TextTable([*keys, *numbers.values(), "regret\ngrowth"], rows, left=len(keys))
 
 
 def sweep_findings(sweep: "Sweep") -> list[str]:

@@ -10,14 +10,11 @@ from helpers import folder_of, lqrl, read, sets
 
 import lqrl_cli
 from lqrl_cli.comparison import running
-from lqrl_cli.comparison.design import make_design
 from lqrl_cli.comparison.folder import open_comparison
+from lqrl_cli.comparison.lineup import make_lineup
 from lqrl_cli.comparison.notation import Latex, Markdown
 from lqrl_cli.config.source import Source
 from lqrl_cli.plants.suites import SUITES
-from lqrl_cli.reporting.finding import find_results
-from lqrl_cli.reporting.report import render
-from lqrl_cli.reporting.sections import stored_section
 
 SHORT = sets(episodes=60, seeds=6, N=10)
 TWO = ("--plants", "scalar,oscillator", *SHORT)
@@ -53,9 +50,9 @@ def compare(*arguments, status=0):
     return lqrl("compare", *arguments, "--jobs", 1, status=status)
 
 
-def design(config, plants, *overrides):
+def lineup(config, plants, *overrides):
     source = config and Source.open(config)
-    return make_design(source, "paper", plants, lambda each: each.set_text(overrides))
+    return make_lineup(source, "paper", plants, lambda each: each.set_text(overrides))
 
 
 def test_the_table_follows_from_the_runs():
@@ -155,17 +152,17 @@ def test_a_family_is_scored_seed_by_seed():
 def test_the_layers_and_a_changed_protocol(monkeypatch):
     suite = SUITES["classic"]._replace(plants={"short": {"plant": "scalar", "T": 0.5}})
     monkeypatch.setitem(SUITES, "small", suite)
-    plain = design(None, "small")
+    plain = lineup(None, "small")
     assert "unchanged" in plain.notes[0]
-    assert design(None, "small", "seeds=20", "name=mine").notes == plain.notes
-    changed = design({"T": 9, "tau": 0.1, "seeds": 3, "episodes": 50}, "small", "seeds=4")
+    assert lineup(None, "small", "seeds=20", "name=mine").notes == plain.notes
+    changed = lineup({"T": 9, "tau": 0.1, "seeds": 3, "episodes": 50}, "small", "seeds=4")
     (config,) = changed.configs["short"]
     assert (config.task.T, len(config.seeds), config.schedule.totals[-1]) == (0.5, 4, 50)
     assert (config.schedule.growth, config.schedule.steps[0]) == (1.3, 5)
     assert "changed (N, episodes, seeds, tau)" in changed.notes[0]
     assert "config's T is not used" in changed.notes[1]
-    assert design(None, "scalar").configs["scalar"][0].schedule.growth == 1.3
-    assert design("smoke", "scalar").configs["scalar"][0].schedule.growth == 2
+    assert lineup(None, "scalar").configs["scalar"][0].schedule.growth == 1.3
+    assert lineup("smoke", "scalar").configs["scalar"][0].schedule.growth == 2
 
 
 def test_every_output_says_that_the_protocol_was_changed():
@@ -206,18 +203,14 @@ def test_names_stay_text():
 def test_the_report_has_the_figures_and_needs_every_run():
     learners = "paper,{name: mine.py:Idle, fails_in: 0, tag: '<i>$^$'}"
     folder = folder_of(compare("--learners", learners, *TWO))
-    assert find_results(Path("results")).results["comparison"] == [folder]
-    section, skipped = stored_section("comparison", folder, folder, "png")
+    page = folder_of(lqrl("plot", folder)).read_text()
     drawn = {path.stem for path in (folder / "figures").iterdir()}
     assert drawn == {"scores", "ratios", "profile", "regret_1_scalar", "regret_2_oscillator"}
-    page = render([section], skipped)
     assert "&lt;b&gt;no&lt;/b&gt; luck" in page
     assert "<i>" not in page
     assert "not comparable" in page
     shutil.rmtree(folder.parent / read(folder, "compare.csv").run[0])
-    section, skipped = stored_section("comparison", folder, folder, "png")
-    assert section is None
-    assert "is missing" in skipped[0]
+    assert "is missing" in lqrl("plot", folder, status=2).stderr
 
 
 def test_plot_and_the_api_draw_a_comparison():
@@ -233,13 +226,13 @@ def test_plot_and_the_api_draw_a_comparison():
 
 
 def test_a_protocol_that_is_only_written_differently_is_unchanged():
-    assert "unchanged" in design(None, "scalar", "episodes=1e5", "hold=gain").notes[0]
-    assert "changed (seeds)" in design(None, "scalar", "seeds=7").notes[0]
+    assert "unchanged" in lineup(None, "scalar", "episodes=1e5", "hold=gain").notes[0]
+    assert "changed (seeds)" in lineup(None, "scalar", "seeds=7").notes[0]
 
 
 def test_unused_options_of_the_configs_learner_are_named():
     config = {"learner": {"name": "efficient", "prior": 50}}
-    assert "prior: 50}, is not used" in design(config, "scalar").notes[-1]
+    assert "prior: 50}, is not used" in lineup(config, "scalar").notes[-1]
 
 
 def test_on_one_plant_the_verdict_has_the_ratio_of_the_table():

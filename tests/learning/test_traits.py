@@ -10,7 +10,7 @@ from pytest import approx
 
 from lqrl_cli import InputError, Traits, check, load_config, open_run, run
 from lqrl_cli.learning import catalogue, learners
-from lqrl_cli.reporting.run_figures import run_figures
+from lqrl_cli.reporting.figures.run import run_figures
 
 C = CASES["oscillator"]["regret_constant"]
 PREDICTIONS = ("regret_per_doubling", "holding_per_doubling", "fixed_tau_floor", "warnings")

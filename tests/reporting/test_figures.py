@@ -15,10 +15,9 @@ from helpers import ROOT
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
-from lqrl_cli import InputError, run, sweep
+from lqrl_cli import InputError, figures, run, sweep
 from lqrl_cli.cli.plot import plot
 from lqrl_cli.experiments import workers
-from lqrl_cli.reporting.figures import figures
 
 STORED = ROOT / "tests/data/format-1"
 LEARNERS = {"learner": ["paper", "efficient"]}

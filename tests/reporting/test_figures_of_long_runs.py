@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lqrl_cli import run
+from lqrl_cli import figures, run
 from lqrl_cli.plotting.curves import band_of, band_of_present, thinned_band
-from lqrl_cli.reporting.figures import figures
 
 
 def legend(figure):

@@ -10,9 +10,9 @@ import pytest
 from helpers import CASES, ROOT, folder_of, lqrl, mean_and_error, read, sets
 
 from lqrl_cli import fit, open_run, run, sweep
-from lqrl_cli.reporting.labels import differences
-from lqrl_cli.reporting.overlay_figures import sweep_figures
-from lqrl_cli.reporting.run_figures import run_figures
+from lqrl_cli.reporting.figures.overlay import sweep_figures
+from lqrl_cli.reporting.figures.run import run_figures
+from lqrl_cli.reporting.labels import overlay_labels
 
 STORED = ROOT / "tests/data/format-1"
 
@@ -102,7 +102,7 @@ def test_runs_are_overlaid_and_labelled_by_what_differs():
     folders = [run("smoke", out="results", **keys).folder for keys in changes]
     report = folder_of(lqrl("plot", *folders, "--format", "svg"))
     assert "R=0.2, learner=efficient" in (report.parent / "figures/regret.svg").read_text()
-    labels = differences([run("smoke"), run("smoke", tau=0.5)])
+    labels = overlay_labels([run("smoke"), run("smoke", tau=0.5)]).values
     assert labels[1] == {"tau": 0.5}
 
 

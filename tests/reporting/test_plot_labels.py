@@ -16,9 +16,9 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from helpers import finish, folder_of, lqrl, spawn
 
 from lqrl_cli import run, sweep
-from lqrl_cli.reporting import sections
-from lqrl_cli.reporting.labels import differences
-from lqrl_cli.reporting.overlay_figures import sweep_figures
+from lqrl_cli.reporting.figures.overlay import sweep_figures
+from lqrl_cli.reporting.labels import overlay_labels
+from lqrl_cli.reporting.report import assembly
 
 SHORT = {"seeds": 1, "cycles": 1}
 
@@ -44,14 +44,14 @@ def test_the_entries_that_differ_are_named():
         [-1, swept.runs[0].gaps[0, -1]],
         [-2, swept.runs[2].gaps[0, -1]],
     ]
-    assert differences(swept.runs[::2]) == [{"A[2,1]": -1}, {"A[2,1]": -2}]
+    assert overlay_labels(swept.runs[::2]).values == [{"A[2,1]": -1}, {"A[2,1]": -2}]
 
 
 def test_other_matrices_are_numbered_with_a_key(monkeypatch):
     plants = np.random.default_rng(0).normal(size=(2, 2, 2))
     swept = sweep("smoke", {"A": list(plants)}, out="results", **SHORT)
     assert legend(figures(swept)["regret"])[:2] == ["A=#1", "A=#2"]
-    monkeypatch.setattr(sections, "save_figures", lambda *arguments, **keywords: [])
+    monkeypatch.setattr(assembly, "save_figures", lambda *arguments, **keywords: [])
     for folders in ([swept.folder], [each.folder for each in swept.runs]):
         report = html.unescape(folder_of(lqrl("plot", *folders)).read_text())
         assert f'A=#2</td><td class="text">{plants[1].tolist()}<' in report
@@ -87,12 +87,12 @@ def test_any_options_get_labels_that_tell_them_apart():
 
     runs = [with_options(), *(with_options(option=value) for value in ODD)]
     for group in (runs, *pairwise(runs)):
-        labels = list(map(str, differences(list(group))))
+        labels = overlay_labels(list(group)).texts
         assert len(set(labels)) == len(group), labels
 
 
 def test_copies_of_a_run_are_told_apart(monkeypatch):
-    monkeypatch.setattr(sections, "save_figures", lambda *arguments, **keywords: [])
+    monkeypatch.setattr(assembly, "save_figures", lambda *arguments, **keywords: [])
     run("smoke", out="a", **SHORT)
     shutil.copytree("a", "b")
     assert folder_of(lqrl("plot", "a", "b")).read_text().count("<pre>") == 2

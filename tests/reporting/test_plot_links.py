@@ -7,12 +7,12 @@ import pytest
 from helpers import folder_of, lqrl
 
 from lqrl_cli import run, sweep
-from lqrl_cli.reporting import sections
+from lqrl_cli.reporting.report import assembly
 
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr(sections, "save_figures", lambda *arguments, **keywords: [])
+    monkeypatch.setattr(assembly, "save_figures", lambda *arguments, **keywords: [])
     Path("results").mkdir()
 
 

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 
 from lqrl_cli import open_run, run, sweep
 from lqrl_cli.plotting.style import Drawing, Picture
-from lqrl_cli.reporting import sections
-from lqrl_cli.reporting.overlay_figures import sweep_figures
-from lqrl_cli.reporting.report import Section, write_report
-from lqrl_cli.reporting.tables import Table
+from lqrl_cli.reporting.figures.overlay import sweep_figures
+from lqrl_cli.reporting.report.page import Section, write_report
+from lqrl_cli.reporting.tables import TextTable
+from lqrl_cli.reporting.views import experiments
 from lqrl_cli.store import reading
 from lqrl_cli.store.cache import RunCache
 
@@ -47,7 +47,7 @@ def work(monkeypatch):
         return [Drawing(name, name, Figure()) for name in ("regret", "a", "b", "c", "d")]
 
     count(reading, "read_tables")
-    monkeypatch.setattr(sections, "run_figures", run_figures)
+    monkeypatch.setattr(experiments, "run_figures", run_figures)
     monkeypatch.setattr(Figure, "savefig", lambda _, file, **keys: file.write(bytes(100_000)))
     return counts
 
@@ -117,9 +117,9 @@ def test_many_loose_runs_share_the_report(large, work):
 
 @pytest.mark.parametrize(("count", "rows", "length"), [(1, 10**4, 600), (600, 1, 10**4)])
 def test_no_amount_of_text_passes_the_limit(count, rows, length):
-    table = Table(["x"], [[f"row {k} " + "é" * length] for k in range(rows)])
+    table = TextTable(["x"], [[f"row {k} " + "é" * length] for k in range(rows)])
     pictures = [Picture("<>" * 50, bytes(100_000))] * 40
-    parts = [Section("sweep", "name", "folder", "", [table], pictures)] * count
+    parts = [Section("sweep", "name", "", [table], pictures=pictures)] * count
     report = write_report(Path(), parts, [], []).read_text("utf-8")
     assert len(report.encode()) < LIMIT
     assert "<img" in report

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from lqrl_cli.reporting.tables import Table
+from lqrl_cli.reporting.tables import TextTable
 from lqrl_cli.rig.reporting.fit_tables import seconds
 
 
@@ -33,7 +33,7 @@ def design_findings(record: dict[str, Any], steps: list[dict[str, Any]]) -> list
     ]
 
 
-def margin_table(record: dict[str, Any]) -> Table:
+def margin_table(record: dict[str, Any]) -> TextTable:
     """Tabulate the margins in a `record` of controller.json, with a row for each control."""
     rows = [
         [
@@ -44,7 +44,7 @@ def margin_table(record: dict[str, Any]) -> Table:
         ]
         for name, k in record["margins"].items()
     ]
-    return Table(["margins at", "gain up", "gain down", "phase"], rows, left=1)
+    return TextTable(["margins at", "gain up", "gain down", "phase"], rows, left=1)
 
 
 def _margin(value: float | None, unit: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.reporting.tables import Table
+from lqrl_cli.reporting.tables import TextTable
 
 _HELD_OUT = {
     "end": "the last {rows:,} rows, held out",
@@ -54,7 +54,7 @@ def fit_headlines(record: dict[str, Any]) -> list[str]:
     return found
 
 
-def gain_tables(record: dict[str, Any]) -> list[Table]:
+def gain_tables(record: dict[str, Any]) -> list[TextTable]:
     """Tabulate the steady gains in a `record`, with a row for each output, if it has any."""
     if record.get("dc_gain") is None:
         return []
@@ -107,7 +107,7 @@ def fit_findings(record: dict[str, Any]) -> list[str]:
     return [*found, "Each ± is one standard error."]
 
 
-def fit_tables(record: dict[str, Any]) -> list[Table]:
+def fit_tables(record: dict[str, Any]) -> list[TextTable]:
     """Tabulate the matrices of a fit, with a row for each state.
 
     Parameters
@@ -117,7 +117,7 @@ def fit_tables(record: dict[str, Any]) -> list[Table]:
 
     Returns
     -------
-    list of Table
+    list of TextTable
         A, B and any other terms with their standard errors, and then sigma. Hidden states mean
         nothing, so of such a model only the steady effects of disturbances and friction are shown.
     """
@@ -140,18 +140,18 @@ def fit_tables(record: dict[str, Any]) -> list[Table]:
     rows_of_sigma = zip(states, record["sigma"], strict=True)
     cells = [[name, *(f"{value:.3g}" for value in row)] for name, row in rows_of_sigma]
     blank_headers = [""] * len(states)
-    found.append(Table(["sigma", *blank_headers], cells, left=1))
+    found.append(TextTable(["sigma", *blank_headers], cells, left=1))
     return found
 
 
-def _other_gains(record: dict[str, Any], names: list[str]) -> list[Table]:
+def _other_gains(record: dict[str, Any], names: list[str]) -> list[TextTable]:
     if not names or record["dc_gain"] is None:
         return []
     pushes = np.hstack((record["E"], record["friction"]))
     gains = -np.array(record["C"]) @ np.linalg.solve(record["A"], pushes) + 0.0
     rows = zip(record["outputs"], gains, strict=True)
     cells = [[name, *(f"{value:.4g}" for value in row)] for name, row in rows]
-    return [Table(["steady effect", *(f"per {name}" for name in names)], cells, left=1)]
+    return [TextTable(["steady effect", *(f"per {name}" for name in names)], cells, left=1)]
 
 
 def _matrix(
@@ -160,14 +160,14 @@ def _matrix(
     rows: list[str],
     columns: list[str],
     inputs: Sequence[str] = (),
-) -> Table:
+) -> TextTable:
     """One matrix with its errors. The column of an input that never moved is unknown."""
     values = np.array(record[key], float).reshape(len(rows), -1)
     errors = np.broadcast_to(np.array(record[f"{key}_se"], float).reshape(-1), values.size)
     cells = np.array(list(map(_with_error, values.ravel(), errors)), object).reshape(values.shape)
     cells[:, [k for k, name in enumerate(inputs) if name in record.get("held", ())]] = "unknown"
     lines = [[name, *row] for name, row in zip(rows, cells, strict=True)]
-    return Table([key, *columns], lines, left=1)
+    return TextTable([key, *columns], lines, left=1)
 
 
 def _with_error(value: float, error: float) -> str:

@@ -26,7 +26,7 @@ _FREE_KEYS = {"name", "record"}
 
 
 @dataclass(frozen=True)
-class Design:
+class Lineup:
     """The experiments of a comparison.
 
     Attributes
@@ -47,9 +47,9 @@ class Design:
     notes: list[str]
 
 
-def make_design(
+def make_lineup(
     config: Source | None, learners: Listed, plants: Listed | None, override: Override
-) -> Design:
+) -> Lineup:
     """Make a config for every plant and learner, and check them all before any is run.
 
     Parameters
@@ -65,7 +65,7 @@ def make_design(
 
     Returns
     -------
-    Design
+    Lineup
     """
     base = config or Source.open({})
     overridden = _keys(override(Source.open({})))
@@ -99,7 +99,7 @@ def make_design(
     notes += _unused_options(base, learner_nodes)
     _require_distinct(configs)
     labels = map(_learner_label, learner_nodes, next(iter(configs.values())))
-    return Design(name, _numbered(list(labels)), configs, notes)
+    return Lineup(name, _numbered(list(labels)), configs, notes)
 
 
 def _on_plants(

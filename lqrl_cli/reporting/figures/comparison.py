@@ -22,8 +22,8 @@ from lqrl_cli.plotting.style import (
     spread,
     what_is_drawn,
 )
-from lqrl_cli.reporting.model_figures import totals
-from lqrl_cli.reporting.run_figures import regret_scale
+from lqrl_cli.reporting.figures.model import totals
+from lqrl_cli.reporting.figures.run import regret_scale
 from lqrl_cli.support.text import slug
 
 _WIDEST = 1e3

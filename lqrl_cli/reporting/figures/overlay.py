@@ -31,12 +31,12 @@ from lqrl_cli.plotting.style import (
     spread,
     what_is_drawn,
 )
+from lqrl_cli.reporting.figures.metrics import metric_figures
+from lqrl_cli.reporting.figures.model import totals
+from lqrl_cli.reporting.figures.run import regret_scale, theory_of, theta_errors
+from lqrl_cli.reporting.figures.trends import MOST_CURVES, trend_figures
 from lqrl_cli.reporting.labels import Labels, sweep_labels
-from lqrl_cli.reporting.metric_figures import metric_figures
-from lqrl_cli.reporting.model_figures import totals
-from lqrl_cli.reporting.run_figures import regret_scale, theory_of, theta_errors
 from lqrl_cli.reporting.tables import some_of
-from lqrl_cli.reporting.trend_figures import MOST_CURVES, trend_figures
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.arrays import Array
 
@@ -63,7 +63,6 @@ def overlay_figures(sweep: Sweep, pages: bool = True) -> Iterator[Drawing]:
         Those three figures for all the runs, and then for each group. Wherever the curves have
         labels, there is a figure of each of the learners' metrics too.
     """
-    current_look().require_labels_for(sweep.labels)
     yield from _all_runs(sweep)
     if pages:
         yield from _pages(sweep)
@@ -86,7 +85,6 @@ def sweep_figures(sweep: Sweep, pages: bool = True) -> Iterator[Drawing]:
     """
     labels = sweep_labels(sweep)
     labelled = Sweep(sweep.name, labels.values, sweep.runs)
-    current_look().require_labels_for(labelled.labels)
     yield from _all_runs(labelled)
     yield from _trends(sweep, labels)
     if pages:

@@ -5,40 +5,22 @@ from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from lqrl_cli.reporting.report import FULL_TEXT, REPORT
-
-_MARKS = {
-    "compare.json": "comparison",
-    "sweep.json": "sweep",
-    "run.json": "run",
-    "regret.csv": "run",
-    "estimate.json": "fit",
-}
+from lqrl_cli.reporting.report.page import FULL_TEXT, REPORT
+from lqrl_cli.reporting.views.view import Kinds, View
 
 
 @dataclass
 class Found:
-    """What a folder holds.
+    """What a folder holds. A result is listed once, and under a link's name only if it must be."""
 
-    Attributes
-    ----------
-    results
-        The folders of each kind of result: "comparison", "sweep", "run" and "fit". Each is listed
-        once, and under a link's name only if it cannot be reached without one.
-    others
-        The entries at the top that hold no result.
-    skipped
-        Why each link that was not followed, and each folder that could not be listed, was left.
-    """
-
-    results: dict[str, list[Path]]
-    others: list[Path] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    results: dict[Path, type[View]] = field(default_factory=dict)  # By kind, and then by path.
+    others: list[Path] = field(default_factory=list)  # The entries at the top with no result.
+    skipped: list[str] = field(default_factory=list)  # Why each link or folder was not entered.
 
 
-def find_results(root: Path) -> Found:
-    """Find each comparison, sweep, run and fit under `root`, which may itself be one."""
-    found = Found({kind: [] for kind in _MARKS.values()})
+def find_results(root: Path, kinds: Kinds) -> Found:
+    """Find each result of these kinds under `root`, which may itself be one."""
+    found = Found()
     walked: set[Path] = set()
     explained: list[Path] = []
     starts = deque([root])
@@ -53,12 +35,12 @@ def find_results(root: Path) -> Found:
     while starts:
         for name, folders, files in os.walk(starts.popleft(), onerror=unlisted):
             place = Path(name)
-            kinds = [kind for mark, kind in _MARKS.items() if mark in files]
+            kind = next((each for each in kinds if set(each.marks) & set(files)), None)
             is_new = place.resolve() not in walked
             walked.add(place.resolve())
-            if kinds and is_new:
-                found.results[kinds[0]].append(place)
-            if kinds or not is_new:
+            if kind and is_new:
+                found.results[place] = kind
+            if kind or not is_new:
                 folders.clear()
                 explained.append(place)
                 continue
@@ -68,8 +50,8 @@ def find_results(root: Path) -> Found:
                     skip(link, fault)
                 elif link.is_dir():
                     starts.append(link)
-    for paths in found.results.values():
-        paths.sort()
+    in_order = sorted(found.results.items(), key=lambda each: (kinds.index(each[1]), each[0]))
+    found.results = dict(in_order)
     if root not in explained:
         holding = {folder for path in explained for folder in (path, *path.parents)}
         found.others = [

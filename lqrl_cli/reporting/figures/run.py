@@ -10,8 +10,8 @@ from lqrl_cli.plotting import style
 from lqrl_cli.plotting.curves import MOST_POINTS, centre, thinned
 from lqrl_cli.plotting.look import current_look
 from lqrl_cli.plotting.style import BAND_NAME, COLOURS, THEORY, Drawing, canvas, finished, spread
-from lqrl_cli.reporting.metric_figures import metric_figures
-from lqrl_cli.reporting.model_figures import episodes_seen, learnt, model_figures, totals
+from lqrl_cli.reporting.figures.metrics import metric_figures
+from lqrl_cli.reporting.figures.model import episodes_seen, learnt, model_figures, totals
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import quantile
 from lqrl_cli.support.arrays import Array

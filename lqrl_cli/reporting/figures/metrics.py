@@ -7,7 +7,7 @@ import numpy as np
 from lqrl_cli.plotting import style
 from lqrl_cli.plotting.curves import Band, band_of_present, thinned_band
 from lqrl_cli.plotting.style import BAND_NAME, Drawing, canvas, finished, literal
-from lqrl_cli.reporting.model_figures import totals
+from lqrl_cli.reporting.figures.model import totals
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.text import slug

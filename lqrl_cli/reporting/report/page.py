@@ -13,7 +13,7 @@ import jinja2
 
 from lqrl_cli.plotting.look import current_look
 from lqrl_cli.plotting.style import BAND_NAME, Picture
-from lqrl_cli.reporting.tables import Table
+from lqrl_cli.reporting.tables import TextTable
 from lqrl_cli.support.files import make_folder, write_text
 from lqrl_cli.support.version import __version__
 
@@ -34,48 +34,22 @@ class Link(str):
 
 @dataclass
 class Section:
-    """A section is the part of the report about one result. All its text is plain, not HTML.
+    """A section is the part of the report about one result. All its text is plain, not HTML."""
 
-    Attributes
-    ----------
-    kind
-        The sort of result: "run", "sweep", "fit" or "overlay".
-    title
-        The heading, which is the name of the config or the log.
-    folder
-        The name of the result's folder.
-    summary
-        One line about the result, which the report's index shows too.
-    tables
-        The tables, which follow the figures.
-    pictures
-        The figures, with their captions.
-    findings
-        What the result shows, with a paragraph for each item.
-    warnings
-        Any reasons to doubt the result.
-    configs
-        The YAML of each config, by the label under which it is folded away.
-    notes
-        What was not drawn or is not shown, and where to find it.
-    figure_folder
-        The folder of the figures' files, relative to the report.
-    is_listed
-        Whether this is a point that its sweep's table stands in for.
-    """
-
-    kind: str
+    kind: str  # Such as "run" or "overlay".
     title: str
-    folder: str
-    summary: str
-    tables: list[Table]
-    pictures: list[Picture]
+    summary: str  # One line, which the report's index shows too.
+    tables: list[TextTable]
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    configs: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    figure_folder: str = "figures"
-    is_listed: bool = False
+    notes: list[str] = field(default_factory=list)  # What is not shown, and where to find it.
+    configs: dict[str, str] = field(default_factory=dict)  # YAML, by the label that folds it away.
+
+    # These are filled in once the result's figures are saved.
+    folder: str = ""  # The name of the result's folder.
+    pictures: list[Picture] = field(default_factory=list)
+    figure_folder: str = "figures"  # Relative to the report.
+    is_listed: bool = False  # Whether this is a point that its sweep's table stands in for.
 
 
 def write_report(
@@ -158,7 +132,7 @@ def _template() -> jinja2.Template:
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["url"] = lambda path: quote(os.fsencode(path))
     environment.tests["link"] = lambda cell: isinstance(cell, Link)
-    return environment.get_template("report.html.jinja")
+    return environment.get_template("page.html.jinja")
 
 
 def _size(text: str) -> int:

@@ -1,0 +1,1 @@
+"""The work of `lqrl plot`: drawing what a folder holds, and report.html."""
