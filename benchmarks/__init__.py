@@ -1,1 +1,1 @@
-"""Speed targets, as ratios measured in one run. Run them with `make bench`."""
+"""The figures of docs/measurements.md, with their targets. Run them with `make bench`."""

@@ -1,5 +1,6 @@
-"""Prints a table, and exits with 1 if a target is missed. Arguments pick groups by name."""
+"""Prints each measured figure beside its target, and marks those that miss it."""
 
+import argparse
 import os
 import sys
 from collections.abc import Iterator
@@ -44,21 +45,26 @@ def pinned(wanted: bool) -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def main(names: list[str]) -> int:
+def main(arguments: list[str]) -> int:
     groups = {group.__name__: group for group in (*ON_ALL_CORES, *ON_ONE_CORE)}
-    missed = False
-    if not set(names) <= groups.keys():
-        sys.exit(f"The groups are: {', '.join(groups)}.")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)}; by default all")
+    parser.add_argument("--strict", action="store_true", help="exit with 1 if a target is missed")
+    options = parser.parse_intermixed_args(arguments)
+    if not set(options.groups) <= groups.keys():
+        parser.error(f"the groups are: {', '.join(groups)}")
+    missed = 0
     print("| what | measured | target | |\n|---|---|---|---|")
     for name, group in groups.items():
-        if names and name not in names:
+        if options.groups and name not in options.groups:
             continue
         with pinned(group in ON_ONE_CORE), one_blas_thread():
             for what, measured, target, met in group():
-                verdict = "" if target == "report" else "met" if met else "MISSED"
+                verdict = "" if not target else "met" if met else "MISSED"
                 print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
-                missed |= not met
-    return int(missed)
+                missed += not met
+    print(f"\nTargets missed: {missed}")
+    return int(options.strict and missed > 0)
 
 
 if __name__ == "__main__":

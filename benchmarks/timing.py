@@ -15,9 +15,11 @@ LQRL = (sys.executable, "-m", "lqrl_cli")
 
 
 class Result(NamedTuple):
+    """A row of the table. A benchmark that finds a wrong answer raises an error instead."""
+
     what: str
     measured: str
-    target: str = "report"
+    target: str = ""
     met: bool = True
 
 
