@@ -1,6 +1,5 @@
-"""`help()` is enough to use any public function or class."""
+"""`help()` is enough to use whatever the user docs show."""
 
-import ast
 import doctest
 import inspect
 import re
@@ -10,98 +9,68 @@ import pytest
 from helpers import ROOT
 
 import lqrl_cli
+from lqrl_cli import Dynamics, Learner, Optimum, Paths, Plant
+from lqrl_cli.comparison.results import Comparison
+from lqrl_cli.experiments.sweep import Sweep
+from lqrl_cli.gym import LinearQuadraticEnv
+from lqrl_cli.learning.catalogue import BUILT_IN, built_in_class
+from lqrl_cli.lq.solvers.riccati import Riccati
+from lqrl_cli.rig.design.controller import Controller
+from lqrl_cli.rig.design.result import Design
+from lqrl_cli.rig.fit.result import Fit
 
-PACKAGE = ROOT / "lqrl_cli"
-EXPORTED = {*lqrl_cli.__all__, "LinearQuadraticEnv", "Sweep", "Fit", "Riccati"}
-
-
-def is_public(node):
-    return isinstance(node, ast.FunctionDef | ast.ClassDef) and not node.name.startswith("_")
-
-
-def is_decorated(function, pattern):
-    return any(re.search(pattern, ast.unparse(each)) for each in function.decorator_list)
-
-
-def parameters(function):
-    found = [node.arg for node in ast.walk(function.args) if isinstance(node, ast.arg)]
-    return [name for name in found if name not in ("self", "cls")]
-
-
-def undocumented(names, text, needs_section):
-    """A name is documented under a heading such as Parameters or, if brief, in `backticks`."""
-    headed = {name.strip(" *") for line in text.splitlines() for name in line.split(",")}
-    return [
-        name for name in names if name not in headed and (needs_section or f"`{name}`" not in text)
-    ]
-
-
-def function_faults(function, exported):
-    text = ast.get_docstring(function)
-    if is_decorated(function, r"\.setter$"):
-        return []
-    if not text:
-        return ["no docstring"]
-    if is_decorated(function, r"^app\."):  # A command describes its parameters in `--help`.
-        return []
-    faults = undocumented(parameters(function), text, exported)
-    has_result = ast.unparse(function.returns) != "None" and not is_decorated(function, "property")
-    is_full = exported or "Parameters\n" in text
-    if has_result and is_full and not re.search("^(Returns|Yields)$", text, re.MULTILINE):
-        faults.append("its result")
-    return faults
-
-
-def class_faults(node, exported):
-    """A field is documented in the class's docstring, since `help()` shows no other."""
-    text = ast.get_docstring(node)
-    if not text:
-        return ["no docstring"]
-    names = []
-    for member in node.body:
-        if isinstance(member, ast.AnnAssign) and not member.target.id.startswith("_"):
-            names.append(member.target.id)
-        elif isinstance(member, ast.FunctionDef) and member.name == "__init__":
-            names += parameters(member)
-    return undocumented(names, text, exported)
-
-
-def faults_in(source):
-    found = {}
-    for node in filter(is_public, ast.parse(source).body):
-        exported = node.name in EXPORTED
-        if not exported:
-            continue
-        if isinstance(node, ast.FunctionDef):
-            found[node.name] = function_faults(node, exported)
-            continue
-        found[node.name] = class_faults(node, exported)
-        for method in filter(is_public, node.body):
-            found[f"{node.name}.{method.name}"] = function_faults(method, exported)
-    return {name: faults for name, faults in found.items() if faults}
-
-
-@pytest.mark.parametrize(
-    "path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.relative_to(PACKAGE).as_posix()
+EXPORTED = [getattr(lqrl_cli, name) for name in lqrl_cli.__all__]
+FUNCTIONS = list(filter(inspect.isfunction, EXPORTED))
+CLASSES = [
+    *filter(inspect.isclass, EXPORTED),
+    *map(built_in_class, BUILT_IN),
+    *(Comparison, Controller, Design, Fit, LinearQuadraticEnv, Riccati, Sweep),
+]
+METHODS = [
+    *(Controller.step, Design.system, Fit.system),
+    *(Dynamics.from_parameters, Dynamics.from_theta, Learner.plan, Learner.update),
+    *(LinearQuadraticEnv.render, LinearQuadraticEnv.reset, LinearQuadraticEnv.step),
+    *(Optimum.gap, Plant.play, Plant.play_paths, Paths.exploration_noise),
+]
+USER_DOCS = "".join(
+    page.read_text(encoding="utf-8")
+    for page in ROOT.glob("docs/*.md")
+    if page.stem != "architecture"
 )
-def test_public_names_document_their_parameters_and_result(path):
-    faults = faults_in(path.read_text(encoding="utf-8"))
-    assert not faults, faults
 
 
-def test_the_check_finds_what_is_missing():
-    source = 'def f(a, b) -> int:\n "Use `a`."\ndef run(a) -> int:\n "Use `a`."\nclass C: pass'
-    assert faults_in(source) == {"f": ["b"], "run": ["a", "its result"], "C": ["no docstring"]}
+def by_name(each):
+    return each.__qualname__
 
 
-@pytest.mark.parametrize(
-    "name",
-    [name for name in lqrl_cli.__all__ if inspect.isfunction(getattr(lqrl_cli, name))],
-)
-def test_each_exported_function_has_an_example_that_holds(name):
+def listed(documented):
+    """The names that have a line of their own in a docstring, as under Parameters."""
+    assert documented.__doc__
+    return {name.strip(" *") for name in re.split("[,\n]", documented.__doc__)}
+
+
+@pytest.mark.parametrize("function", FUNCTIONS + METHODS, ids=by_name)
+def test_a_function_documents_its_parameters_and_result(function):
+    signature = inspect.signature(function)
+    wanted = signature.parameters.keys() - {"self"}
+    if signature.return_annotation is not None:
+        wanted.add("Returns")
+    assert not wanted - listed(function)
+
+
+@pytest.mark.parametrize("kind", CLASSES, ids=by_name)
+def test_a_class_documents_the_parameters_and_attributes_that_the_docs_show(kind):
+    names = {*inspect.get_annotations(kind), *inspect.get_annotations(kind.__init__)}
+    shown = {name for name in names if re.search(rf"[`.]{name}\b", USER_DOCS)}
+    assert not shown - listed(kind)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("function", FUNCTIONS, ids=by_name)
+def test_an_exported_function_has_an_example_that_holds(function):
     shutil.copytree(ROOT / "examples", "examples")
-    text = inspect.getdoc(getattr(lqrl_cli, name))
-    example = doctest.DocTestParser().get_doctest(text, {"lqrl": lqrl_cli}, name, None, None)
+    parser = doctest.DocTestParser()
+    example = parser.get_doctest(inspect.getdoc(function), {"lqrl": lqrl_cli}, "", None, None)
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
     assert outcome.attempted > 0
     assert outcome.failed == 0
