@@ -1,4 +1,4 @@
-"""The figures in docs/learners.md that take too many seeds for a test."""
+"""The learners' late rates and hard cases, which take too many seeds for a test."""
 
 from collections.abc import Iterator
 from typing import Any

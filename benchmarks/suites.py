@@ -1,4 +1,4 @@
-"""Prints the table of all the learners on the three suites, for docs/learners.md.
+"""Prints the table of all the learners on the three suites, for docs/measurements.md.
 
 Its runs are kept under results/, so it resumes. Arguments pick learners by name.
 """
