@@ -14,7 +14,6 @@ from scipy.linalg import expm
 from typer.testing import CliRunner
 
 from lqrl_cli.cli.main import app
-from lqrl_cli.store.csv_files import EXACT_FLOATS
 
 ROOT = Path(__file__).parents[1]
 CASES = json.loads((ROOT / "tests/data/reference.json").read_text())["cases"]
@@ -41,7 +40,18 @@ def folder_of(result):
 
 
 def read(folder, name):
-    return pd.read_csv(Path(folder, name), **EXACT_FLOATS)
+    """A table, with its floats exact. Before 3.1 pandas must be asked for that."""
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    return pd.read_csv(
+        Path(folder, name), **({} if is_exact else {"float_precision": "round_trip"})
+    )
+
+
+def texts_of(run):
+    """The CSV text of a run's three DataFrames, by the name of each one's file."""
+    frames = (run.regret, run.theta_error, run.estimates)
+    texts = [frame.to_csv(index=False, lineterminator="\n") for frame in frames]
+    return dict(zip(TABLES[:3], texts, strict=True))
 
 
 def tables_of(folder):

@@ -11,9 +11,8 @@ from lqrl_cli.comparison.results import Comparison, Contest
 from lqrl_cli.comparison.tables import to_latex, to_markdown
 from lqrl_cli.comparison.yardstick import Yardstick
 from lqrl_cli.config.config import seeds_entry
-from lqrl_cli.store.cache import DAMAGE, RunCache, damaged, open_beside
 from lqrl_cli.store.csv_files import to_csv
-from lqrl_cli.store.reading import read_record
+from lqrl_cli.store.reading import DAMAGE, RunCache, damaged, open_beside, read_record
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, user_path, write_text
 from lqrl_cli.support.text import cell, slug

@@ -169,7 +169,7 @@ class _Job:
             info = info | {"workers": provenance.workers}
             return self._concluded(Run.of(config, histories, info, None), len(histories))
         folder = out / config.folder_name
-        with open_store(folder, config, self.listener.note, self.listener.warn) as store:
+        with open_store(folder, config, self.listener) as store:
             if store.histories:
                 self._require_tracked(store.folder)
             provenance = Provenance(store.folder, store.info if store.histories else {})

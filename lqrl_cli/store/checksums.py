@@ -13,12 +13,12 @@ NAME = "checksums.csv"
 
 
 def checksum(values: Array) -> str:
-    """Give the CRC-32 of these `values`. It is of the numbers, however they were spelt."""
+    """Give the CRC-32 of some numbers, which does not depend on how they were spelt."""
     return f"x{zlib.crc32(np.ascontiguousarray(values + 0.0, '<f8').data):08x}"
 
 
 def metrics_checksum(metrics: Metrics | None) -> str:
-    """Give one checksum of the names and the values of a seed's `metrics`."""
+    """Give one checksum of the names and the values of a seed's metrics."""
     parts = [f"{name}\n{checksum(values)}\n" for name, values in sorted((metrics or {}).items())]
     return f"x{zlib.crc32(''.join(parts).encode()):08x}"
 
@@ -30,21 +30,7 @@ def to_text(
     plants: Array | None = None,
     metrics: Mapping[int, Metrics] | None = None,
 ) -> str:
-    """Write the file.
-
-    Parameters
-    ----------
-    seeds
-        The seeds of its rows.
-    gaps, thetas
-        The gaps and the estimates of each.
-    plants, metrics
-        As `Run.plants` and `Run.seed_metrics`. Each adds a column, if the run has any.
-
-    Returns
-    -------
-    str
-    """
+    """Write the file, from the `Run` attributes. Plants and metrics each add a column."""
     table = {
         "seed": map(str, seeds),
         "gaps": map(checksum, gaps),
@@ -59,20 +45,7 @@ def to_text(
 
 
 def from_text(text: str, is_family: bool = False) -> dict[int, dict[str, str]]:
-    """Read the file. A damaged line says nothing.
-
-    Parameters
-    ----------
-    text
-        Its contents.
-    is_family
-        Whether it has a column for the plants.
-
-    Returns
-    -------
-    dict
-        For each seed, its checksums by the name of the table that each covers.
-    """
+    """Give each seed's checksums, by the table that each covers. A damaged line is skipped."""
     tables = ["regret", "estimates", *(["plants"] if is_family else []), "metrics"]
     lines = re.findall(r"(?m)^([0-9]{1,19})((?:,x[0-9a-f]{8}){2,4})$", text)
     return {int(seed): dict(zip(tables, sums[1:].split(","), strict=False)) for seed, sums in lines}

@@ -11,8 +11,7 @@ from lqrl_cli.config.config import Config
 from lqrl_cli.store.history import Metrics
 from lqrl_cli.support.arrays import Array
 
-TABLES = ("regret", "theta_error", "estimates")
-ALL_TABLES = (*TABLES, "plants", "metrics")
+ALL_TABLES = ("regret", "theta_error", "estimates", "plants", "metrics")
 """Only a family has plants, and only some learners have metrics."""
 _GROUP_NUMBERS = 10**5
 Columns: TypeAlias = dict[str, Any]
@@ -20,29 +19,29 @@ Columns: TypeAlias = dict[str, Any]
 
 
 def entry_names(letter: str, rows: int, columns: int) -> list[str]:
-    """Name the entries of a `rows` × `columns` matrix called `letter`, row by row: A_1_1, …."""
+    """Name the entries of a matrix, row by row: A_1_1, A_1_2, …."""
     return [f"{letter}_{i + 1}_{j + 1}" for i in range(rows) for j in range(columns)]
 
 
 def group_size(numbers_each: int) -> int:
-    """Say how many items of `numbers_each` to handle at once, to be both quick and small."""
+    """Say how many items of this size to handle at once, to be both quick and small."""
     return max(1, _GROUP_NUMBERS // numbers_each)
 
 
 def groups(count: int, numbers_each: int) -> Iterator[slice]:
-    """Cut `count` items of `numbers_each` into runs of `group_size`."""
+    """Cut a count of items into slices of `group_size`."""
     size = group_size(numbers_each)
     return (slice(start, start + size) for start in range(0, count, size))
 
 
 def regrets(config: Config, gaps: Array) -> Array:
-    """Add up the regret of a run of `config`, from `gaps` of shape seeds × cycles."""
+    """Add up the regret, from gaps of shape seeds × cycles."""
     with np.errstate(over="ignore"):
         return np.cumsum(gaps * np.array(config.schedule.episodes), axis=1)
 
 
 def regret_columns(config: Config, gaps: Array) -> Columns:
-    """Derive the columns of `regret.csv` for `config`, from `gaps` of shape seeds × cycles."""
+    """Derive the columns of regret.csv, from gaps of shape seeds × cycles."""
     schedule = config.schedule
     with np.errstate(over="ignore"):
         cycle_regret = gaps * np.array(schedule.episodes)
@@ -61,20 +60,9 @@ def regret_columns(config: Config, gaps: Array) -> Columns:
 
 
 def error_columns(config: Config, parameters: Array, seeds: Sequence[int] = ()) -> Columns:
-    """Derive the columns of `theta_error.csv`, a few seeds at a time.
+    """Derive the columns of theta_error.csv, from each seed's recorded estimates.
 
-    Parameters
-    ----------
-    config
-        What was run.
-    parameters
-        The recorded estimates of each seed.
-    seeds
-        Those seeds. A family needs them, since each is held to its own plant.
-
-    Returns
-    -------
-    Columns
+    A family needs the `seeds`, since each is held to its own plant.
     """
     n, d = config.truth.shape
     blocks = {"A_error": slice(n), "B_error": slice(n, n + d)}
@@ -103,24 +91,24 @@ def _frobenius(blocks: Array) -> Array:
 
 
 def estimate_columns(config: Config, parameters: Array) -> Columns:
-    """Give the columns of `estimates.csv` for `config`, from a run's `parameters`."""
+    """Give the columns of estimates.csv, from each seed's recorded estimates."""
     places = config.truth.entry_places()
     return {name: parameters[:, :, row, column] for name, (row, column) in places.items()}
 
 
 def metric_names(metrics: Iterable[Metrics | None]) -> list[str]:
-    """Give every name in the `metrics` of some seeds, in alphabetical order."""
+    """Give every name in some seeds' metrics, in alphabetical order."""
     return sorted({name for each in metrics for name in each or ()})
 
 
 def metric_columns(names: Sequence[str], metrics: Sequence[Metrics | None], cycles: int) -> Columns:
-    """Give the columns with these `names`, from each seed's `metrics` over so many `cycles`."""
+    """Give the columns of metrics.csv, which are NaN where a seed lacks a metric."""
     absent = np.full(cycles, np.nan)
     return {name: np.array([(each or {}).get(name, absent) for each in metrics]) for name in names}
 
 
 def flatten(seeds: Sequence[int], columns: Columns, cycles: Any = None) -> dict[str, Any]:
-    """Lay `columns` out flat, behind the columns of these `seeds` and `cycles` (by default all)."""
+    """Lay columns out flat, behind those of the seed and the cycle (by default every cycle)."""
     shape = np.broadcast_shapes(*map(np.shape, columns.values()))
     keys = {
         "seed": np.array(seeds, np.int64)[:, None],

@@ -1,9 +1,8 @@
 """A run's tables as CSV: writing them, and reading back the seeds that are whole."""
 
 import csv
-import io
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,19 +16,16 @@ from lqrl_cli.store.rows import SeedRows
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.text import cell
 
-# From 3.1, pandas reads floats exactly without being asked, and warns if it is asked.
-_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-EXACT_FLOATS: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
 PLANTS_HEADER = "seed,optimal_cost,regret_constant\n"
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Write a `table` as CSV text, with floats that read back exactly."""
+    """Write a table as CSV text, with floats that read back exactly."""
     return table.to_csv(index=False, lineterminator="\n")
 
 
 def headers(config: Config) -> dict[str, str]:
-    """Give the first line of the three tables of every run of `config`, by the table's name."""
+    """Give the first line of each of the three tables that every run has, by its name."""
     cycles = len(config.schedule.steps)
     no_thetas = np.empty((0, len(config.recorded), *config.truth.parameters.shape))
     tables = {
@@ -41,7 +37,7 @@ def headers(config: Config) -> dict[str, str]:
 
 
 def metrics_header(names: Sequence[str]) -> str:
-    """Write the header of metrics.csv, in which these `names` stay text and can be read back."""
+    """Write the header of metrics.csv, in which names stay text and can be read back."""
     cells = [f"'{name}" if name.startswith("'") else cell(name) for name in names]
     return to_csv(pd.DataFrame(columns=["seed", "cycle", *cells]))
 
@@ -55,53 +51,30 @@ def _metric_names(header: str) -> list[str]:
 
 
 class Parsed(NamedTuple):
-    """What could be read of a run's tables.
+    """What could be read of a run's tables."""
 
-    Attributes
-    ----------
-    histories
-        The seeds that are whole and unchanged in all the tables.
-    damaged
-        The names of the tables that hold anything else.
-    named
-        The seeds that are whole in at least one table, or that have checksums.
-    """
-
-    histories: Histories
-    damaged: list[str]
-    named: set[int]
+    histories: Histories  # The seeds that are whole and unchanged in all the tables.
+    damaged: list[str]  # The tables that hold anything else.
+    named: set[int]  # The seeds that are whole in at least one table, or that have checksums.
 
 
 def parse_tables(
-    texts: Mapping[str, Iterable[str]],
+    files: Mapping[str, Iterable[str]],
     config: Config,
     checksum_text: str = "",
     has_metrics: bool = False,
 ) -> Parsed:
-    """Read a run's tables back into arrays, and keep the seeds that can be trusted.
+    """Read the lines of a run's tables back into arrays, and keep the seeds that can be trusted.
 
     A seed must have all its rows. What it stores must match its checksums, if it has any. And every
     other column must follow from that, which shows a table that was rounded or edited even where
     there are no checksums.
 
-    Parameters
-    ----------
-    texts
-        Each table's text or stream of lines, by its name. A table that is missing counts as empty.
-    config
-        What was run, which decides the columns and the number of rows for each seed.
-    checksum_text
-        The text of checksums.csv. Runs of the first release have none.
-    has_metrics
-        Whether the run is known to have metrics. Unless this or the checksums say so, a table of
-        that name is not the run's.
-
-    Returns
-    -------
-    Parsed
+    A missing table counts as empty. One called metrics is the run's only if `has_metrics` or the
+    checksums say so.
     """
     stored = checksums.from_text(checksum_text, config.family is not None)
-    tables = _Tables(texts, config)
+    tables = _Tables(files, config)
     gaps, regret_follows = tables.gaps()
     thetas = tables.thetas()
     errors_follow = tables.errors_follow(thetas)
@@ -124,11 +97,8 @@ def parse_tables(
 class _Tables:
     """Reads each table once, and keeps only what cannot be derived."""
 
-    def __init__(self, texts: Mapping[str, Iterable[str]], config: Config) -> None:
-        self._lines = {
-            name: iter(io.StringIO(text) if isinstance(text, str) else text)
-            for name, text in texts.items()
-        }
+    def __init__(self, files: Mapping[str, Iterable[str]], config: Config) -> None:
+        self._lines = {name: iter(lines) for name, lines in files.items()}
         self._first_lines = {name: next(lines, "") for name, lines in self._lines.items()}
         self._config = config
         self._headers = headers(config)
@@ -153,7 +123,7 @@ class _Tables:
         truth = self._config.truth
         rows, entries = np.transpose(list(truth.entry_places().values()))
         found = {}
-        for seed, numbers in self._recorded_rows("estimates", optional_from=2):
+        for seed, numbers in self._recorded_rows("estimates"):
             found[seed] = room_for((len(numbers), *truth.parameters.shape))
             found[seed][:, rows, entries] = numbers[:, 2:]
         return found
@@ -161,7 +131,7 @@ class _Tables:
     def errors_follow(self, thetas: dict[int, Array]) -> dict[int, bool]:
         follows: dict[int, bool] = {}
         numbers_each = len(self._config.recorded) * self._config.truth.parameters.size
-        for seeds, numbers in self._recorded_rows("theta_error", optional_from=3).in_groups():
+        for seeds, numbers in self._recorded_rows("theta_error").in_groups():
             rows = [row for row, seed in enumerate(seeds) if seed in thetas]
             for group in columns.groups(len(rows), numbers_each):
                 chosen = [seeds[row] for row in rows[group]]
@@ -171,34 +141,26 @@ class _Tables:
         return follows
 
     def plants(self) -> dict[int, Array]:
-        rows = self._rows("plants", PLANTS_HEADER, 3, None, blanks=True)
+        rows = self._rows("plants", PLANTS_HEADER, 3, None)
         return {seed: numbers[0, 1:] for seed, numbers in rows}
 
     def metrics(self) -> dict[int, Metrics]:
         names = _metric_names(self._first_lines.get("metrics", ""))
-        rows = self._rows("metrics", metrics_header(names), 2 + len(names), self._cycles, True)
+        rows = self._rows("metrics", metrics_header(names), 2 + len(names), self._cycles)
         return {seed: given_metrics(names, numbers[:, 2:].T) for seed, numbers in rows}
 
-    def _recorded_rows(self, name: str, optional_from: int) -> SeedRows:
-        """A learner with no estimate leaves every cell empty from the column `optional_from` on."""
+    def _recorded_rows(self, name: str) -> SeedRows:
         header = self._headers[name]
-        width = header.count(",") + 1
-        return self._rows(name, header, width, self._config.recorded, optional_from=optional_from)
+        return self._rows(name, header, header.count(",") + 1, self._config.recorded)
 
     def _rows(
-        self,
-        name: str,
-        header: str,
-        width: int,
-        cycles: NDArray[np.int64] | None,
-        blanks: bool = False,
-        optional_from: int | None = None,
+        self, name: str, header: str, width: int, cycles: NDArray[np.int64] | None
     ) -> SeedRows:
         lines: Iterable[str] = self._lines.get(name, ())
         if self._first_lines.get(name, header) != header:
             self.wrong_headers.add(name)
             lines = ()
-        self.read[name] = SeedRows(lines, width, cycles, blanks, optional_from)
+        self.read[name] = SeedRows(lines, width, cycles)
         return self.read[name]
 
 

@@ -17,22 +17,12 @@ _MOST_BINS = 12
 
 @dataclass(frozen=True)
 class Growth:
-    """How regret grows with the episodes M.
+    """How regret grows with the episodes M."""
 
-    Attributes
-    ----------
-    verdict
-        logarithmic, power, linear or too short to tell; or diverged or zero, if the gaps are.
-    exponent, interval
-        The fitted p in M^p, and its 95% interval.
-    reason
-        Why there is no verdict, or which seeds it leaves out.
-    """
-
-    verdict: str
-    exponent: float | None = None
-    interval: list[float] | None = None
-    reason: str | None = None
+    verdict: str  # logarithmic, power, linear or too short to tell; or diverged, or zero.
+    exponent: float | None = None  # The fitted p in M^p.
+    interval: list[float] | None = None  # Its 95% interval.
+    reason: str | None = None  # Why there is no verdict, or which seeds it leaves out.
 
     def __str__(self) -> str:
         text = f"a power, M^{self.exponent:.2f}" if self.verdict == "power" else self.verdict
@@ -46,16 +36,7 @@ class Growth:
 def judge_growth(totals: Array, gaps: Array) -> Growth:
     """Judge how regret grows, from the cycles that start in the last two decades of episodes.
 
-    Parameters
-    ----------
-    totals
-        The episodes played by the end of each cycle.
-    gaps
-        Seeds × cycles.
-
-    Returns
-    -------
-    Growth
+    `totals` counts the episodes played by the end of each cycle, and `gaps` is seeds × cycles.
     """
     diverged = np.isinf(gaps[:, -1])
     if diverged.mean() >= 0.5:

@@ -17,21 +17,12 @@ Metrics: TypeAlias = dict[str, Array]
 class History(NamedTuple):
     """The outcome of one seed over L cycles. Both arrays are inf from where it diverged.
 
-    Attributes
-    ----------
-    gaps
-        The gap of each cycle, of length L.
-    thetas
-        The estimates of `Config.recorded`, each as `Dynamics.parameters`. Without `record`, they
-        are the guess and the estimate after each cycle. All are NaN for a learner that has none.
-    plant
-        In a family, the optimal cost and the regret constant of this seed's plant. The constant is
-        NaN if it is not known.
-    metrics
-        What the learner reported, if anything.
+    `thetas` has the estimates of `Config.recorded`, each as `Dynamics.parameters`. All are NaN for
+    a learner that has none. In a family, `plant` has the optimal cost of this seed's plant, and its
+    regret constant or NaN.
     """
 
-    gaps: Array
+    gaps: Array  # One for each cycle.
     thetas: Array
     plant: Array | None = None
     metrics: Metrics | None = None
@@ -42,7 +33,7 @@ Histories: TypeAlias = dict[int, History]
 
 
 def given_metrics(names: Sequence[str], values: Array) -> Metrics:
-    """Pair `names` with the rows of one seed's `values`, but for those that it never gave."""
+    """Pair names with the rows of one seed's values, but for those that it never gave."""
     rows = zip(names, values, strict=True)
     return {name: row.copy() for name, row in rows if not np.isnan(row).all()}
 
@@ -63,7 +54,7 @@ def room_for(shape: tuple[int, ...]) -> Array:
 
 
 def to_keep(history: History) -> History:
-    """Give the same `history`, with large estimates moved to `room_for` them."""
+    """Give the same history, with large estimates moved to pages of their own."""
     if history.thetas.nbytes < LARGE_SEED_BYTES:
         return history
     thetas = room_for(history.thetas.shape)

@@ -8,18 +8,7 @@ from lqrl_cli.theory.prediction import BLOW_UP, COLLAPSE, IDLE_REMEDY
 
 
 def count_outcomes(run: Run) -> tuple[dict[str, int], list[str]]:
-    """Count the seeds that diverged, blew up, or collapsed.
-
-    Parameters
-    ----------
-    run
-        The finished run.
-
-    Returns
-    -------
-    counts, warnings
-        The number of each kind, and a warning with its remedy for each kind that occurred.
-    """
+    """Count the seeds that diverged, blew up or collapsed, and warn of each kind that occurred."""
     config = run.config
     seeds = run.seeds if config.family else run.seeds[:1]
     true_sizes = np.array([np.linalg.norm(config.for_seed(seed).truth.B) for seed in seeds])

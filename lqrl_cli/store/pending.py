@@ -1,6 +1,5 @@
 """Batches of seeds that are finished, but not yet in the run's tables."""
 
-import json
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,15 +10,18 @@ import numpy as np
 
 from lqrl_cli.config.config import Config
 from lqrl_cli.store.columns import metric_columns, metric_names
-from lqrl_cli.store.csv_files import headers, parse_tables
 from lqrl_cli.store.history import Histories, History, Metrics, given_metrics, to_keep
 from lqrl_cli.support.files import make_folder, whole_file
 
+PENDING = "pending"
+"""The folder of the batches, within the run's."""
+WORKERS_FILE = "workers.txt"
+"""Beside the batches, the versions of the workers that computed them, as JSON."""
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, EOFError, zipfile.BadZipFile)
 
 
 def save_batch(folder: Path, histories: Histories) -> None:
-    """Write the `histories` of a batch to one new file in `folder`."""
+    """Write a batch to one new file in `folder`."""
     seeds = list(histories.values())
     arrays: dict[str, Any] = {
         "seeds": np.array(list(histories), np.int64),
@@ -37,15 +39,21 @@ def save_batch(folder: Path, histories: Histories) -> None:
 
 
 def read_batches(folder: Path, config: Config) -> Histories:
-    """Read every batch of a run of `config` in `folder`. Seeds in a damaged one are left out."""
+    """Read every batch in `folder`. Seeds in a damaged one are left out."""
     histories: Histories = {}
     for path in sorted(folder.glob("*.npz")):
         with suppress(*_DAMAGE), np.load(path) as batch:
             histories |= _read_arrays(batch, config)
-    for path in sorted(folder.glob("*.json")):
-        with suppress(*_DAMAGE):
-            histories |= _read_lines(path, config)
     return histories
+
+
+def remove_batches(folder: Path) -> None:
+    """Remove all that lqrl saves in `folder`, and the folder too unless it holds anything else."""
+    with suppress(OSError):
+        for pattern in ("*.npz", ".*.tmp", WORKERS_FILE):
+            for path in folder.glob(pattern):
+                path.unlink()
+        folder.rmdir()
 
 
 def _read_arrays(batch: Mapping[str, Any], config: Config) -> Histories:
@@ -57,13 +65,3 @@ def _read_arrays(batch: Mapping[str, Any], config: Config) -> Histories:
         metrics = [given_metrics(names, each) or None for each in batch["metrics"].swapaxes(0, 1)]
     found = map(History, batch["gaps"], batch["thetas"], plants, metrics)
     return dict(zip(seeds, map(to_keep, found), strict=True))
-
-
-def _read_lines(path: Path, config: Config) -> Histories:
-    """The first release saved a batch as JSON, with each seed's lines of the three tables."""
-    seeds = json.loads(path.read_bytes()).values()
-    texts = {
-        name: header + "".join(lines[table] for lines in seeds)
-        for table, (name, header) in enumerate(headers(config).items())
-    }
-    return parse_tables(texts, config).histories

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from lqrl_cli.store.pending import PENDING, WORKERS_FILE
 from lqrl_cli.support.files import make_folder, to_json, write_text
 
 Versions = dict[str, str]
@@ -14,36 +15,23 @@ SOFTWARE = ("lqrl", "python", "numpy", "scipy", "numba")
 
 
 class Provenance:
-    """Each set of versions that has computed a seed of a run.
+    """Each distinct set of versions that has computed a seed of a run, oldest first.
 
-    Until run.json holds them they are kept beside the pending batches, so that they outlast an
-    interrupted command as its seeds do.
-
-    Parameters
-    ----------
-    folder
-        The run's folder, or None if nothing is stored.
-    record
-        What its run.json holds from earlier commands.
-
-    Attributes
-    ----------
-    workers
-        The distinct sets, oldest first.
+    `record` is the run.json of earlier commands. Until that file holds a set, it is kept beside the
+    pending batches, so that it outlasts an interrupted command as its seeds do.
     """
 
     def __init__(self, folder: Path | None, record: dict[str, Any]) -> None:
-        # Any .json file there would be read as a batch of the first release.
-        self._path = folder / "pending" / "workers.txt" if folder else None
+        self._path = folder / PENDING / WORKERS_FILE if folder else None
         self.workers: list[Versions] = []
-        # The first release recorded only the versions of the command itself.
+        # A record with no `workers` has only the versions of its command.
         self._recall(record.get("workers", [record.get("versions")]))
         if self._path:
             with suppress(OSError, ValueError):
                 self._recall(json.loads(self._path.read_bytes()))
 
     def add(self, versions: Versions) -> None:
-        """Record a worker's `versions`. Do so before its seeds are saved."""
+        """Record a worker's versions. Do so before its seeds are saved."""
         if versions in self.workers:
             return
         self.workers.append(versions)

@@ -1,4 +1,4 @@
-"""Reading a run's folder, and telling whole seeds from damaged ones."""
+"""Reading a run's folder, once however many sweeps and links lead to it."""
 
 import json
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from lqrl_cli.support.version import FORMAT
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    """Read the JSON file at `path`, which must be of a format that this release knows."""
+    """Read a JSON file, which must be of a format that this release knows."""
     try:
         record = json.loads(path.read_bytes())
         version = record["format"]
@@ -37,21 +37,7 @@ class NewerFormat(InputError):
 
 
 def read_tables(folder: Path, config: Config, has_metrics: bool = False) -> Parsed:
-    """Read the seeds that are whole in a run's tables.
-
-    Parameters
-    ----------
-    folder
-        Where the run is.
-    config
-        What was run.
-    has_metrics
-        Whether its run.json names any metrics.
-
-    Returns
-    -------
-    Parsed
-    """
+    """Read the seeds that are whole in a run's tables. run.json says whether it `has_metrics`."""
     paths = {name: folder / f"{name}.csv" for name in ALL_TABLES}
     with ExitStack() as stack:
         files = {
@@ -65,17 +51,7 @@ def read_tables(folder: Path, config: Config, has_metrics: bool = False) -> Pars
 def promised_seeds(folder: Path, info: dict[str, Any]) -> set[int]:
     """Find the seeds that a finished run says it holds, whatever has become of its tables.
 
-    Parameters
-    ----------
-    folder
-        Where the run is.
-    info
-        The contents of its run.json.
-
-    Returns
-    -------
-    set of int
-        Those in config.yaml. It is empty if that is unreadable, or disagrees with run.json.
+    They are those of config.yaml, unless that is unreadable or disagrees with run.json's `info`.
     """
     if info.get("status") != "complete":
         return set()
@@ -134,3 +110,56 @@ def open_run(folder: str | Path, seeds: Sequence[int] | None = None) -> Run:
     run.stored_seeds = len(config.seeds)
     run.config_text = (folder / "config.yaml").read_text("utf-8", errors="replace")
     return run
+
+
+DAMAGE = (KeyError, TypeError, ValueError, IndexError, AttributeError)
+"""What a stored record raises when it is used, if its entries are not what lqrl wrote."""
+
+
+def damaged(folder: Path, error: Exception) -> InputError:
+    """Make the error that names a folder whose records raised one of `DAMAGE`."""
+    return InputError(f"{folder} is damaged ({type(error).__name__}: {error}).")
+
+
+class RunCache:
+    """The runs that one command has read, and the errors of those that it could not."""
+
+    def __init__(self) -> None:
+        self._read: dict[Path, Run | InputError] = {}
+
+    def __contains__(self, folder: Path) -> bool:
+        return folder.resolve() in self._read
+
+    def open(self, folder: Path, seeds: Sequence[int] | None = None) -> Run:
+        """Do as `open_run`, but read a run only if it has not been read under any name."""
+        if not folder.is_dir():
+            raise InputError(f"{folder} is missing. Repeat its command to make it again.")
+        if folder not in self:
+            self._read[folder.resolve()] = _read(folder)
+        run = self._read[folder.resolve()]
+        if isinstance(run, InputError):
+            raise run
+        if seeds is None or sorted(seeds) == run.seeds:
+            return run
+        return run.of_seeds(seeds)
+
+
+def _read(folder: Path) -> Run | InputError:
+    try:
+        return open_run(folder)
+    except InputError as error:
+        return error
+    except DAMAGE as error:
+        return damaged(folder, error)
+
+
+def open_beside(folder: Path, name: str, seeds: int | list[int], cache: RunCache) -> Run:
+    """Read a run that the record of a sweep or a comparison in `folder` names.
+
+    The run is beside the folder's target if that is a link, or else beside the folder.
+    """
+    name = Path(name).name
+    path = folder.resolve().parent / name
+    if folder.is_symlink() and not path.is_dir():
+        path = folder.parent / name
+    return cache.open(path, range(seeds) if isinstance(seeds, int) else seeds)

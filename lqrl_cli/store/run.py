@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 
 from lqrl_cli.config.config import Config
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq.problem.model import Dynamics
 from lqrl_cli.store import columns
-from lqrl_cli.store.csv_files import to_csv
 from lqrl_cli.store.growth import Growth, judge_growth
 from lqrl_cli.store.history import Histories, Metrics
 from lqrl_cli.store.statistics import quantile
@@ -72,20 +70,9 @@ class Run:
     def of(
         cls, config: Config, histories: Histories, info: dict[str, Any], folder: Path | None
     ) -> Self:
-        """Gather seeds into a run.
+        """Gather seeds into a run, in order.
 
-        Parameters
-        ----------
-        config, info, folder
-            As the attributes of the same names.
-        histories
-            Each seed's results. They are left pointing at the run's estimates, so that those are
-            held only once.
-
-        Returns
-        -------
-        Run
-            With its seeds in order.
+        The histories are left pointing at the run's estimates, so that those are held only once.
         """
         seeds = sorted(histories)
         gaps = np.array([histories[seed].gaps for seed in seeds])
@@ -108,18 +95,7 @@ class Run:
         )
 
     def of_seeds(self, seeds: Sequence[int]) -> Self:
-        """Keep some of the seeds.
-
-        Parameters
-        ----------
-        seeds
-            At least one of this run's seeds.
-
-        Returns
-        -------
-        Run
-            With those seeds in order. Its `info` is still that of the whole run.
-        """
+        """Keep some of the seeds, in order. `info` is still that of the whole run."""
         wanted = set(seeds)
         found = [row for row, seed in enumerate(self.seeds) if seed in wanted]
         if not found or len(found) < len(wanted):
@@ -139,18 +115,7 @@ class Run:
         )
 
     def of_seed(self, seed: int) -> Self:
-        """Give one seed as a run of its own.
-
-        Parameters
-        ----------
-        seed
-            One of this run's seeds.
-
-        Returns
-        -------
-        Run
-            In a family, its config, optimal cost and regret constant are those of the seed's plant.
-        """
+        """Give one seed as a run of its own. In a family, it is a run of that seed's plant."""
         alone = self.of_seeds([seed])
         if alone.plants is None:
             return alone
@@ -164,20 +129,6 @@ class Run:
             config_text=config.to_yaml(),
             plants=None,
         )
-
-    def plant(self, seed: int) -> Dynamics:
-        """Give the true plant of a seed.
-
-        Parameters
-        ----------
-        seed
-            One of this run's seeds. Only in a family do their plants differ.
-
-        Returns
-        -------
-        Dynamics
-        """
-        return self.config.for_seed(self.of_seeds([seed]).seeds[0]).truth
 
     def __repr__(self) -> str:
         return f"<Run {self.folder or self.config.name}: {len(self.seeds)} seeds>"
@@ -318,8 +269,3 @@ class Run:
         table["steps"] = schedule.steps
         table["tau"] = [self.config.task.T / N for N in schedule.steps]
         return pd.DataFrame(table)
-
-    @property
-    def texts(self) -> dict[str, str]:
-        """The CSV text of `regret`, `theta_error` and `estimates`, by those names."""
-        return {name: to_csv(getattr(self, name)) for name in columns.TABLES}

@@ -8,21 +8,9 @@ from lqrl_cli.support.arrays import Array
 
 
 def quantile(values: Array, level: float) -> Array:
-    """Take a quantile over seeds, of which some may be inf.
+    """Take a quantile over the first axis, which is the seeds.
 
     It interpolates linearly, as NumPy does. But where NumPy gives NaN next to inf, this gives inf.
-
-    Parameters
-    ----------
-    values
-        An array whose first axis is the seeds.
-    level
-        The probability, from 0 to 1. The median is 0.5.
-
-    Returns
-    -------
-    Array
-        The quantile, in the shape of `values` without its first axis.
     """
     place = level * (len(values) - 1)
     low = int(np.floor(place))
@@ -34,15 +22,7 @@ def quantile(values: Array, level: float) -> Array:
 
 
 class Slope(NamedTuple):
-    """A slope is the fitted exponent of a power law, with its 95% confidence interval.
-
-    Attributes
-    ----------
-    value
-        The estimate.
-    low, high
-        The ends of the interval. They are NaN where there is none.
-    """
+    """The fitted exponent of a power law, and the ends of its 95% interval, which may be NaN."""
 
     value: float
     low: float
@@ -60,7 +40,7 @@ class Slope(NamedTuple):
 
 
 def student_95(freedom: int) -> float:
-    """Give half of a 95% interval in standard errors, with so many degrees of `freedom`."""
+    """Give half of a 95% interval in standard errors, with so many degrees of freedom."""
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, 0.975))
@@ -69,22 +49,12 @@ def student_95(freedom: int) -> float:
 def power_law(x: Array, samples: Array) -> Slope | None:
     """Fit the exponent p in median ∝ x^p, by least squares of log(median) against log x.
 
+    `samples` is seeds × len(x). The result is None where a median is 0 or inf.
+
     The interval is a bootstrap that resamples whole seeds. So it respects their pairing, where runs
     share their noise, and their memory, where one cycle affects the next. The resampling is seeded,
     so the same samples always give the same interval. A bootstrap understates the doubt that few
     seeds leave, so it is widened as Student's t would be.
-
-    Parameters
-    ----------
-    x
-        Positive values, of which at least two differ.
-    samples
-        The quantity for each seed at each x, of shape seeds × len(x).
-
-    Returns
-    -------
-    Slope or None
-        The exponent and its 95% interval, or None where a median is 0 or inf.
     """
     centred = np.log(x) - np.log(x).mean()
 

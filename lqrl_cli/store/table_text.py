@@ -12,7 +12,7 @@ from lqrl_cli.store.run import Run
 
 
 def seed_tables(run: Run) -> dict[str, Iterator[str]]:
-    """Give the pieces of each table that holds the seeds of `run`, by its file's name."""
+    """Give the pieces of each table that holds a run's seeds, by its file's name."""
     tables = {
         "regret.csv": _regret(run),
         "theta_error.csv": _theta_error(run),
@@ -26,7 +26,7 @@ def seed_tables(run: Run) -> dict[str, Iterator[str]]:
 
 
 def summary(run: Run) -> Iterator[str]:
-    """Yield the pieces of the summary.csv of `run`."""
+    """Yield the pieces of summary.csv."""
     yield ",".join(run.summary.columns) + "\n"
     yield from _lines({name: run.summary[name].to_numpy() for name in run.summary.columns})
 

@@ -18,42 +18,28 @@ from lqrl_cli.config.config import Config
 from lqrl_cli.store import checksums, table_text
 from lqrl_cli.store.columns import ALL_TABLES
 from lqrl_cli.store.history import Histories
-from lqrl_cli.store.pending import read_batches, save_batch
+from lqrl_cli.store.pending import PENDING, read_batches, remove_batches, save_batch
 from lqrl_cli.store.reading import NewerFormat, promised_seeds, read_record, read_tables
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, whole_file, write_text
+from lqrl_cli.support.listener import Listener
 from lqrl_cli.support.locks import can_lock
 
 
 class Store:
     """A run's folder, opened to be resumed or extended. Use `open_store`, which locks it.
 
-    Parameters
-    ----------
-    folder
-        Where the run is, or will be.
-    config
-        What is run.
-    note
-        Is told of each damaged table.
-
-    Attributes
-    ----------
-    histories
-        Every seed that is saved, in the tables or in a pending batch.
-    lost
-        The seeds that the folder held, but whose rows are no longer all there or were changed.
-        They must be run again, whichever seeds are asked for, or the tables would shrink.
-    info
-        The contents of run.json, or nothing if that cannot be read.
+    `histories` has every seed that is saved, in the tables or in a pending batch. `lost` lists the
+    seeds whose rows went missing or were changed. They must be run again, whichever seeds are asked
+    for, or the tables would shrink. `info` is run.json, or empty if that cannot be read.
     """
 
-    def __init__(self, folder: Path, config: Config, note: Callable[[str], None]) -> None:
+    def __init__(self, folder: Path, config: Config, warn: Callable[[str], None]) -> None:
         self.folder = folder
         self._config = config
-        self._note = note
-        self._pending = folder / "pending"
+        self._warn = warn
+        self._pending = folder / PENDING
         self.info: dict[str, Any] = {}
         try:
             self.info = read_record(folder / "run.json")
@@ -73,7 +59,7 @@ class Store:
             for name in ALL_TABLES:
                 if name not in damaged and (folder / f"{name}.csv").is_file():
                     _keep_copy(folder / f"{name}.csv", "kept")
-            note(
+            warn(
                 f"{folder}: the rows of {len(self.lost):,} seeds are missing from a table, or were "
                 "changed. Those seeds are run again, and the present tables are kept as copies."
             )
@@ -83,7 +69,7 @@ class Store:
             draft.unlink()
 
     def holds(self, run: Run) -> bool:
-        """Tell whether the finished files of `run` are all there, with every saved seed."""
+        """Tell whether a run's finished files are all there, with every saved seed."""
         return (
             self.info.get("status") == "complete"
             and self.info.get("seeds") == self._in_tables == len(self.histories)
@@ -91,18 +77,18 @@ class Store:
         )
 
     def begin(self, info: dict[str, Any]) -> None:
-        """Mark the run as under way, with this `info`. A complete one stays readable meanwhile."""
+        """Mark the run as under way. A complete one stays readable meanwhile."""
         if self.info.get("status") != "complete":
             self._mark_unfinished(info)
             write_text(self.folder / "config.yaml", self._config.to_yaml())
 
     def save(self, histories: Histories) -> None:
-        """Put the `histories` of a finished batch on disk."""
+        """Put a finished batch on disk."""
         save_batch(self._pending, histories)
         self.histories |= histories
 
     def finish(self, run: Run) -> None:
-        """Write every file of `run`. Its run.json is last, and marks it as complete."""
+        """Write every file of a run. Its run.json is last, and marks it as complete."""
         summary = self.folder / "summary.csv"
         should_stand = self.info.get("seeds") == len(run.seeds) and summary.is_file()
         if should_stand and not _holds(summary, table_text.summary(run)):
@@ -118,12 +104,12 @@ class Store:
 
     def tidy(self) -> None:
         """Remove the pending batches, once the tables hold their seeds."""
-        shutil.rmtree(self._pending, ignore_errors=True)
+        remove_batches(self._pending)
 
     def _set_aside(self, name: str, fault: str) -> None:
         path = self.folder / name
         copy = _keep_copy(path, "damaged")
-        self._note(f"{path} {fault}. It is kept as {copy.name}, and will be rebuilt.")
+        self._warn(f"{path} {fault}. It is kept as {copy.name}, and will be rebuilt.")
 
     def _mark_unfinished(self, info: dict[str, Any]) -> None:
         write_text(self.folder / "run.json", to_json(info | {"status": "unfinished"}))
@@ -158,44 +144,23 @@ def _keep_copy(path: Path, suffix: str) -> Path:
 
 
 @contextmanager
-def open_store(
-    folder: Path,
-    config: Config,
-    note: Callable[[str], None],
-    warn: Callable[[str], None] | None = None,
-) -> Iterator[Store]:
-    """Lock a run's folder, and open it. The system frees the lock if this process is killed.
-
-    Parameters
-    ----------
-    folder
-        Where the run is, or will be.
-    config
-        What is run.
-    note
-        Is told of a wait for another command, and of a file system without locks.
-    warn
-        Is told of damaged tables. By default, `note` is.
-
-    Yields
-    ------
-    Store
-    """
+def open_store(folder: Path, config: Config, listener: Listener) -> Iterator[Store]:
+    """Lock a run's folder, and open it. The system frees the lock if this process is killed."""
     lock_file = make_folder(folder) / ".lock"
     if not can_lock(lock_file):
-        note(
+        listener.note(
             f"{folder} is on a file system without locks. Going on without one, so let only one "
             "command write to it at a time."
         )
-        yield Store(folder, config, warn or note)
+        yield Store(folder, config, listener.warn)
         return
     lock = FileLock(lock_file)
     try:
         lock.acquire(timeout=0.5)
     except Timeout:
-        note(f"Another command is writing to {folder}. Waiting for it; Ctrl-C stops.")
+        listener.note(f"Another command is writing to {folder}. Waiting for it; Ctrl-C stops.")
         lock.acquire()
     try:
-        yield Store(folder, config, warn or note)
+        yield Store(folder, config, listener.warn)
     finally:
         lock.release()

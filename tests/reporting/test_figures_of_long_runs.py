@@ -47,7 +47,7 @@ def test_a_family_shows_one_seed_against_its_own_plant():
     found = run(plant={"family": "dense", "states": 2, "controls": 1}, episodes=300, seeds=[3, 4])
     drawn = figures(found)
     truths = [line.get_ydata()[0] for line in drawn["estimates"].axes[0].lines[1::2]]
-    assert truths == found.plant(3).A.ravel().tolist()
+    assert truths == found.config.for_seed(3).truth.A.ravel().tolist()
     for name in ("gain", "estimates"):
         assert "seed 3 alone, on its own plant" in legend(drawn[name])
     for name in ("regret", "theta_error", "gap"):

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, lqrl
+from helpers import ROOT, lqrl, texts_of
 from matplotlib.figure import Figure
 
 from lqrl_cli import open_run, run, sweep
@@ -17,7 +17,7 @@ from lqrl_cli.reporting.report.page import Section, write_report
 from lqrl_cli.reporting.tables import TextTable
 from lqrl_cli.reporting.views import experiments
 from lqrl_cli.store import reading
-from lqrl_cli.store.cache import RunCache
+from lqrl_cli.store.reading import RunCache
 
 LIMIT = 5_000_000
 
@@ -150,4 +150,4 @@ def test_a_cached_run_equals_one_read_afresh():
     for seeds in (None, [0, 1, 3, 4, 6]):
         cached, fresh = cache.open(folder, seeds), open_run(folder, seeds)
         assert cached.growth == fresh.growth
-        assert cached.texts == fresh.texts
+        assert texts_of(cached) == texts_of(fresh)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, folder_of, lqrl, read, sets, tables_of
 
-from lqrl_cli import InputError, open_run
+from lqrl_cli import InputError, open_run, run
 
 NAMES = ["regret.csv", "theta_error.csv", "estimates.csv"]
 
@@ -25,7 +25,9 @@ def copies(folder, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("fault", ["deleted", "emptied", "cut"])
+@pytest.mark.parametrize(
+    "fault", ["deleted", pytest.param("emptied", marks=pytest.mark.slow), "cut"]
+)
 def test_fewer_seeds_after_a_loss_shrink_nothing(name, fault):
     folder = folder_of(lqrl("run", "smoke", *sets(seeds=30)))
     before = tables_of(folder)
@@ -40,7 +42,9 @@ def test_fewer_seeds_after_a_loss_shrink_nothing(name, fault):
 
 @pytest.mark.parametrize("release", ["first", "this"])
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("decimals", [0, 2, 9])
+@pytest.mark.parametrize(
+    "decimals", [*(pytest.param(k, marks=pytest.mark.slow) for k in (0, 2)), 9]
+)
 def test_a_rounded_table_is_refused_and_then_mended(release, name, decimals):
     folder = stored(release)
     gaps = open_run(folder).gaps
@@ -51,6 +55,29 @@ def test_a_rounded_table_is_refused_and_then_mended(release, name, decimals):
     lqrl("run", folder)
     assert open_run(folder).gaps == pytest.approx(gaps, rel=1e-9)
     assert copies(folder, name) == [rounded]
+
+
+@pytest.mark.parametrize("release", ["first", pytest.param("this", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("fault", ["empty cell", "text", "extra cell", "repeated", "removed"])
+def test_one_bad_row_costs_only_its_own_seed(release, name, fault):
+    folder = stored(release)
+    lines = (folder / name).read_text().splitlines(keepends=True)
+    row = next(row for row, line in enumerate(lines) if line.startswith("1,1,"))
+    cells = lines[row].split(",")
+    lines[row] = {
+        "empty cell": ",".join([*cells[:3], "", *cells[4:]]),
+        "text": ",".join([*cells[:3], '"#\0é', *cells[4:]]),
+        "extra cell": lines[row].replace("\n", ",1\n"),
+        "repeated": 2 * lines[row],
+        "removed": "",
+    }[fault]
+    (folder / name).write_text("".join(lines), encoding="utf-8")
+    edited = (folder / name).read_bytes()
+    with pytest.raises(InputError, match=name):
+        open_run(folder)
+    assert run(folder, out="results").info["timing"]["seeds_computed"] == 1
+    assert copies(folder, name) == [edited]
 
 
 def test_an_edit_that_keeps_the_columns_consistent_is_found_by_its_checksum():

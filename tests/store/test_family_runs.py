@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, folder_of, lqrl, read
+from helpers import ROOT, folder_of, lqrl, read, texts_of
 from pytest import approx
 
 from lqrl_cli import InputError, check, load_config, open_run, run
@@ -28,15 +28,15 @@ def test_each_seed_is_the_plain_run_of_its_own_plant():
         pinned = FAMILY | {"plant": FAMILY["plant"] | {"draw": seed}, "seeds": [seed]}
         plain = run(pinned, jobs=1)
         alone = family.of_seed(seed)
-        assert (family.plant(seed).A == plain.config.truth.A).all()
+        assert (alone.config.truth.A == plain.config.truth.A).all()
         assert (family.gaps[seed] == plain.gaps[0]).all()
         misses = family.thetas[seed] - plain.config.truth.theta
         assert family.errors[seed] == approx(np.linalg.norm(misses, axis=(1, 2)))
         assert family.optimal_costs[seed] == alone.optimal_cost == plain.optimal_cost
         assert family.regret_constants[seed] == plain.regret_constants[0]
-        assert alone.texts == plain.texts
+        assert texts_of(alone) == texts_of(plain)
     with pytest.raises(InputError, match="does not hold"):
-        family.plant(3)
+        family.of_seed(3)
 
 
 def test_outcomes_are_judged_on_each_seeds_own_plant():
@@ -44,7 +44,8 @@ def test_outcomes_are_judged_on_each_seeds_own_plant():
     for factor, count in ((0.99, 0), (1.01, 3)):
         family.gaps[:] = 100 * factor * family.optimal_costs[:, None]
         for seed in family.seeds:
-            family.parameters[seed, -1] = 0.05 / factor * family.plant(seed).parameters
+            truth = family.config.for_seed(seed).truth
+            family.parameters[seed, -1] = 0.05 / factor * truth.parameters
         outcomes, _ = count_outcomes(family)
         assert (outcomes["blew_up"], outcomes["collapsed"]) == (count, count)
 

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import read
+from helpers import read, texts_of
 from pytest import approx
 
 from lqrl_cli import check, load_config, open_run, run
@@ -15,6 +15,7 @@ from lqrl_cli.store import columns, table_text
 from lqrl_cli.store.history import History
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.writing import open_store
+from lqrl_cli.support.listener import Listener
 
 LONG = {"m": 3, "N": 10, "cycles": 60, "seeds": 3, "learner": "efficient"}
 SAMBL = {"hold": "control", "tau": 0.02, "m": 1, "cycles": 1000, "seeds": 20}
@@ -42,7 +43,7 @@ def test_a_record_drops_estimates_and_changes_no_number():
     run("smoke", jobs=1, out="results", record=8, **LONG | {"seeds": 2})
     thin = open_run(run("smoke", jobs=1, out="results", record=8, **LONG).folder)
     assert len(Experiment(thin.config).run_seed(0).thetas) == 8
-    assert thin.texts["regret"] == whole.texts["regret"]
+    assert thin.regret.equals(whole.regret)
     for name in ("estimates.csv", "theta_error.csv"):
         rows = read(whole.folder, name)
         rows = rows[rows.cycle.isin(thin.recorded)].reset_index(drop=True)
@@ -56,12 +57,12 @@ def test_a_record_drops_estimates_and_changes_no_number():
 def test_tables_in_pieces_are_what_pandas_writes_whole(monkeypatch, group_numbers):
     monkeypatch.setattr(columns, "_GROUP_NUMBERS", group_numbers)
     made = run("smoke", jobs=1, out="results")
-    assert open_run(made.folder).texts == made.texts
+    assert texts_of(open_run(made.folder)) == texts_of(made)
     awkward = [1e16, 1e15, 1e-5, 1e-4, -0.0, np.inf, 5e-324, 1 / 3]
     made.parameters[0, 1].flat = awkward
     made = made.of_seeds(made.seeds)
     pieces = table_text.seed_tables(made)
-    assert {name: "".join(pieces[f"{name}.csv"]) for name in made.texts} == made.texts
+    assert {name: "".join(each) for name, each in pieces.items()} == texts_of(made)
     assert "".join(table_text.summary(made)) == made.summary.to_csv(
         index=False, lineterminator="\n"
     )
@@ -71,15 +72,16 @@ def test_a_table_sorted_by_cycle_is_still_read():
     made = run("smoke", jobs=1, out="results")
     table = made.estimates.sort_values(["cycle", "seed"])
     table.to_csv(made.folder / "estimates.csv", index=False)
-    assert open_run(made.folder).texts == made.texts
+    assert texts_of(open_run(made.folder)) == texts_of(made)
 
 
+@pytest.mark.slow
 def test_writing_takes_far_less_than_a_copy_of_the_estimates(monkeypatch, tmp_path):
     monkeypatch.setattr(columns, "_GROUP_NUMBERS", 1000)
     config = load_config({"plant": {"family": "sparse"}, **SAMBL, "cycles": 25})
     history = History(np.ones(25), np.ones((26, 30, 20)), np.ones(2))
     made = Run.of(config, dict.fromkeys(config.seeds, history), {}, tmp_path)
-    with open_store(tmp_path, config, print) as store:
+    with open_store(tmp_path, config, Listener()) as store:
         tracemalloc.start()
         store.finish(made)
         _, peak = tracemalloc.get_traced_memory()
@@ -93,6 +95,7 @@ def test_a_hundred_states_fit_in_a_gigabyte_with_a_record():
     assert 20 * 200 * 15_000 * 8 < config.result_bytes() < 10**9 - config.worker_bytes()
 
 
+@pytest.mark.slow
 def test_check_thins_a_long_schedule_but_counts_all_of_it():
     report = check("smoke", **LONG | {"cycles": 10**6})
     rows = report["schedule"]

@@ -4,8 +4,10 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
-from helpers import ROOT, folder_of, lqrl, sets, tables_of
+from helpers import ROOT, folder_of, lqrl, read, sets, texts_of
 
 from lqrl_cli import open_run, run
 from lqrl_cli.learning.learners import Explore, Paper
@@ -30,9 +32,13 @@ def test_a_subclass_may_set_its_parents_attributes():
         assert (run("smoke", learner=child).gaps == run("smoke", learner=options).gaps).all()
 
 
-def test_the_tables_of_format_1_are_written_again_to_the_byte():
-    for name, text in open_run(STORED).texts.items():
-        assert text == (STORED / f"{name}.csv").read_text()
+def test_the_tables_of_format_1_are_read_exactly():
+    opened = open_run(STORED)
+    for name in ("regret.csv", "estimates.csv"):
+        assert texts_of(opened)[name] == (STORED / name).read_text()
+    # These are derived with `hypot`, whose last digit depends on the platform.
+    stored_errors = read(STORED, "theta_error.csv")
+    pd.testing.assert_frame_equal(opened.theta_error, stored_errors, rtol=1e-13, atol=0)
 
 
 def test_a_repeated_run_of_format_1_keeps_its_record_of_how_it_was_made():
@@ -50,18 +56,23 @@ def test_a_run_of_format_1_is_extended_in_its_own_folder():
     assert (folder / "regret.csv").read_text().startswith((STORED / "regret.csv").read_text())
 
 
-@pytest.mark.parametrize("seeds", [[0, 1, 2], [1]])
-def test_an_interrupted_run_of_the_first_release_resumes(seeds):
-    """It saved each batch as JSON, with the seeds' lines of the three tables."""
-    names = ("regret", "theta_error", "estimates")
-    tables = [(STORED / f"{name}.csv").read_text().splitlines(keepends=True) for name in names]
-    batch = {
-        seed: ["".join(line for line in table if line.startswith(f"{seed},")) for table in tables]
-        for seed in seeds
-    }
+def test_a_pending_batch_of_format_1_is_resumed():
+    """Its gaps are halved here, to show that its seeds are not run again."""
+    stored = open_run(STORED)
     pending = Path("results", STORED.name, "pending")
     pending.mkdir(parents=True)
-    (pending / "0.json").write_text(json.dumps(batch))
-    result = lqrl("run", STORED / "config.yaml")
-    assert f"{len(seeds)} of 3 seeds are already saved" in result.stderr
-    assert batch[1][0].encode() in tables_of(folder_of(result))["regret.csv"]
+    np.savez(pending / "1.npz", seeds=[1], gaps=stored.gaps[[1]] / 2, thetas=stored.thetas[[1]])
+    (pending / "workers.txt").write_text('[{"numpy": "older"}]')
+    resumed = run(STORED / "config.yaml", out="results")
+    assert resumed.gaps == pytest.approx(stored.gaps / [[1], [2], [1]], rel=1e-9)
+    assert resumed.info["workers"][0] == {"numpy": "older"}
+    assert not pending.exists()
+
+
+def test_a_pending_file_of_another_form_is_left_alone():
+    batch = Path("results", STORED.name, "pending", "0.json")
+    batch.parent.mkdir(parents=True)
+    batch.write_text('{"0": ["", "", ""]}')
+    resumed = run(STORED / "config.yaml", out="results")
+    assert resumed.gaps == pytest.approx(open_run(STORED).gaps, rel=1e-9)
+    assert batch.read_text() == '{"0": ["", "", ""]}'

@@ -18,6 +18,7 @@ def noise(rng, seeds):
     return rng.chisquare(2, (seeds, len(TOTALS))) / 2
 
 
+@pytest.mark.slow
 def test_a_cost_in_a_fifth_of_the_cycles_is_linear_regret():
     class Fitful(Efficient):
         def plan(self, cycle):
@@ -45,6 +46,12 @@ def test_a_few_seeds_that_never_learn_are_not_hidden(stuck, verdict):
     assert judge_growth(TOTALS, gaps).verdict == verdict
 
 
+@pytest.mark.parametrize(("power", "right"), [(0, "logarithmic"), (0.5, "power"), (1, "linear")])
+def test_each_law_is_named(power, right):
+    growth = judge_growth(TOTALS, noise(np.random.default_rng(0), 200) * SEEN ** (power - 1))
+    assert (growth.verdict, growth.exponent) == (right, pytest.approx(power, abs=0.06))
+
+
 def test_seeds_that_diverged_are_named_in_the_verdict():
     gaps = noise(np.random.default_rng(0), 50) / SEEN
     gaps[:3, 4:] = np.inf
@@ -53,6 +60,7 @@ def test_seeds_that_diverged_are_named_in_the_verdict():
 
 @pytest.mark.parametrize("seeds", [5, 20])
 @pytest.mark.parametrize(("power", "right"), [(0, "logarithmic"), (0.5, "power"), (1, "linear")])
+@pytest.mark.slow
 def test_the_interval_covers_and_the_verdict_is_seldom_wrong(seeds, power, right):
     rng = np.random.default_rng(seeds)
     trials = 300
@@ -72,6 +80,7 @@ def test_one_seed_has_no_interval():
     assert not sweep("smoke", {"tau": [0.1, 0.05]}, seeds=1).trends[0].gap.has_interval
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_few_seeds_covers():
     rng = np.random.default_rng(0)
     x = np.array([1.0, 2.0, 4.0])

@@ -15,7 +15,7 @@ from lqrl_cli.reporting.report.page import Section, write_report
 from lqrl_cli.reporting.views.experiments import Overlay, RunView, SweepView
 from lqrl_cli.reporting.views.finding import Found, find_results, located
 from lqrl_cli.reporting.views.view import Kinds, View, blaming
-from lqrl_cli.store.cache import RunCache
+from lqrl_cli.store.reading import RunCache
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.limits import usable_cores

@@ -11,7 +11,7 @@ from lqrl_cli.plotting.styled_figure import drawing
 from lqrl_cli.reporting.views.experiments import Overlay, RunView
 from lqrl_cli.reporting.views.finding import find_results
 from lqrl_cli.reporting.views.view import Kinds, View, blaming
-from lqrl_cli.store.cache import RunCache
+from lqrl_cli.store.reading import RunCache
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import user_path

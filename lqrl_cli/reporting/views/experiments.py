@@ -22,7 +22,7 @@ from lqrl_cli.reporting.labels import Labels, overlay_labels, sweep_labels
 from lqrl_cli.reporting.report.page import Link, Section
 from lqrl_cli.reporting.tables import TextTable
 from lqrl_cli.reporting.views.view import View
-from lqrl_cli.store.cache import RunCache
+from lqrl_cli.store.reading import RunCache
 from lqrl_cli.store.run import Run
 
 

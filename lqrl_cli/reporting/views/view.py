@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 
 from lqrl_cli.plotting.style import Drawing
 from lqrl_cli.reporting.report.page import Section
-from lqrl_cli.store.cache import DAMAGE, RunCache, damaged
+from lqrl_cli.store.reading import DAMAGE, RunCache, damaged
 from lqrl_cli.support.errors import InputError
 
 
