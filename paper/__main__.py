@@ -4,6 +4,9 @@ import sys
 from pathlib import Path
 
 from lqrl_cli.plotting import style
+from lqrl_cli.plotting.curves import BAND_NAME
+from lqrl_cli.plotting.saving import save_figures
+from lqrl_cli.plotting.seeds import spread
 from lqrl_cli.support.files import make_folder, write_text
 from paper.claims import EXPERIMENTS, Claim
 
@@ -33,9 +36,7 @@ def drawing(claim: Claim) -> style.Drawing:
     x_label, y_label = claim.labels
     axes = style.canvas(f"{claim.number}. {claim.text}", x_label, y_label, scales)
     many = len(claim.samples) > 1
-    style.spread(
-        axes, claim.x, claim.samples, "median" if many else "measured", band=style.BAND_NAME * many
-    )
+    spread(axes, claim.x, claim.samples, "median" if many else "measured", band=BAND_NAME * many)
     name = {"1": "predicted mean", "10": "bound"}.get(claim.number, f"slope {claim.prediction}")
     axes.plot(claim.x, claim.predicted, "--", **style.THEORY, label=name)
     if claim.prediction == "0":
@@ -50,7 +51,7 @@ def main() -> int:
         for claim in experiment():
             claims.append(claim)
             print(row(claim), flush=True)
-    style.save_figures(lambda: map(drawing, claims), make_folder(OUT), "png")
+    save_figures(lambda: map(drawing, claims), make_folder(OUT), "png")
     figures = [f"![{claim.text}](claim_{claim.number}.png)" for claim in claims]
     write_text(OUT / "claims.md", "\n".join([HEADER, *map(row, claims), "", *figures, ""]))
     print(f"\n{OUT / 'claims.md'}")

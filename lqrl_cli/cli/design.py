@@ -46,7 +46,7 @@ def design(
         from lqrl_cli.cli.terminal import say
         from lqrl_cli.compiled.computing import computing
         from lqrl_cli.plotting.fonts import font_warnings
-        from lqrl_cli.plotting.style import save_figures
+        from lqrl_cli.plotting.saving import save_figures
         from lqrl_cli.rig.design.designing import design_controller
         from lqrl_cli.rig.fit.result import open_fit
         from lqrl_cli.rig.reporting.design_figures import design_figures

@@ -165,7 +165,7 @@ def fit_and_show(
 
         from lqrl_cli.compiled.computing import computing
         from lqrl_cli.plotting.fonts import font_warnings
-        from lqrl_cli.plotting.style import save_figures
+        from lqrl_cli.plotting.saving import save_figures
         from lqrl_cli.rig.design.designing import fit_for_goal
         from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
         from lqrl_cli.rig.fit.search.draft import Wishes

@@ -27,7 +27,7 @@ RESULTS = Path("results")
 
 
 def source_of(config: str | None, overrides: list[str] | None) -> "Source":
-    """Open a `config`, or an empty one, and lay the `overrides` of --set over it."""
+    """Open a config, or an empty one, and lay the values of --set over it."""
     from lqrl_cli.config.source import Source
 
     return Source.open({} if config is None else config).set_text(overrides or [])

@@ -13,17 +13,7 @@ def plants(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """List the named plants, the families and the suites, or show one in full.
-
-    \f
-
-    Parameters
-    ----------
-    name
-        What to show in full, or None for the list.
-    as_json
-        Whether to print JSON in place of text.
-    """
+    """List the named plants, the families and the suites, or show one in full."""
     with command():
         from lqrl_cli.cli.show_plants import show_all, show_one
         from lqrl_cli.plants.listing import describe, describe_all

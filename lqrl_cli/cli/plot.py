@@ -60,16 +60,7 @@ def plot(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Draw every run, sweep, comparison and fit under a folder, and write report.html.
-
-    \f
-    Parameters
-    ----------
-    folders, file_format, out, skip_points, jobs, quiet
-        What to draw, where and how, as `--help` describes.
-    labels, title, math, size, font_size, centre
-        How the figures look.
-    """
+    """Draw every run, sweep, comparison and fit under a folder, and write report.html."""
     with command(quiet, "parts") as reporter:
         from lqrl_cli.cli.terminal import say
         from lqrl_cli.plotting.look import checked_look, using

@@ -22,21 +22,9 @@ if TYPE_CHECKING:
 
 @contextmanager
 def command(quiet: bool = False, unit: str = "seeds") -> Iterator["Reporter"]:
-    """Turn every expected failure within a `with` block into one message and its exit status.
+    """Give a command its reporter, and turn each expected failure into a message and a status.
 
     The status is 2 for input that cannot be used, and 1 for work that could not be finished.
-
-    Parameters
-    ----------
-    quiet
-        Whether to hide progress and notes. Warnings and errors are always shown.
-    unit
-        What the progress counts, in the plural.
-
-    Yields
-    ------
-    Reporter
-        What the command reports to. Its progress bar is removed when the block ends.
     """
     from lqrl_cli.cli import terminal
 

@@ -9,17 +9,7 @@ from lqrl_cli.support.errors import LqrlError
 
 
 def show_comparison(comparison: Comparison, reporter: Reporter) -> None:
-    """Print a comparison's tables and findings, and last of all its folder.
-
-    If no learner finished on any plant, this raises `LqrlError` instead.
-
-    Parameters
-    ----------
-    comparison
-        The finished comparison.
-    reporter
-        What shows the learners' failures, and the count of the runs' warnings.
-    """
+    """Print a comparison's tables, findings and folder. It is an error if no learner finished."""
     for failure in findings.failures(comparison):
         reporter.warn(failure)
     if not any(contest.runs for contest in comparison.contests):

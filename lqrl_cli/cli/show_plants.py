@@ -7,7 +7,7 @@ from lqrl_cli.plants.listing import Record
 
 
 def show_all(records: dict[str, list[Record]]) -> None:
-    """Print a table each for the plants, the families and the suites in `records`."""
+    """Print a table each for the plants, the families and the suites."""
     plants = [
         [plant["name"], f"{plant['n']} × {plant['d']}", plant["source"]]
         for plant in records["plants"]
@@ -30,7 +30,7 @@ def show_all(records: dict[str, list[Record]]) -> None:
 
 
 def show_one(record: Record) -> None:
-    """Print the `record` of a plant, a family or a suite. Its keys can be pasted into a config."""
+    """Print a plant, a family or a suite in full. Its keys can be pasted into a config."""
     say(f"{record['name']}: {record['description']}")
     show = {"plant": _show_plant, "family": _show_family, "suite": _show_suite}[record["kind"]]
     show(record)

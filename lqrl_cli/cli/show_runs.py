@@ -12,15 +12,7 @@ if TYPE_CHECKING:
 
 
 def show_run(run: Run, reporter: Reporter) -> None:
-    """Print a run's table and findings, and last of all its folder.
-
-    Parameters
-    ----------
-    run
-        The finished run.
-    reporter
-        What shows the warnings about seeds that diverged, blew up or collapsed.
-    """
+    """Print a run's table and findings, and last of all its folder."""
     _, warnings = count_outcomes(run)
     for warning in warnings:
         reporter.warn(warning)
@@ -35,15 +27,7 @@ def show_run(run: Run, reporter: Reporter) -> None:
 
 
 def show_sweep(sweep: "Sweep", reporter: Reporter) -> None:
-    """Print a sweep's table and fitted exponents, and last of all its folder.
-
-    Parameters
-    ----------
-    sweep
-        The finished sweep.
-    reporter
-        What shows the warnings about each point's seeds.
-    """
+    """Print a sweep's table and fitted exponents, and last of all its folder."""
     for label, run in zip(sweep.labels, sweep.runs, strict=True):
         _, warnings = count_outcomes(run)
         for warning in warnings:

@@ -31,43 +31,21 @@ def _plain(text: str, console: Console) -> str:
 
 
 def say(text: str = "", *, stderr: bool = False, label: tuple[str, str] | None = None) -> None:
-    """Print text and a line break, spelling out any symbol that the stream cannot encode.
+    """Print a line, spelling out any symbol that the stream cannot encode.
 
-    Parameters
-    ----------
-    text
-        The text, which is never read as markup.
-    stderr
-        Whether to print to standard error, and not to standard output.
-    label
-        A prefix and its Rich style, such as ("error: ", "bold red").
+    A `label` is a prefix and its Rich style, such as ("error: ", "bold red").
     """
     console = _console(stderr)
     console.print(Text.assemble(label or "", _plain(text, console)))
 
 
 def error(text: str) -> None:
-    """Print `text` to standard error, after a red "error: "."""
+    """Print to standard error, after a red "error: "."""
     say(text, stderr=True, label=("error: ", "bold red"))
 
 
-def warning(text: str) -> None:
-    """Print `text` to standard error, after a yellow "warning: "."""
-    say(text, stderr=True, label=("warning: ", "bold yellow"))
-
-
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> None:
-    """Print a table to standard output. A cell that is too wide is folded, never cut.
-
-    Parameters
-    ----------
-    headers
-        The heading of each column.
-    rows
-        The cells of each row, already written as text.
-    left
-        How many of the first columns hold text, and are aligned left. The rest hold numbers.
-    """
+    """Print a table whose first `left` columns are text. A wide cell is folded, never cut."""
     console = _console()
     columns = [
         Column(
@@ -84,16 +62,10 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) 
 
 
 class Reporter(Listener):
-    """A reporter shows progress, notes and warnings on standard error.
+    """A reporter shows progress, notes and warnings on standard error. If quiet, only warnings.
 
-    Progress is a bar on a terminal, and a line now and then elsewhere.
-
-    Parameters
-    ----------
-    quiet
-        Whether to hide progress and notes. Warnings are always shown.
-    unit
-        What the progress counts, in the plural, such as "seeds".
+    Progress is a bar on a terminal, and a line now and then elsewhere. It counts the `unit`, which
+    is in the plural, such as "seeds".
     """
 
     def __init__(self, quiet: bool, unit: str) -> None:
@@ -106,28 +78,20 @@ class Reporter(Listener):
         self._last_line = 0.0
 
     def note(self, text: str) -> None:
-        """Show `text` that is worth knowing but is no fault, unless this reporter is quiet."""
+        """Show what is worth knowing but is no fault."""
         if not self._quiet:
             self.close()
             say(text, stderr=True)
 
     def warn(self, text: str) -> None:
-        """Show `text` as a warning, even if this reporter is quiet."""
+        """Show a warning."""
         self.close()
-        warning(text)
+        say(text, stderr=True, label=("warning: ", "bold yellow"))
 
     def progress(self, label: str, done: int, total: int) -> None:
-        """Show how far a job has come, unless this reporter is quiet.
+        """Show how far a job has come. `done` includes any units that were saved before it began.
 
-        Parameters
-        ----------
-        label
-            The job's name.
-        done
-            How many units are finished, including any that were saved before this job began.
-        total
-            How many there are in all. When `done` reaches it, the job's time is shown, and the next
-            call starts a new job.
+        When it reaches `total`, the job's time is shown, and the next call starts a new job.
         """
         if self._quiet:
             return

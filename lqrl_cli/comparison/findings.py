@@ -7,7 +7,7 @@ from lqrl_cli.comparison.statistics import FEWEST_SEEDS, geometric_mean
 
 
 def verdicts(comparison: Comparison) -> list[str]:
-    """Say, for each two learners of `comparison`, which is better or that it cannot be told."""
+    """Say, for each two learners, which is better or that it cannot be told."""
     means = zip(comparison.learners, comparison.means, strict=True)
     infinite = {learner for learner, mean in means if np.isinf(mean.low)}
     return [_verdict(pair, infinite) for pair in comparison.pairs if not np.isnan(pair.ratio.low)]
@@ -28,7 +28,7 @@ def _verdict(pair: Pair, infinite: set[str]) -> str:
 
 
 def failures(comparison: Comparison) -> list[str]:
-    """Give the message of each learner of `comparison` that failed, once for all its plants."""
+    """Give the message of each learner that failed, once for all its plants."""
     plants: dict[tuple[str, str], list[str]] = {}
     for contest in comparison.contests:
         for failure in contest.failures.items():
@@ -40,7 +40,7 @@ def failures(comparison: Comparison) -> list[str]:
 
 
 def caveats(comparison: Comparison) -> list[str]:
-    """Say how `comparison` was set up, and how it counts whatever has no finite score."""
+    """Say how a comparison was set up, and how it counts whatever has no finite score."""
     contests = comparison.contests
     first = comparison.learners[0]
     said = list(comparison.notes)

@@ -14,7 +14,7 @@ from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.store.csv_files import to_csv
 from lqrl_cli.store.reading import DAMAGE, RunCache, damaged, open_beside, read_record
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.files import make_folder, to_json, user_path, write_text
+from lqrl_cli.support.files import make_folder, to_json, write_text
 from lqrl_cli.support.text import cell, slug
 from lqrl_cli.support.version import FORMAT
 
@@ -22,7 +22,7 @@ RECORD = "compare.json"
 
 
 def folder_name(lineup: Lineup) -> str:
-    """Name the folder of a `lineup` by all that decides its tables, the seeds included."""
+    """Name a comparison's folder by all that decides its tables, the seeds included."""
     runs = [
         (plant, seeds_entry(row[0].seeds), [config.digest for config in row])
         for plant, row in lineup.configs.items()
@@ -32,7 +32,7 @@ def folder_name(lineup: Lineup) -> str:
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
-    """Write the tables and the record of `comparison` in `folder`, which is beside its runs."""
+    """Write a comparison's tables and record in its folder, which is beside its runs."""
     make_folder(folder)
     table = comparison.table.copy()
     for column in ("plant", "learner", "failure"):
@@ -63,24 +63,12 @@ def _record(contest: Contest) -> dict[str, Any]:
     }
 
 
-def open_comparison(folder: str | Path, cache: RunCache | None = None) -> Comparison:
-    """Read a stored comparison. This runs no user's code.
+def open_comparison(folder: Path, cache: RunCache | None = None) -> Comparison:
+    """Read a stored comparison on its own seeds, even if a run has more by now.
 
-    Parameters
-    ----------
-    folder
-        The folder that holds compare.json. The runs' folders are beside it, or beside its target
-        if it is a link.
-    cache
-        The runs that have been read already. Those read here are added to it.
-
-    Returns
-    -------
-    Comparison
-        On its own seeds, even if a run has more by now. If a run cannot be read, `InputError` is
-        raised, since the statistics across plants would be wrong without it.
+    This runs no user's code. A run that cannot be read is an `InputError`, since the statistics
+    across plants would be wrong without it.
     """
-    folder = user_path(folder)
     record = read_record(folder / RECORD)
     cache = cache or RunCache()
     try:

@@ -27,24 +27,12 @@ _FREE_KEYS = {"name", "record"}
 
 @dataclass(frozen=True)
 class Lineup:
-    """The experiments of a comparison.
-
-    Attributes
-    ----------
-    name
-        It names the comparison's folder.
-    learners
-        Their labels. The first is the one against which the others are measured.
-    configs
-        For each plant's label, a config for each learner.
-    notes
-        What a reader of the results must know of how the configs were made.
-    """
+    """A lineup is the experiments of a comparison, before they are run."""
 
     name: str
-    learners: list[str]
-    configs: dict[str, list[Config]]
-    notes: list[str]
+    learners: list[str]  # Their labels. The others are measured against the first.
+    configs: dict[str, list[Config]]  # For each plant's label, a config for each learner.
+    notes: list[str]  # What a reader of the results must know of how the configs were made.
 
 
 def make_lineup(
@@ -52,20 +40,8 @@ def make_lineup(
 ) -> Lineup:
     """Make a config for every plant and learner, and check them all before any is run.
 
-    Parameters
-    ----------
-    config
-        CONFIG, if one was given. With `plants`, only its keys that are not of the problem are used.
-    learners
-        The values of the `learner` key.
-    plants
-        The values of the `plant` key, or a suite's name. With None, the config's plant is used.
-    override
-        It is applied last.
-
-    Returns
-    -------
-    Lineup
+    `plants` lists values of the `plant` key, or names a suite. With it, only those keys of `config`
+    that are not of the problem are used. The `override` is applied last.
     """
     base = config or Source.open({})
     overridden = _keys(override(Source.open({})))

@@ -1,4 +1,8 @@
-"""How text and numbers are written in a table: plainly, in Markdown, or in LaTeX."""
+"""How text and numbers are written in a table: plainly, in Markdown, or in LaTeX.
+
+pandas cannot keep users' names as text. Its Markdown escapes nothing, and its LaTeX leaves <, >, |
+and a [ that starts a row. Once the cells are written, all that it could do is to join them.
+"""
 
 import math
 import re
@@ -27,23 +31,23 @@ class Notation:
     """Plain text, for a terminal or for a page that escapes it."""
 
     def text(self, text: str) -> str:
-        """Write `text` on one line, so that nothing in it is read as markup."""
+        """Write a text on one line, so that nothing in it is read as markup."""
         return printable(text).replace("\n", " ")
 
     def number(self, value: float) -> str:
-        """Write `value` to three significant digits."""
+        """Write a number to three significant digits."""
         return "n/a" if math.isnan(value) else f"{value:#.3g}".removesuffix(".")
 
     def best(self, written: str) -> str:
-        """Mark what is `written` as the best of its row."""
+        """Mark a number as the best of its row."""
         return f"*{written}"
 
     def aside(self, written: str) -> str:
-        """Set what is `written` as less important than the number before it."""
+        """Set something as less important than the number before it."""
         return written
 
     def interval(self, interval: Interval, is_best: bool = False) -> str:
-        """Write an `interval` after its value, which is marked if it `is_best`."""
+        """Write a value, and then its interval if it has one."""
         value, low, high = map(self.number, interval)
         value = self.best(value) if is_best else value
         if not math.isfinite(interval.low):
@@ -55,12 +59,10 @@ class Markdown(Notation):
     """GitHub's Markdown."""
 
     def text(self, text: str) -> str:
-        """Write `text` on one line, so that nothing in it is read as markup."""
         escaped = re.sub(r"[\\`*_\[\]<>|&~$#@]|^[-+=]|:(?=\S)", r"\\\g<0>", super().text(text))
         return re.sub(r"^(\d+)([.)])", r"\1\\\2", escaped)
 
     def best(self, written: str) -> str:
-        """Set what is `written` in bold."""
         return f"**{written}**"
 
 
@@ -68,20 +70,16 @@ class Latex(Notation):
     """LaTeX, with no packages."""
 
     def text(self, text: str) -> str:
-        """Write `text` on one line, so that nothing in it is read as markup."""
         return re.sub(r"([-',])(?=\1)", r"\1{}", super().text(text).translate(_LATEX))
 
     def number(self, value: float) -> str:
-        """Write `value` to three significant digits."""
         if math.isinf(value):
             return r"$\infty$"
         digits, _, exponent = super().number(value).partition("e")
         return rf"${digits}{{\cdot}}10^{{{int(exponent)}}}$" if exponent else digits
 
     def best(self, written: str) -> str:
-        """Set what is `written` in bold."""
         return rf"{{\bfseries\boldmath {written}}}"
 
     def aside(self, written: str) -> str:
-        """Set what is `written` in small type."""
         return rf"{{\scriptsize {written}}}"

@@ -22,27 +22,10 @@ def run_comparison(
     scheduler: str | None = None,
     listener: Listener | None = None,
 ) -> Comparison:
-    """Run every learner on every plant, resuming any runs that are already stored.
+    """Run every learner on every plant, resuming any runs that are stored under `out`.
 
     A `LearnerError` marks its cell. Any other error stops the work, and finished seeds are kept.
-
-    Parameters
-    ----------
-    lineup
-        The checked configs.
-    out
-        The folder for results, or None to write nothing. Each run gets a folder in it, and the
-        comparison gets one beside them.
-    jobs
-        The most worker processes to use, or None for one per core.
-    scheduler
-        The address of a Dask scheduler to run on, or None to run on this machine.
-    listener
-        What is told of progress. The runs' warnings stay in the runs.
-
-    Returns
-    -------
-    Comparison
+    The listener is told of progress, but the runs' warnings stay in the runs.
     """
     configs = dict.fromkeys(config for row in lineup.configs.values() for config in row)
     for config in configs:

@@ -1,6 +1,10 @@
 """Intervals for medians over seeds, and for their geometric means over plants.
 
 A diverged seed counts, as inf.
+
+Neither interval comes from `scipy.stats`. Its `quantile_test` gives the same ends as the few lines
+of `median_interval`, but importing it would slow every comparison and report. Its `bootstrap` has
+neither correction of `resampled_interval`, and would give other ends.
 """
 
 import math
@@ -22,7 +26,7 @@ _RESAMPLES_IN_BLOCK = 100
 
 
 class Interval(NamedTuple):
-    """A `value` and its 95% interval from `low` to `high`. What is not known is NaN."""
+    """A value and its 95% interval. What is not known is NaN."""
 
     value: float = math.nan
     low: float = math.nan
@@ -34,7 +38,7 @@ class Interval(NamedTuple):
 
 
 def ratios(above: Array, below: Array) -> Array:
-    """Divide `above` by `below`, with inf/inf and 0/0 as ties, which are 1."""
+    """Divide, with inf/inf and 0/0 as ties, which are 1."""
     with np.errstate(all="ignore"):
         return np.where(above == below, 1.0, above / below)
 
@@ -62,18 +66,11 @@ def geometric_mean(values: Array) -> Array:
 def resampled_means(scores: Sequence[Array]) -> Array:
     """Resample the seeds within each plant, and take the geometric mean of the plants' medians.
 
+    Each plant's `scores` are seeds × learners. The result is resamples × learners, and has no rows
+    if a plant has under `FEWEST_SEEDS` seeds.
+
     A seed has the same random numbers for every learner and on every plant, so its scores are not
     independent. All of them are therefore resampled together. The resampling is seeded.
-
-    Parameters
-    ----------
-    scores
-        For each plant, seeds × learners.
-
-    Returns
-    -------
-    Array
-        Resamples × learners. It has no rows if a plant has under `FEWEST_SEEDS` seeds.
     """
     if min(map(len, scores)) < FEWEST_SEEDS:
         return np.empty((0, scores[0].shape[1]))

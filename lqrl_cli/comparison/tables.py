@@ -11,27 +11,17 @@ from lqrl_cli.comparison.statistics import over_best
 
 
 class Grid(NamedTuple):
-    """A table whose cells are already written.
+    """A table whose cells are already written."""
 
-    Attributes
-    ----------
-    name, caption
-        What its numbers are, in a word and in plain sentences.
-    headers
-        The heading of each column.
-    rows, totals
-        The cells of each plant's row, and of the rows across plants.
-    """
-
-    name: str
-    caption: str
+    name: str  # What its numbers are, in a word.
+    caption: str  # In plain text.
     headers: list[str]
-    rows: list[list[str]]
-    totals: list[list[str]]
+    rows: list[list[str]]  # One for each plant.
+    totals: list[list[str]]  # The rows across plants.
 
 
 def grids(comparison: Comparison, notation: Notation) -> list[Grid]:
-    """Write the scores of `comparison` in a `notation`, and then any ratios."""
+    """Write the table of scores, and then that of any ratios."""
     scores = _scores(comparison, notation)
     return [scores, _ratios(comparison, notation)] if len(comparison.learners) > 1 else [scores]
 
@@ -82,7 +72,7 @@ def _marked(written: str, contest: Contest, learner: str, notation: Notation) ->
 
 
 def to_markdown(comparison: Comparison) -> str:
-    """Write the tables and findings of `comparison` as the text of table.md."""
+    """Write table.md: the tables, and then the findings."""
     notation = Markdown()
     blocks = []
     for grid in grids(comparison, notation):
@@ -98,7 +88,7 @@ def to_markdown(comparison: Comparison) -> str:
 
 
 def to_latex(comparison: Comparison) -> str:
-    """Write the tables of `comparison` as the text of table.tex, with caveats in the captions."""
+    """Write table.tex, with the caveats in the captions."""
     scores, *ratios = grids(comparison, Latex())
     ties = [
         f"{pair.first} and {pair.second} can't be told apart."

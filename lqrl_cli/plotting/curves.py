@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.plotting.look import current_look
-from lqrl_cli.store.run import BAND
 from lqrl_cli.store.statistics import quantile
 from lqrl_cli.support.arrays import Array
+
+BAND = (0.1, 0.9)
+"""The quantiles of the seeds between which a band is drawn."""
+BAND_NAME = f"{100 * BAND[0]:.0f}–{BAND[1]:.0%} of seeds"
 
 MOST_POINTS = 500
 """A curve that has more points than this is thinned."""
@@ -17,15 +20,7 @@ _STRETCHES = 120
 
 
 class Band(NamedTuple):
-    """A band sums up the seeds at each point.
-
-    Attributes
-    ----------
-    low, high
-        The 10% and the 90% quantile.
-    middle
-        The median or the mean, as the current look asks.
-    """
+    """A band sums up the seeds at each point: the quantiles of `BAND`, and their centre."""
 
     low: Array
     middle: Array
@@ -33,7 +28,7 @@ class Band(NamedTuple):
 
 
 def centre(samples: Array) -> Array:
-    """Take the median or the mean of `samples` over their first axis, as the current look asks."""
+    """Take the median or the mean over the first axis, as the current look asks."""
     if current_look().centre == "median":
         return quantile(samples, 0.5)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -41,7 +36,7 @@ def centre(samples: Array) -> Array:
 
 
 def band_of(samples: Array) -> Band:
-    """Sum up `samples` over their first axis, which is the seeds. A diverged seed counts."""
+    """Sum up samples over their first axis, which is the seeds. A diverged seed counts."""
     return Band(quantile(samples, BAND[0]), centre(samples), quantile(samples, BAND[1]))
 
 
@@ -56,21 +51,10 @@ def band_of_present(samples: Array) -> Band:
 
 
 def thinned(x: Array, *curves: Array) -> NDArray[np.intp]:
-    """Choose which points of long curves to draw.
+    """Choose the indices to draw of long curves, with both ends. A short curve keeps all.
 
-    Parameters
-    ----------
-    x
-        The points' positions, in rising order. They are cut into stretches that are even in log x,
-        or in x if some are not positive.
-    *curves
-        Values at those positions. Each one's highest and lowest finite value in each stretch is
-        kept, so that no spike is lost.
-
-    Returns
-    -------
-    array of int
-        The indices to draw, in order, with both ends. They are all of them for a short curve.
+    The rising positions `x` are cut into stretches that are even in log x, or in x if some are not
+    positive. Each curve keeps its highest and lowest finite value in each, so no spike is lost.
     """
     if len(x) <= MOST_POINTS:
         return np.arange(len(x))
@@ -92,6 +76,6 @@ def thinned(x: Array, *curves: Array) -> NDArray[np.intp]:
 
 
 def thinned_band(x: Array, band: Band) -> tuple[Array, Band]:
-    """Thin a `band` at the positions `x`, with every spike of its middle and its top."""
+    """Thin a band, with every spike of its middle and its top."""
     kept = thinned(x, band.middle, band.high)
     return x[kept], Band(*(part[kept] for part in band))

@@ -12,21 +12,9 @@ _MOST_NAMED = 6
 
 
 def episode_frame(states: Array, controls: Array, T: float, steps: int) -> NDArray[np.uint8]:
-    """Draw the states and the held controls of an episode so far, against time.
+    """Draw the first k of an episode's `steps`: states, (k + 1) × n, and held controls, k × d.
 
-    Parameters
-    ----------
-    states
-        The first state and the one after each of k steps, of shape (k + 1) × n.
-    controls
-        The control over each of those steps, of shape k × d.
-    T, steps
-        The length of a whole episode, and its number of steps.
-
-    Returns
-    -------
-    array of uint8
-        An RGB image, of shape 400 × 608 × 3. Video codecs want multiples of 16.
+    The image is RGB, 400 × 608 × 3, since video codecs want multiples of 16.
     """
     figure = Figure(figsize=(9.5, 6.25), dpi=64, facecolor="white")
     canvas = FigureCanvasAgg(figure)

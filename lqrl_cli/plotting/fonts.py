@@ -1,4 +1,9 @@
-"""Installed fonts for the characters that Matplotlib's own font lacks, such as Chinese."""
+"""Installed fonts for the characters that Matplotlib's own font lacks, such as Chinese.
+
+Matplotlib draws each character from the first font in a text's list that has it. One fixed list in
+its settings would not do: it cannot name every font that a user may install, and a list of them all
+would be opened for every figure. So only a text that needs other fonts is given a list.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -17,27 +22,15 @@ _MOST_NAMED = 20
 
 @contextmanager
 def fonts_for(figure: Figure) -> Iterator[str]:
-    """Give each text of a figure the installed fonts that it needs. Save it within the block.
-
-    Parameters
-    ----------
-    figure
-        The figure, whose texts are changed in place.
-
-    Yields
-    ------
-    str
-        The characters that no installed font has. They will be drawn as boxes.
-    """
+    """Give a figure's texts their fonts, and yield the characters that none has. Save it within."""
     with _without_remarks_on_fonts():
         missing: set[str] = set()
         falls_back = False
         for text in figure.findobj(Text):
-            lacking = frozenset(text.get_text()) - _characters(_USUAL) - {"\n"}
-            if lacking:
-                families, left = _cover(lacking)
+            if lacking := frozenset(text.get_text()) - _characters(_USUAL) - {"\n"}:
+                families = _families_with(lacking)
                 text.set_fontfamily([_USUAL, *families])
-                missing |= left
+                missing |= lacking.difference(*map(_characters, families))
                 falls_back |= bool(families)
         # Embedded as TrueType, a font with PostScript outlines, such as Noto Sans CJK, is blank.
         with mpl.rc_context({"pdf.fonttype": 3} if falls_back else {}):
@@ -45,7 +38,7 @@ def fonts_for(figure: Figure) -> Iterator[str]:
 
 
 def font_warnings(missing: str) -> list[str]:
-    """Give a warning that names the `missing` characters and the remedy, if there are any."""
+    """Give a warning that names the missing characters and the remedy, if there are any."""
     characters = sorted(set(missing))
     if not characters:
         return []
@@ -71,19 +64,10 @@ def _without_remarks_on_fonts() -> Iterator[None]:
         logger.setLevel(level)
 
 
-@cache
-def _cover(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
-    """The families to fall back on, each with the most of what is left, and what none has."""
-    offers = {family: characters & _characters(family) for family in _installed()}
-    families = []
-    left = characters
-    while left:
-        best = max(offers, key=lambda family: len(offers[family] & left))
-        if not offers[best] & left:
-            break
-        families.append(best)
-        left -= offers[best]
-    return families, left
+def _families_with(characters: frozenset[str]) -> list[str]:
+    """The families that have any of these. Those with the most lead, so a word keeps one font."""
+    counts = {family: len(characters & _characters(family)) for family in _installed()}
+    return sorted(filter(counts.get, counts), key=lambda family: -counts[family])
 
 
 @cache

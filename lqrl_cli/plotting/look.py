@@ -23,28 +23,12 @@ _MOST_NAMED = 12
 
 @dataclass(frozen=True)
 class Look:
-    """A look holds a user's choices for figures. Make one with `checked_look`.
-
-    Attributes
-    ----------
-    labels
-        A label for each curve of a sweep or an overlay, or None for the keys that differ.
-    title
-        The title of every figure, or None for the result's name.
-    size
-        The exact width and height in inches, or None for one column and the height that is needed.
-    font_size
-        The size of the text, in points. Legends are an eighth smaller.
-    centre
-        What a curve shows of its seeds: "median" or "mean".
-    math
-        Whether what is between dollar signs in `labels` and `title` is typeset.
-    """
+    """A look holds a user's choices for figures, which `lqrl.figures` describes."""
 
     labels: tuple[str, ...] | None = None
     title: str | None = None
-    size: tuple[float, float] | None = None
-    font_size: float = USUAL_FONT_SIZE
+    size: tuple[float, float] | None = None  # In inches. None lets the height suit the figure.
+    font_size: float = USUAL_FONT_SIZE  # In points.
     centre: str = "median"
     math: bool = False
 
@@ -60,7 +44,7 @@ class Look:
         return width / USUAL_SIZE[0] / self.text_scale
 
     def require_labels_for(self, curves: Sequence[str]) -> None:
-        """Raise an `InputError` if there are labels, but not one for each of these `curves`."""
+        """Raise an `InputError` if there are labels, but not one for each of these curves."""
         if self.labels is None or len(self.labels) == len(curves):
             return
         if not curves:
@@ -85,7 +69,7 @@ def current_look() -> Look:
 
 @contextmanager
 def using(look: Look) -> Iterator[None]:
-    """Draw the figures of a block in this `look`. A worker process must enter it for itself."""
+    """Draw the figures of a block in this look. A worker process must enter it for itself."""
     token = _CURRENT.set(look)
     try:
         yield
@@ -102,22 +86,7 @@ def checked_look(
     centre: str = "median",
     math: bool = False,
 ) -> Look:
-    """Check a user's choices, and raise an `InputError` for any that cannot be drawn.
-
-    Parameters
-    ----------
-    labels, title, centre, math
-        As the attributes of `Look`.
-    size
-        The width and the height in inches, as a pair or as text such as "3.5x2.7".
-    font_size
-        In points, or None for the usual size.
-
-    Returns
-    -------
-    Look
-        The choices, to pass to `using`.
-    """
+    """Make a look of a user's choices, or raise an `InputError`. A size may be text: "3.5x2.7"."""
     if centre not in CENTRES:
         hint = suggestion(str(centre), CENTRES)
         raise InputError(f"The centre {quoted(centre)} is not known. {hint}")

@@ -34,7 +34,7 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def styled(font_size: float) -> Iterator[None]:
-    """Put lqrl's settings in force for a block, with text of this `font_size` in points."""
+    """Put lqrl's settings in force for a block, with text of this size in points."""
     with mpl.rc_context(), np.errstate(all="ignore"):
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
@@ -76,14 +76,3 @@ class StyledFigure(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=150)
         return image.getvalue()
-
-
-def is_cramped(figure: Figure) -> bool:
-    """Say whether a `figure` that has been laid out has no room for both its legend and axes."""
-    if figure.axes[0].get_position().height < 0.15:
-        return True
-    if not figure.legends:
-        return False
-    legend = figure.legends[0].get_window_extent()
-    lowest = min(axes.get_window_extent().y0 for axes in figure.axes)
-    return bool(legend.width > figure.bbox.width or legend.y1 > lowest)

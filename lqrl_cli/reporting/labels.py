@@ -39,16 +39,10 @@ class Labels:
         return [describe_values(values) for values in self.values]
 
     def add(self, key: str, texts: Sequence[Any], values: Sequence[Any]) -> None:
-        """Label the runs by one more key.
+        """Label the runs by one more dotted key.
 
-        Parameters
-        ----------
-        key
-            The dotted key.
-        texts
-            Each run's value as it is written in full, a number or text. None if the run lacks it.
-        values
-            Each run's value as its config holds it, from which a matrix's entries are taken.
+        `texts` has each run's value as it is written in full, or None if the run lacks it. `values`
+        has it as the config holds it, from which a matrix's entries are taken.
         """
         rows = [row for row, text in enumerate(texts) if text is not None]
         heading = key
@@ -70,7 +64,7 @@ class Labels:
 
 
 def sweep_labels(sweep: Sweep) -> Labels:
-    """Label the points of a `sweep`, with its values as they were typed where those are short."""
+    """Label a sweep's points, with its values as they were typed where those are short."""
     labels = Labels([{} for _ in sweep.runs])
     configs = [_flatten(run.config.resolved) for run in sweep.runs]
     for key in dict.fromkeys(key for values in sweep.values for key in values):
@@ -80,20 +74,10 @@ def sweep_labels(sweep: Sweep) -> Labels:
 
 
 def overlay_labels(runs: list[Run]) -> Labels:
-    """Label any runs by the config keys that tell them apart.
+    """Label any runs by the config keys that tell them apart. Seeds do not count.
 
-    If over six keys differ and every run has a name of its own, the names are used instead.
-
-    Parameters
-    ----------
-    runs
-        The runs to compare. Their seeds do not count as a difference.
-
-    Returns
-    -------
-    Labels
-        Where the keys do not tell a run apart, the last resort is its folder or name, under the
-        heading "run".
+    If over six keys differ and every run has a name of its own, the names are used instead. Where
+    the keys do not tell a run apart, the last resort is its folder, under the heading "run".
     """
     configs = [_flatten(yaml.load(run.config_text, _LOADER)) for run in runs]
     every = dict.fromkeys(key for config in configs for key in config)

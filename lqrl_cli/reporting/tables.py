@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lqrl_cli.config.grid import describe_value
 from lqrl_cli.lq.problem.policy import CONTINUOUS
+from lqrl_cli.reporting.words import words_for
 from lqrl_cli.store.outcomes import count_outcomes
 
 if TYPE_CHECKING:
@@ -13,67 +14,30 @@ if TYPE_CHECKING:
 
 
 class TextTable(NamedTuple):
-    """A table holds cells that are already written as text.
+    """A table holds cells that are already written as text."""
 
-    Attributes
-    ----------
-    headers
-        The heading of each column, which may have line breaks.
-    rows
-        The cells of each row, one for each column.
-    left
-        How many of the first columns hold text, and are aligned left. The rest hold numbers.
-    """
-
-    headers: list[str]
+    headers: list[str]  # They may have line breaks.
     rows: list[list[str]]
-    left: int = 0
+    left: int = 0  # How many of the first columns hold text. The rest hold numbers.
 
 
 def figure(value: float) -> str:
-    """Write `value` to four significant digits, or whole with its thousands marked if large."""
+    """Write a number to four significant digits, or whole with its thousands marked if large."""
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e10 else f"{value:.4g}"
 
 
 def some_of(count: int, most: int) -> list[int]:
-    """Choose evenly spread rows of a long table, always with the first and the last.
-
-    Parameters
-    ----------
-    count
-        The number of rows, at least 1.
-    most
-        The most rows to choose, counting back from the last. The first row may add one more.
-
-    Returns
-    -------
-    list of int
-        The indices, in increasing order.
-    """
+    """Choose up to `most` evenly spread rows of a long table, from the last back, and the first."""
     stride = max(1, math.ceil(count / most))
     from_last = range(count - 1, -1, -stride)
     return sorted({0, *from_last})
 
 
 def run_table(run: "Run", most: int = 8) -> TextTable:
-    """Tabulate a run's error and regret at some of its cycles.
-
-    Parameters
-    ----------
-    run
-        The finished run.
-    most
-        The most cycles to show, besides the first.
-
-    Returns
-    -------
-    TextTable
-        A row for each such cycle: the episodes so far, the step τ, the median θ-error and regret,
-        the quantile of regret that the paper bounds, and how many seeds have diverged.
-    """
+    """Tabulate a run's error and regret at its first cycle, and at up to `most` others."""
     columns = {
         "cycle": "cycle",
-        "total_episodes": "episodes",
+        "total_episodes": words_for(run).units,
         "tau": "τ",
         "theta_error_median": "median\nθ-error",
         "regret_median": "median\nregret",
@@ -88,7 +52,7 @@ def run_table(run: "Run", most: int = 8) -> TextTable:
 
 
 def run_setting(run: "Run") -> str:
-    """Name the learner, hold and step of `run`, as in "learner paper, gain held, τ = 0.1"."""
+    """Name a run's learner, hold and step, as in "learner paper, gain held, τ = 0.1"."""
     config = run.config
     learner = f"learner {run.info['learner']}"
     if config.hold == CONTINUOUS:
@@ -100,8 +64,8 @@ def run_setting(run: "Run") -> str:
 
 
 def run_findings(run: "Run") -> list[str]:
-    """Give a line each on the optimal cost of `run`, its regret's growth and its seeds' fates."""
-    outcomes, _ = count_outcomes(run)  # Those in run.json may be by an earlier release's rule.
+    """Give a line each on a run's optimal cost, its regret's growth and its seeds' fates."""
+    outcomes, _ = count_outcomes(run)  # Those in run.json may have been counted by another rule.
     counts = ", ".join(f"{k:,} {kind.replace('_', ' ')}" for kind, k in outcomes.items())
     whose = " (the median over the seeds' plants)" if run.config.family else ""
     return [
@@ -112,7 +76,7 @@ def run_findings(run: "Run") -> list[str]:
 
 
 def sweep_table(sweep: "Sweep") -> TextTable:
-    """Tabulate `sweep`, with a row for each point: its values, final medians and growth."""
+    """Tabulate a sweep, with a row for each point: its values, final medians and growth."""
     keys = list(dict.fromkeys(key for values in sweep.values for key in values))
     numbers = {
         "regret_median": "median\nregret",
@@ -134,7 +98,7 @@ def sweep_table(sweep: "Sweep") -> TextTable:
 
 
 def sweep_findings(sweep: "Sweep") -> list[str]:
-    """Give a line for each power law that was fitted to the final gaps of `sweep`."""
+    """Give a line for each power law that was fitted to a sweep's final gaps."""
     found = []
     for trend in sweep.trends:
         if trend.gap:

@@ -11,7 +11,8 @@ from helpers import ROOT, lqrl, texts_of
 from matplotlib.figure import Figure
 
 from lqrl_cli import open_run, run, sweep
-from lqrl_cli.plotting.style import Drawing, Picture
+from lqrl_cli.plotting.saving import Picture
+from lqrl_cli.plotting.style import Drawing
 from lqrl_cli.reporting.figures.overlay import sweep_figures
 from lqrl_cli.reporting.report.page import Section, write_report
 from lqrl_cli.reporting.tables import TextTable

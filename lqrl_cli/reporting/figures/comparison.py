@@ -7,23 +7,24 @@ from matplotlib.axes import Axes
 
 from lqrl_cli.comparison.results import Comparison, Contest
 from lqrl_cli.comparison.statistics import Interval, over_best
+from lqrl_cli.plotting.seeds import name_bands, spread
 from lqrl_cli.plotting.style import (
-    BAND_NAME,
     CEILING,
-    COLOURS,
-    MARKERS,
     THEORY,
     Drawing,
     canvas,
     centred,
+    colour_of,
+    figure_of,
     finished,
     literal,
+    marker_of,
     set_height,
-    spread,
     what_is_drawn,
 )
 from lqrl_cli.reporting.figures.model import totals
 from lqrl_cli.reporting.figures.run import regret_scale
+from lqrl_cli.reporting.words import words_for
 from lqrl_cli.support.text import slug
 
 _WIDEST = 1e3
@@ -36,18 +37,7 @@ _Row = tuple[str, dict[str, Interval | None]]
 
 
 def compare_figures(comparison: Comparison) -> Iterator[Drawing]:
-    """Draw all the figures of a comparison, with those that say the most first.
-
-    Parameters
-    ----------
-    comparison
-        From `lqrl.compare` or `open_comparison`.
-
-    Yields
-    ------
-    Drawing
-        The scores, the ratios and the performance profile, and then each plant's regret.
-    """
+    """Draw the scores, the ratios and the performance profile, and then each plant's regret."""
     yield _scores(comparison)
     if len(comparison.learners) > 1:
         yield _ratios(comparison)
@@ -92,8 +82,8 @@ def _intervals(comparison: Comparison, rows: list[_Row], x_label: str) -> Axes:
     edges = (numbers.min() / margin, numbers.max() * margin)
     for place, learner in enumerate(shown):
         index = comparison.learners.index(learner)
-        colour = COLOURS[index % len(COLOURS)]
-        marker = MARKERS[index % len(MARKERS)]
+        colour = colour_of(index)
+        marker = marker_of(index)
         axes.plot([], [], marker=marker, color=colour, label=literal(learner))
         offset = 0.7 * ((place + 0.5) / len(shown) - 0.5)
         for height, (_, row) in enumerate(rows):
@@ -104,9 +94,7 @@ def _intervals(comparison: Comparison, rows: list[_Row], x_label: str) -> Axes:
     axes.grid(False, axis="y")
     for height in range(1, len(rows), 2):
         axes.axhspan(height - 0.5, height + 0.5, color="0.96", linewidth=0, zorder=0)
-    figure = axes.get_figure(root=True)
-    assert figure is not None
-    set_height(figure, 1.2 + len(rows) * max(0.27, 0.08 * len(shown)))
+    set_height(figure_of(axes), 1.2 + len(rows) * max(0.27, 0.08 * len(shown)))
     return axes
 
 
@@ -138,7 +126,7 @@ def _profile(comparison: Comparison) -> Drawing:
             x,
             (own[:, None] <= x).mean(axis=0),
             where="post",
-            color=COLOURS[index % len(COLOURS)],
+            color=colour_of(index),
             linestyle=_DASHES[index % len(_DASHES)],
             label=literal(learner),
         )
@@ -151,13 +139,16 @@ def _profile(comparison: Comparison) -> Drawing:
 
 
 def _regret(comparison: Comparison, contest: Contest, number: int) -> Drawing:
-    scale = regret_scale(list(contest.runs.values()))
-    axes = canvas(contest.plant, "episodes $M$", centred("regret $R(M)$"), ("log", scale))
+    runs = list(contest.runs.values())
+    scale = regret_scale(runs)
+    words = words_for(runs[0])
+    axes = canvas(contest.plant, words.played, centred("regret $R(M)$"), ("log", scale))
     for index, learner in enumerate(comparison.learners):
         if run := contest.runs.get(learner):
             spread(axes, totals(run), run.regrets, literal(learner), index)
         else:
             axes.plot([], [], " ", label=literal(f"{learner} failed"))
-    axes.fill_between([], [], color="0.85", linewidth=0, label=BAND_NAME)
+    name_bands(axes)
     name = f"regret_{number}_{slug(contest.plant)}"
-    return finished(axes, name, f"Regret against episodes on {contest.plant}. {what_is_drawn()}")
+    caption = f"Regret against {words.units} on {contest.plant}. {what_is_drawn()}"
+    return finished(axes, name, caption)

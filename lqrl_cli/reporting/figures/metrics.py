@@ -4,10 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lqrl_cli.plotting import style
 from lqrl_cli.plotting.curves import Band, band_of_present, thinned_band
-from lqrl_cli.plotting.style import BAND_NAME, Drawing, canvas, finished, literal
+from lqrl_cli.plotting.seeds import draw_band, mark_diverged, mark_off_scale, name_bands
+from lqrl_cli.plotting.style import (
+    CEILING,
+    Drawing,
+    canvas,
+    centred,
+    finished,
+    literal,
+    what_is_drawn,
+)
 from lqrl_cli.reporting.figures.model import totals
+from lqrl_cli.reporting.words import words_for
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.text import slug
@@ -16,23 +25,9 @@ from lqrl_cli.support.text import slug
 def metric_figures(
     title: str, runs: Sequence[Run], labels: Sequence[str], suffix: str = ""
 ) -> Iterator[Drawing]:
-    """Draw each metric against episodes, with a curve for each run that reports it.
+    """Draw each metric that has a value, with a curve for each run that reports it.
 
-    Parameters
-    ----------
-    title
-        The figures' title.
-    runs
-        One run, or several to overlay.
-    labels
-        Each run's entry in the legend, ready for Matplotlib.
-    suffix
-        The end of the files' names.
-
-    Yields
-    ------
-    Drawing
-        A figure for each metric that has a value. Its name starts with "metric_".
+    The runs' `labels` are escaped already. The `suffix` ends the name of each figure.
     """
     columns = dict.fromkeys(name for run in runs for name in run.metrics.columns)
     taken: set[str] = set()
@@ -45,24 +40,24 @@ def metric_figures(
         if not curves:
             continue
         scale = _scale([band for _, band in curves.values()])
-        quantity = style.centred(literal(metric, 34))
-        axes = canvas(title, "episodes seen", quantity, ("log", scale))
+        quantity = centred(literal(metric, 34))
+        axes = canvas(title, words_for(runs[0]).seen, quantity, ("log", scale))
         for index, (x, band) in curves.items():
-            style.draw_band(axes, x, band, labels[index], index)
-            style.mark_off_scale(axes, x, band.middle, index)
+            draw_band(axes, x, band, labels[index], index)
+            mark_off_scale(axes, x, band.middle, index)
             lost = np.isinf(runs[index].regrets)
             where = totals(runs[index])[lost.any(axis=0)]
-            style.mark_diverged(axes, where, int(lost[:, -1].sum()), len(lost), index)
-        axes.fill_between([], [], color="0.85", linewidth=0, label=BAND_NAME)
+            mark_diverged(axes, where, int(lost[:, -1].sum()), len(lost), index)
+        name_bands(axes)
         caption = (
-            f"The learner's metric “{metric}”, after each update. {style.what_is_drawn()} "
+            f"The learner's metric “{metric}”, after each update. {what_is_drawn()} "
             "Each point is over only the seeds that have a value there."
         )
         yield finished(axes, _unused(f"metric_{slug(metric)}", taken) + suffix, caption)
 
 
 def _curve(run: Run, metric: str) -> tuple[Array, Band]:
-    """The episodes at which any seed has a value, and the band of those values."""
+    """Where any seed has a value, by how much has been played, and the band of those values."""
     table = run.metrics[run.metrics[metric].notna()]
     _, rows = np.unique(table["seed"].to_numpy(), return_inverse=True)
     cycles, columns = np.unique(table["cycle"].to_numpy(int), return_inverse=True)
@@ -74,7 +69,7 @@ def _curve(run: Run, metric: str) -> tuple[Array, Band]:
 def _scale(bands: list[Band]) -> str:
     """A log axis suits values that are all positive, and that span over two decades."""
     values = np.concatenate([part for band in bands for part in band])
-    values = values[np.abs(values) < style.CEILING]
+    values = values[np.abs(values) < CEILING]
     is_wide = len(values) and 0 < 100 * values.min() < values.max()
     return "log" if is_wide else "linear"
 

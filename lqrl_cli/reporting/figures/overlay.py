@@ -1,8 +1,8 @@
 """Figures that compare runs: a sweep's points, or any runs at all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -14,21 +14,23 @@ from lqrl_cli.config.grid import describe_value, describe_values
 from lqrl_cli.experiments.sweep import Sweep
 from lqrl_cli.plotting.curves import centre, thinned
 from lqrl_cli.plotting.look import current_look
+from lqrl_cli.plotting.seeds import (
+    effect_on_mean,
+    mark_diverged,
+    mark_huge_means,
+    mark_zeros,
+    name_bands,
+    spread,
+)
 from lqrl_cli.plotting.style import (
-    BAND_NAME,
     THEORY,
     Drawing,
     canvas,
     centred,
     chosen_text,
     drawable,
-    effect_on_mean,
     finished,
     literal,
-    mark_diverged,
-    mark_huge_means,
-    mark_zeros,
-    spread,
     what_is_drawn,
 )
 from lqrl_cli.reporting.figures.metrics import metric_figures
@@ -37,31 +39,25 @@ from lqrl_cli.reporting.figures.run import regret_scale, theory_of, theta_errors
 from lqrl_cli.reporting.figures.trends import MOST_CURVES, trend_figures
 from lqrl_cli.reporting.labels import Labels, sweep_labels
 from lqrl_cli.reporting.tables import some_of
+from lqrl_cli.reporting.words import words_for
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.arrays import Array
 
-_CAPTIONS = {
-    "regret": "Regret against episodes.",
-    "theta_error": "The error of each estimate of (A, B).",
-    "gap": "The gap of each cycle, at the cycle's end.",
-}
+
+class _Chart(NamedTuple):
+    """The empty axes for one quantity, and what is to be drawn on them."""
+
+    name: str
+    caption: str
+    axes: Axes
+    curves: dict[int, tuple[Array, Array]]  # By the run's index: x, and seeds × len(x).
 
 
 def overlay_figures(sweep: Sweep, pages: bool = True) -> Iterator[Drawing]:
-    """Draw the regret, the θ-error and the gap against episodes, with a curve for each run.
+    """Draw the regret, the θ-error and the gap, with a curve for each run. They need not be a grid.
 
-    Parameters
-    ----------
-    sweep
-        The runs and their labels. They need not form a grid.
-    pages
-        Whether to draw over `MOST_CURVES` runs in groups too, where each curve has a label.
-
-    Yields
-    ------
-    Drawing
-        Those three figures for all the runs, and then for each group. Wherever the curves have
-        labels, there is a figure of each of the learners' metrics too.
+    With `pages`, over `MOST_CURVES` runs are drawn in groups too, where each curve has a label.
+    Wherever the curves have labels, each of the learners' metrics gets a figure.
     """
     yield from _all_runs(sweep)
     if pages:
@@ -69,20 +65,7 @@ def overlay_figures(sweep: Sweep, pages: bool = True) -> Iterator[Drawing]:
 
 
 def sweep_figures(sweep: Sweep, pages: bool = True) -> Iterator[Drawing]:
-    """Draw all the figures of a sweep, with those that say the most first.
-
-    Parameters
-    ----------
-    sweep
-        The runs, which must all have values for the same keys.
-    pages
-        As for `overlay_figures`.
-
-    Yields
-    ------
-    Drawing
-        The figures of `overlay_figures`, and those of `trend_figures` for each key that varies.
-    """
+    """Draw the figures of an overlay, and the trends along each key that varies."""
     labels = sweep_labels(sweep)
     labelled = Sweep(sweep.name, labels.values, sweep.runs)
     yield from _all_runs(labelled)
@@ -115,14 +98,14 @@ def _page(sweep: Sweep, first: int) -> Iterator[Drawing]:
     labels, key = _legend(sweep, slice(first, first + MOST_CURVES))
     suffix = f"_{first // MOST_CURVES + 1}" if first else ""
     which = f" Runs {first + 1:,} to {first + len(runs):,} of {len(sweep.runs):,}."
-    for name, axes in _canvases(sweep.name, runs):
-        curves = _curves(runs, name)
+    note = which if len(runs) < len(sweep.runs) else ""
+    for chart in _charts(sweep.name, runs):
+        name, caption, axes, curves = chart
         for index, (x, samples) in curves.items():
             spread(axes, x, samples, labels[index], index)
-        _add_limits(axes, name, runs, list(curves.values()))
-        axes.fill_between([], [], color="0.85", linewidth=0, label=BAND_NAME)
-        caption = _CAPTIONS[name] + (which if len(runs) < len(sweep.runs) else "")
-        yield finished(axes, f"{name}{suffix}", f"{caption} {what_is_drawn()}{key}")
+        _add_limits(chart, runs)
+        name_bands(axes)
+        yield finished(axes, f"{name}{suffix}", f"{caption}{note} {what_is_drawn()}{key}")
     yield from metric_figures(sweep.name, runs, labels, f".page{suffix}" if suffix else "")
 
 
@@ -146,8 +129,8 @@ def _overview(sweep: Sweep) -> Iterator[Drawing]:
         levels.sort()
     ranks = {level: rank for rank, level in enumerate(levels)}
     palette = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(levels)))
-    for name, axes in _canvases(sweep.name, sweep.runs):
-        by_run = _curves(sweep.runs, name)
+    for chart in _charts(sweep.name, sweep.runs):
+        name, caption, axes, by_run = chart
         curves = list(by_run.values())
         drawn = []
         for index, (x, samples) in by_run.items():
@@ -168,9 +151,8 @@ def _overview(sweep: Sweep) -> Iterator[Drawing]:
             index=1,
             effect=effect_on_mean(),
         )
-        _add_limits(axes, name, sweep.runs, curves)
+        _add_limits(chart, sweep.runs)
         _colour_bar(axes, key, levels, palette)
-        caption = _CAPTIONS[name]
         caption += f" The {current_look().centre} of each of the {len(curves):,} runs."
         yield finished(axes, f"{name}_all", caption)
 
@@ -182,29 +164,33 @@ def _colour_bar(axes: Axes, key: str, levels: list[Any], palette: Array) -> None
     bar.set_ticks(ticks, labels=[literal(describe_value(levels[tick]), 18) for tick in ticks])
 
 
-def _canvases(title: str, runs: list[Run]) -> Iterator[tuple[str, Axes]]:
-    scales = ("log", regret_scale(runs))
-    yield "regret", canvas(title, "episodes $M$", centred("regret $R(M)$"), scales)
-    if any(run.has_estimates for run in runs):
-        yield "theta_error", canvas(title, "episodes seen", centred("θ-error"))
-    yield "gap", canvas(title, "episodes $M$", centred("gap of one episode"))
+def _charts(title: str, runs: list[Run]) -> Iterator[_Chart]:
+    words = words_for(runs[0])
+    yield _Chart(
+        "regret",
+        f"Regret against {words.units}.",
+        canvas(title, words.played, centred("regret $R(M)$"), ("log", regret_scale(runs))),
+        {k: (totals(run), run.regrets) for k, run in enumerate(runs)},
+    )
+    if errors := {k: theta_errors(run) for k, run in enumerate(runs) if run.has_estimates}:
+        yield _Chart(
+            "theta_error",
+            "The error of each estimate of (A, B).",
+            canvas(title, words.seen, centred("θ-error")),
+            errors,
+        )
+    yield _Chart(
+        "gap",
+        "The gap of each cycle, at the cycle's end.",
+        canvas(title, words.played, centred(words.gap)),
+        {k: (totals(run), run.gaps) for k, run in enumerate(runs)},
+    )
 
 
-def _curves(runs: list[Run], name: str) -> dict[int, tuple[Array, Array]]:
-    """The curve of each run that has one, by the run's index."""
-    if name == "theta_error":
-        return {k: theta_errors(run) for k, run in enumerate(runs) if run.has_estimates}
-    return {
-        k: (totals(run), run.regrets if name == "regret" else run.gaps)
-        for k, run in enumerate(runs)
-    }
-
-
-def _add_limits(
-    axes: Axes, name: str, runs: list[Run], curves: Sequence[tuple[Array, Array]]
-) -> None:
+def _add_limits(chart: _Chart, runs: list[Run]) -> None:
     """Show how low the curves can go: to zero, or to the floor that a fixed step sets."""
-    mark_zeros(axes, np.concatenate([x[centre(each) <= 0] for x, each in curves]))
+    name, _, axes, curves = chart
+    mark_zeros(axes, np.concatenate([x[centre(each) <= 0] for x, each in curves.values()]))
     if axes.get_yscale() == "linear":
         axes.update_datalim([(1, 0)], updatex=False)
     if name == "gap" and len(runs) <= MOST_CURVES:

@@ -6,22 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.plotting import style
-from lqrl_cli.plotting.curves import MOST_POINTS, centre, thinned
+from lqrl_cli.plotting.curves import BAND_NAME, MOST_POINTS, centre, thinned
 from lqrl_cli.plotting.look import current_look
-from lqrl_cli.plotting.style import BAND_NAME, COLOURS, THEORY, Drawing, canvas, finished, spread
+from lqrl_cli.plotting.seeds import spread
+from lqrl_cli.plotting.style import CEILING, COLOURS, THEORY, Drawing, canvas, drawable, finished
 from lqrl_cli.reporting.figures.metrics import metric_figures
 from lqrl_cli.reporting.figures.model import episodes_seen, learnt, model_figures, totals
+from lqrl_cli.reporting.words import words_for
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import quantile
 from lqrl_cli.support.arrays import Array
 
 
 def run_figures(run: Run) -> Iterator[Drawing]:
-    """Draw each figure of a `run`: its regret, θ-error and gap, what it learnt, and metrics.
-
-    The θ-error and what it learnt are left out for a learner with no estimate.
-    """
+    """Draw a run's regret and gap, its θ-error and what it learnt if it estimates, and metrics."""
     yield _regret(run)
     if run.has_estimates:
         yield _theta_error(run)
@@ -32,19 +30,19 @@ def run_figures(run: Run) -> Iterator[Drawing]:
 
 
 def theory_of(run: Run) -> dict[str, Any]:
-    """Give the predictions to draw for a `run`. Each is None for a family, whose plants differ."""
+    """Give the predictions to draw. Each is None for a family, whose plants differ."""
     if run.config.family is not None:
         return defaultdict(lambda: None)
     return dict(run.info["theory"])
 
 
 def theta_errors(run: Run) -> tuple[Array, Array]:
-    """Give the episodes behind each estimate of a `run`, and its errors as seeds × estimates."""
+    """Give how much was played before each estimate, and the errors as seeds × estimates."""
     return episodes_seen(run)[learnt(run)], run.errors[:, 1:][:, learnt(run)]
 
 
 def regret_scale(runs: list[Run]) -> str:
-    """Choose the scale of an axis of regret for these `runs`: "linear" or "log".
+    """Choose the scale of an axis of regret: "linear" or "log".
 
     Logarithmic regret is a straight line on a linear axis. Anything faster needs a log axis.
     """
@@ -62,7 +60,8 @@ def _regret(run: Run) -> Drawing:
     M = totals(run)
     scale = regret_scale([run])
     theory = theory_of(run)
-    axes = canvas(run.config.name, "episodes $M$", "regret $R(M)$", ("log", scale))
+    words = words_for(run)
+    axes = canvas(run.config.name, words.played, "regret $R(M)$", ("log", scale))
     spread(axes, M, run.regrets, current_look().centre, band=BAND_NAME)
     median = quantile(run.regrets, 0.5)
     with np.errstate(over="ignore"):
@@ -70,13 +69,13 @@ def _regret(run: Run) -> Drawing:
     is_tame = mean[-1] <= 2 * quantile(run.regrets[:, -1], 0.9) < np.inf
     few = thinned(M)
     if current_look().centre == "mean":
-        axes.plot(M[few], style.drawable(median[few]), color=COLOURS[1], lw=1, label="median")
+        axes.plot(M[few], drawable(median[few]), color=COLOURS[1], lw=1, label="median")
     elif is_tame:
         axes.plot(M[few], mean[few], color=COLOURS[1], linewidth=1, label="mean")
-    is_mean_drawn = is_tame or (current_look().centre == "mean" and mean[-1] < style.CEILING)
+    is_mean_drawn = is_tame or (current_look().centre == "mean" and mean[-1] < CEILING)
     anchors = mean if is_mean_drawn else median
     middle = int(np.searchsorted(M, np.sqrt(M[0] * M[-1])))
-    if middle < len(M) - 1 and anchors[middle] < style.CEILING:
+    if middle < len(M) - 1 and anchors[middle] < CEILING:
         late = M[middle:][thinned(M[middle:])]
 
         def slope(name: str, value: float, dashes: str) -> None:
@@ -91,7 +90,7 @@ def _regret(run: Run) -> Drawing:
             slope("Cramér–Rao", theory["regret_constant"], ":")
     if scale == "linear":
         axes.update_datalim([(M[0], 0)])
-    caption = "Regret against episodes."
+    caption = f"Regret against {words.units}."
     if run.config.family is None:
         caption += " Slopes are of the mean, per unit of ln M."
     return finished(axes, "regret", _captioned(run, caption))
@@ -107,12 +106,12 @@ def _captioned(run: Run, caption: str) -> str:
 def _theta_error(run: Run) -> Drawing:
     M, errors = theta_errors(run)
     variance = theory_of(run)["theta_variance"]
-    axes = canvas(run.config.name, "episodes seen", "θ-error")
+    axes = canvas(run.config.name, words_for(run).seen, "θ-error")
     spread(axes, M, errors, current_look().centre, band=BAND_NAME)
     M = M[thinned(M)]
     if variance:
         axes.plot(M, np.sqrt(variance / M), ":", **THEORY, label="Cramér–Rao rms, slope −½")
-    elif run.config.family is None and 0 < (anchor := centre(errors[:, 0])) < style.CEILING:
+    elif run.config.family is None and 0 < (anchor := centre(errors[:, 0])) < CEILING:
         axes.plot(M, anchor * np.sqrt(M[0] / M), ":", **THEORY, label="slope −½")
     caption = _captioned(run, "The Frobenius error of each estimate of (A, B).")
     return finished(axes, "theta_error", caption)
@@ -121,12 +120,13 @@ def _theta_error(run: Run) -> Drawing:
 def _gap(run: Run) -> Drawing:
     M = totals(run)
     theory = theory_of(run)
+    words = words_for(run)
     if len(M) > MOST_POINTS:  # Against the cycle, all the learning would be at the left edge.
         x = M
-        axes = canvas(run.config.name, "episodes $M$", "gap of one episode")
+        axes = canvas(run.config.name, words.played, words.gap)
     else:
         x = np.arange(len(M), dtype=float)
-        axes = canvas(run.config.name, "cycle", "gap of one episode", ("linear", "log"))
+        axes = canvas(run.config.name, "cycle", words.gap, ("linear", "log"))
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     spread(axes, x, run.gaps, current_look().centre, band=BAND_NAME)
     if theory["regret_constant"] and len(M) > 1:

@@ -10,16 +10,16 @@ from lqrl_cli.config.grid import describe_value, describe_values
 from lqrl_cli.experiments.sweep import Sweep, Trend
 from lqrl_cli.plotting.curves import centre
 from lqrl_cli.plotting.look import current_look
+from lqrl_cli.plotting.seeds import mark_zeros, point_ranges
 from lqrl_cli.plotting.style import (
     THEORY,
     Drawing,
     canvas,
     centred,
     chosen_text,
+    figure_of,
     finished,
     literal,
-    mark_zeros,
-    point_ranges,
     set_height,
     text_width,
     what_is_drawn,
@@ -38,22 +38,10 @@ _AXIS_WIDTH = 44  # In characters.
 
 
 def trend_figures(sweep: Sweep, key: str, labels: Labels) -> Iterator[tuple[Drawing, ...]]:
-    """Draw the final gap and the final θ-error against one key.
+    """Draw the final gap and the final θ-error against one dotted key.
 
-    Parameters
-    ----------
-    sweep
-        The runs, which must all have values for the same keys.
-    key
-        The dotted key.
-    labels
-        What to show for the sweep's keys and values.
-
-    Yields
-    ------
-    tuple of Drawing
-        Those two figures, for each group of up to `MOST_CURVES` combinations of the other keys.
-        The second has only the runs with estimates, and is left out if there are none.
+    Each item has those figures for up to `MOST_CURVES` combinations of the other keys. The second
+    has only the runs with estimates, and is left out if there are none.
     """
     shown = dict(zip(sweep.runs, labels.values, strict=True))
     heading = labels.headings[key]
@@ -155,8 +143,7 @@ def _name_ticks(axes: Axes, values: list[Any], chosen: dict[Any, str]) -> str:
         axes.set_xticks(ticks, names, rotation=angle, ha="right", va="center")
         for label in axes.get_xticklabels():
             label.set_rotation_mode("anchor")
-        figure = axes.get_figure(root=True)
-        assert figure is not None
+        figure = figure_of(axes)
         set_height(figure, figure.get_figheight() + 0.05 * current_look().text_scale * longest)
     axes.set_xlim(-0.5, len(values) - 0.5)
     if len(ticks) == len(values):

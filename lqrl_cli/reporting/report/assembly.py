@@ -9,7 +9,7 @@ from lqrl_cli.compiled.computing import computing
 from lqrl_cli.experiments import workers
 from lqrl_cli.plotting.fonts import font_warnings
 from lqrl_cli.plotting.look import Look, current_look, using
-from lqrl_cli.plotting.style import FORMATS, save_figures
+from lqrl_cli.plotting.saving import FORMATS, save_figures
 from lqrl_cli.reporting.figures.trends import MOST_CURVES
 from lqrl_cli.reporting.report.page import Section, write_report
 from lqrl_cli.reporting.views.experiments import Overlay, RunView, SweepView

@@ -3,7 +3,6 @@
 import base64
 import html
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -11,8 +10,9 @@ from urllib.parse import quote
 
 import jinja2
 
+from lqrl_cli.plotting.curves import BAND_NAME
 from lqrl_cli.plotting.look import current_look
-from lqrl_cli.plotting.style import BAND_NAME, Picture
+from lqrl_cli.plotting.saving import Picture
 from lqrl_cli.reporting.tables import TextTable
 from lqrl_cli.support.files import make_folder, write_text
 from lqrl_cli.support.version import __version__
@@ -58,60 +58,28 @@ def write_report(
     """Write report.html, with as much as fits in `MOST_BYTES`. It says where the rest is.
 
     Figures that do not fit stay in their files. If the text does not fit either, its lists are cut
-    short, and all of it goes to report-full.html.
-
-    Parameters
-    ----------
-    folder
-        Where to write. It is made if it is needed.
-    sections, skipped, warnings
-        As for `render`.
-
-    Returns
-    -------
-    Path
-        The report's path.
+    short, and all of it goes to report-full.html. `skipped` and `warnings` head the page.
     """
     bare = _illustrated(sections, room=0)
-    whole = render(bare, skipped, warnings)
+    whole = _render(bare, skipped, warnings)
     text = whole
     most = None
     while _size(text) > MOST_BYTES // 2 and most != 1:
         most = most // 2 if most else 4096
-        text = render(bare, skipped, warnings, most)
+        text = _render(bare, skipped, warnings, most)
     make_folder(folder)
     if most or (folder / FULL_TEXT).exists():  # An earlier one must not be left out of date.
         write_text(folder / FULL_TEXT, whole)
     illustrated = _illustrated(sections[:most], MOST_BYTES - _size(text))
     illustrated += bare[len(illustrated) :]
-    write_text(folder / REPORT, render(illustrated, skipped, warnings, most))
+    write_text(folder / REPORT, _render(illustrated, skipped, warnings, most))
     return folder / REPORT
 
 
-def render(
-    sections: list[Section],
-    skipped: list[str],
-    warnings: Sequence[str] = (),
-    most: int | None = None,
+def _render(
+    sections: list[Section], skipped: list[str], warnings: list[str], most: int | None = None
 ) -> str:
-    """Make the report as one HTML page, with its figures embedded.
-
-    Parameters
-    ----------
-    sections
-        The results, in the order to show them. A picture without an image is only counted.
-    skipped
-        What was left out, and why. Each item is shown after the word "Skipped".
-    warnings
-        What is amiss with the report as a whole.
-    most
-        The most items to show of any list, or None for all. Long texts are cut in proportion.
-
-    Returns
-    -------
-    str
-        The text of report.html.
-    """
+    """Make the page, with at `most` so many items of any list, and long texts cut in proportion."""
     return _template().render(
         sections=sections,
         skipped=skipped,

@@ -61,7 +61,7 @@ def find_results(root: Path, kinds: Kinds) -> Found:
 
 
 def located(folder: Path) -> Path:
-    """Give the full path of `folder`. If it is a link, this is the link's own, not its target's."""
+    """Give a folder's full path. If it is a link, this is the link's own, not its target's."""
     return folder.parent.resolve() / folder.name if folder.is_symlink() else folder.resolve()
 
 

@@ -1,32 +1,18 @@
-"""The figures of a design: the loop's answers to steps in its set points and in its load."""
+"""The figures of a design: how the loop of controller.json answers steps in set points and load."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from lqrl_cli.plotting.style import COLOURS, THEORY, Drawing
-from lqrl_cli.rig.reporting.panels import finished_panels, panels
+from lqrl_cli.plotting.style import COLOURS, THEORY, Drawing, finished_panels, panels
 
 _MOST_PANELS = 3
 """Of outputs, and as many again of controls."""
 
 
 def design_figures(record: dict[str, Any], steps: list[dict[str, Any]]) -> Iterator[Drawing]:
-    """Draw each step, with a panel for each output and control.
-
-    Parameters
-    ----------
-    record
-        The contents of controller.json.
-    steps
-        The steps in responses.json.
-
-    Yields
-    ------
-    Drawing
-        Each figure in turn.
-    """
+    """Draw each step of responses.json, with a panel for each output and control."""
     controls = record["controls"]
     outputs = [name for name in record["measurements"] if name not in record["disturbances"]]
     for index, step in enumerate(steps):

@@ -8,20 +8,7 @@ from lqrl_cli.rig.reporting.fit_tables import seconds
 
 
 def design_findings(record: dict[str, Any], steps: list[dict[str, Any]]) -> list[str]:
-    """Say what to expect of a controller.
-
-    Parameters
-    ----------
-    record
-        The contents of controller.json.
-    steps
-        The steps in responses.json.
-
-    Returns
-    -------
-    list of str
-        The lines to show.
-    """
+    """Say what to expect of a controller, in lines."""
     states = len(record["z0"])
     return [
         f"Controller: it runs every {seconds(record['tau'])}, and has {states} "
@@ -34,7 +21,7 @@ def design_findings(record: dict[str, Any], steps: list[dict[str, Any]]) -> list
 
 
 def margin_table(record: dict[str, Any]) -> TextTable:
-    """Tabulate the margins in a `record` of controller.json, with a row for each control."""
+    """Tabulate the margins, with a row for each control."""
     rows = [
         [
             name,

@@ -13,29 +13,20 @@ from lqrl_cli.plotting.style import (
     Drawing,
     canvas,
     finished,
+    finished_panels,
     literal,
+    panels,
 )
-from lqrl_cli.rig.reporting.panels import finished_panels, panels
 from lqrl_cli.support.arrays import Array
 
 _LINEAR = ("linear", "linear")
 
 
 def fit_figures(record: dict[str, Any]) -> Iterator[Drawing]:
-    """Draw the figures that show whether a fitted model suits its log.
+    """Draw whether the model of estimate.json suits its log. With no estimate there is nothing.
 
-    The first is the measured outputs against their simulation on held-out rows. The rest are of
-    the residuals, which are what the model leaves unexplained from one row to the next.
-
-    Parameters
-    ----------
-    record
-        The contents of estimate.json, as `Fit.record` gives them.
-
-    Yields
-    ------
-    Drawing
-        Each figure in turn. There are none if the log gave no estimate.
+    The first figure is the measured outputs against their simulation on held-out rows. The rest are
+    of the residuals, which are what the model leaves unexplained from one row to the next.
     """
     if "held_out" in record:
         yield _simulation(record)

@@ -1,6 +1,6 @@
 """A fit in words and tables, for the terminal and the report. Each takes the keys of estimate.json.
 
-A record from before fits were scored has only A, B and sigma, and gets only those.
+A stored record may hold no scores or poles, but only A, B and sigma. It then shows only those.
 """
 
 import math
@@ -20,7 +20,7 @@ _MOST_LISTED = 12
 
 
 def fit_headlines(record: dict[str, Any]) -> list[str]:
-    """Say how well the model in a `record` predicts, whether to trust it, and its speeds."""
+    """Say how well the model predicts, whether to trust it, and its speeds."""
     if "poles" not in record:
         return []
     found = []
@@ -55,7 +55,7 @@ def fit_headlines(record: dict[str, Any]) -> list[str]:
 
 
 def gain_tables(record: dict[str, Any]) -> list[TextTable]:
-    """Tabulate the steady gains in a `record`, with a row for each output, if it has any."""
+    """Tabulate the steady gains, if there are any, with a row for each output."""
     if record.get("dc_gain") is None:
         return []
     controls = [f"per {name}" for name in _named(record["controls"])]
@@ -66,18 +66,7 @@ def gain_tables(record: dict[str, Any]) -> list[TextTable]:
 
 
 def fit_findings(record: dict[str, Any]) -> list[str]:
-    """Say in words what data a fit used, and what its tables leave out.
-
-    Parameters
-    ----------
-    record
-        The contents of estimate.json, as `Fit.record` gives them.
-
-    Returns
-    -------
-    list of str
-        The lines to show. The first sums up the data and the method, and can stand alone.
-    """
+    """Say what data a fit used, and what its tables leave out. The first line can stand alone."""
     episodes = record["episodes"]
     found = [
         f"{record['transitions']:,} transitions in {episodes:,} episode{'s' * (episodes != 1)}, "
@@ -108,18 +97,9 @@ def fit_findings(record: dict[str, Any]) -> list[str]:
 
 
 def fit_tables(record: dict[str, Any]) -> list[TextTable]:
-    """Tabulate the matrices of a fit, with a row for each state.
+    """Tabulate A, B and any other terms with their standard errors, and then sigma.
 
-    Parameters
-    ----------
-    record
-        The contents of estimate.json, as `Fit.record` gives them.
-
-    Returns
-    -------
-    list of TextTable
-        A, B and any other terms with their standard errors, and then sigma. Hidden states mean
-        nothing, so of such a model only the steady effects of disturbances and friction are shown.
+    Hidden states mean nothing, so such a model shows only the steady effects of its other inputs.
     """
     if record["A"] is None:
         return []
@@ -203,7 +183,7 @@ def _mode(pole: complex, is_integrator: bool) -> str:
 
 
 def seconds(time: float) -> str:
-    """Write a `time` that is in seconds, with its unit."""
+    """Write a time that is in seconds, with its unit."""
     if time < 1000:
         return f"{time:.3g} s"
     return f"{time:,.0f} s" if time < 7200 else f"{time:.3g} s ({time / 3600:.3g} h)"
