@@ -13,24 +13,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-COMMENT = r"(?:#(?!(?i:n/a|[a-z/0]+[!?]))|%|//|```)"
-"""How a comment starts in a table. A spreadsheet's `#REF!` is a damaged cell, not a comment."""
 
 
 def encoding_of(start: bytes) -> str:
-    """Guess the encoding of a text file from its first bytes.
-
-    Parameters
-    ----------
-    start
-        The first bytes, which may end in the middle of a character.
-
-    Returns
-    -------
-    str
-        The name of a codec: UTF-32 or UTF-16 where a byte order mark or many zero bytes show it,
-        UTF-8 if the bytes are valid as that, and otherwise Windows-1252.
-    """
+    """Name the codec of a text file from its first bytes, which may end within a character."""
+    # `charset_normalizer` judges by what prose looks like, and so misreads tables of numbers, even
+    # when it is limited to these encodings. It takes "0.45,2.7\n−1.3,0.2\n" in UTF-8 for
+    # Windows-1252, and "t[µs],y,u\n0,1,2\n" in Windows-1252 for UTF-16.
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name

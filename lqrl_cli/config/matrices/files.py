@@ -9,9 +9,8 @@ from typing import IO, Any
 import numpy as np
 
 from lqrl_cli.config.matrices.matlab_text import octave_matrix, octave_variables, plain_rows
-from lqrl_cli.config.matrices.readings import Reading
+from lqrl_cli.config.matrices.readings import Reading, require_size
 from lqrl_cli.config.matrices.tables import table_readings
-from lqrl_cli.config.syntax.document import TOO_WIDE
 from lqrl_cli.lq.problem.validation import finite
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
@@ -86,8 +85,7 @@ def _pick(path: Path, names: list[str], variable: str | None, key: str) -> str:
 def _require_small(shape: tuple[int, ...]) -> None:
     if len(shape) > 2:
         raise InputError(f"the array has {len(shape)} dimensions, but a matrix has two.")
-    if max(shape, default=1) > limits.DIMENSION:
-        raise InputError(f"its size of {max(shape):,} is past the limit of {TOO_WIDE}")
+    require_size(max(shape, default=1))
 
 
 def _numpy(file: IO[bytes]) -> Any:

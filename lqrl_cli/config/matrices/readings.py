@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from lqrl_cli.config.syntax.document import TOO_WIDE
+from lqrl_cli.support import limits
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
@@ -49,6 +51,12 @@ class Reading:
         if not wanted:
             return self.values.shape in self.shapes
         return any(_matches(shape, pattern) for shape in self.shapes for pattern in wanted)
+
+
+def require_size(length: int) -> None:
+    """Refuse a matrix with this many rows or columns, if that is past the limit."""
+    if length > limits.DIMENSION:
+        raise InputError(f"its size of {length:,} is past the limit of {TOO_WIDE}")
 
 
 def choose(readings: Sequence[Reading], wanted: Sequence[Shape], advice: str = "") -> Array:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from lqrl_cli.config.matrices.files import REFERENCE, read_matrix_file
-from lqrl_cli.config.matrices.readings import Reading, Shape, choose
-from lqrl_cli.config.syntax.document import TOO_WIDE, Node
+from lqrl_cli.config.matrices.readings import Reading, Shape, choose, require_size
+from lqrl_cli.config.syntax.document import Node
 from lqrl_cli.config.syntax.numbers import is_number, number
 from lqrl_cli.lq.problem.validation import finite
 from lqrl_cli.support import limits
@@ -52,13 +52,8 @@ def readings_of(node: Node, name: str) -> list[Reading]:
         raise InputError(f"{name} has {array.ndim} dimensions, but a matrix has two.")
     small = [each for each in readings if max(each.values.shape, default=1) <= limits.DIMENSION]
     if not small:
-        _within_limit(max(array.shape))
+        require_size(max(array.shape))
     return small
-
-
-def _within_limit(length: int) -> None:
-    if length > limits.DIMENSION:
-        raise InputError(f"its size of {length:,} is past the limit of {TOO_WIDE}")
 
 
 def _even(values: Any) -> Any:
@@ -82,7 +77,7 @@ def _nested(node: Node) -> Any:
         raise InputError("a matrix holds numbers, not `key: value` entries.")
     if not isinstance(node.value, list):
         return node.value
-    _within_limit(len(node.value))
+    require_size(len(node.value))
     texts = [item.value for item in node.value]
     if all(isinstance(text, str) for text in texts) and any(re.search("[;\n]", t) for t in texts):
         return _pasted(",".join(texts))  # YAML has split MATLAB's [0, 1; 2, 3] at its commas.
@@ -114,13 +109,13 @@ def _pasted(text: str) -> Any:
     lines = re.split(r"[\];]" if is_nested else r"[;\n]", text)
     lines = [line.strip(" \t\n,[]") for line in lines]
     lines = [line for line in lines if line]
-    _within_limit(len(lines))
+    require_size(len(lines))
     rows = []
     for line in lines:
         if re.search(r"[0-9],[0-9]", line) and re.search(r"[0-9][ \t]+[-−+0-9]", line):
             raise InputError("a row has both commas and spaces between digits. Use decimal points.")
         tight = re.sub(r" ?([*/^]) ?", r"\1", " ".join(line.split()))
         cells = re.split(r" ?, ?| ", tight)
-        _within_limit(len(cells))
+        require_size(len(cells))
         rows.append([factor * number(cell) for cell in cells])
     return rows[0] if len(rows) == 1 and not is_nested else rows

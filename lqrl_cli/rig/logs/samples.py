@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from lqrl_cli.config.syntax.numbers import SIGNS
 from lqrl_cli.rig.logs.columns.roles import Layout, Roles, decimal_mark
 from lqrl_cli.rig.logs.formats import blocks
-from lqrl_cli.rig.logs.formats.shapes import MISSING
 from lqrl_cli.rig.logs.table import LogTable, TextRows
 from lqrl_cli.rig.logs.times.timeline import Timeline
 from lqrl_cli.rig.logs.times.timestamps import Clock
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.text import COMMENT, quoted
+from lqrl_cli.support.tables import COMMENT, MISSING, maybe_thousands
+from lqrl_cli.support.text import quoted
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
@@ -222,15 +222,15 @@ class _Reader:
 
     def with_points(self, text: "pd.Series[str]", name: str) -> "pd.Series[str]":
         """Remove marks between thousands, and make decimal commas points."""
-        other = re.escape("," if self.layout.decimal == "." else ".")
-        unclear = text.str.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}{other}[0-9]{{3}}")
+        other = "," if self.layout.decimal == "." else "."
+        unclear = text.str.fullmatch(maybe_thousands(other))
         if unclear.any():
             row = unclear.index[unclear][0]
             raise self.error(
                 row,
                 f"{quoted(text[row])} in {name} may be a decimal or thousands. Ungroup it.",
             )
-        marks = f"(?:{other}|[ '\xa0\u202f])"
+        marks = f"[{other} '\xa0\u202f]"
         grouped = text.str.fullmatch(
             rf"[-+]?[1-9][0-9]{{0,2}}(?:{marks}[0-9]{{3}})+(?:[.,][0-9]*)?"
         )

@@ -14,6 +14,7 @@ from lqrl_cli.rig.logs.columns.roles import Layout
 from lqrl_cli.rig.logs.table import TextRows
 from lqrl_cli.rig.logs.threads import mapped
 from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.tables import read_cells
 
 BLOCK = 2**22
 """Roughly the characters in a block."""
@@ -69,7 +70,7 @@ def _parsed_tables(layout: Layout, rows: TextRows) -> Iterator[pd.DataFrame]:
     except pd.errors.ParserError as error:
         place = re.search(r"(line|row) (\d+)", str(error))
         if place:
-            # pandas counts rows from 0 but lines from 1, and both include `_parse`'s row of zeros.
+            # pandas counts rows from 0 but lines from 1, and counts the row that sets the width.
             first_in_block = 2 if place[1] == "line" else 1
             line += int(place[2]) - first_in_block
         raise InputError(
@@ -106,26 +107,10 @@ def _encoded(text: str | bytes) -> bytes:
 
 
 def _parse(layout: Layout, delimiter: str, width: int, block: bytes) -> pd.DataFrame:
-    """A row of zeros goes first and sets the width, with a spare column to catch an extra cell."""
-    zeros = delimiter.join("0" * (width + 1)) + "\n"
-
-    def parsed(dtype: dict[int, Any] | None) -> pd.DataFrame:
-        table: pd.DataFrame = pd.read_csv(
-            io.BytesIO(zeros.encode() + block),
-            sep=r"\s+" if delimiter == " " else delimiter,
-            decimal=layout.decimal if delimiter != "," else ".",
-            header=None,
-            dtype=dtype,
-            skip_blank_lines=False,
-            skipinitialspace=b" " in block,
-            low_memory=False,
-            encoding_errors="replace",
-        )
-        return table.iloc[1:]
-
-    table = parsed(None)
+    decimal = layout.decimal if delimiter != "," else "."
+    table = read_cells(block, delimiter, width, decimal=decimal)
     time = layout.roles.time
     # An empty row turns whole numbers into floats, which would round nanoseconds since 1970.
     if time is not None and table[time].dtype.kind == "f" and table[time].head(100).max() > 2**53:
-        return parsed({time: object})
+        return read_cells(block, delimiter, width, decimal=decimal, dtype={time: object})
     return table

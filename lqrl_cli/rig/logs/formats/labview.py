@@ -1,8 +1,7 @@
 """LabVIEW's .lvm text as a log: a header of settings, and segments that may each have their own."""
 
-import csv
-import io
 import re
+from csv import QUOTE_NONE
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +11,7 @@ from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.rig.logs.times.units import SECONDS, unit_spelled
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.tables import read_cells
 from lqrl_cli.support.text import quoted
 
 _TIME = "X_Value"
@@ -62,8 +62,11 @@ def labview_table(label: str, text: str) -> LogTable:
     decimal = "," if has_commas else "."
     if settings.get("Decimal_Separator") in ([","], ["."]) and delimiter != ",":
         decimal = settings["Decimal_Separator"][0]
-    rows = _parsed(label, body, delimiter, decimal, len(names))
-    rows.index = pd.Index(numbers)
+    try:
+        rows = read_cells(body.encode(), delimiter, len(names), decimal=decimal, quoting=QUOTE_NONE)
+    except pd.errors.ParserError:
+        raise InputError(f"{label}: a row has more cells than the line of {_TIME}.") from None
+    rows = rows.set_axis(numbers)
 
     reason = "as in any LabVIEW file"
     if rows[0].isna().all():
@@ -101,23 +104,6 @@ def _segments(lines: list[str], delimiter: str) -> list[_Segment]:
         elif _TIME in segments[-1].settings and line.strip(f"{delimiter} "):
             segments[-1].lines.append(place)
     return [segment for segment in segments if segment.lines]
-
-
-def _parsed(label: str, body: str, delimiter: str, decimal: str, width: int) -> pd.DataFrame:
-    """A row of zeros goes first and sets the width, with a spare column to catch an extra cell."""
-    zeros = delimiter.join("0" * (width + 1))
-    try:
-        rows = pd.read_csv(
-            io.StringIO(f"{zeros}\n{body}"),
-            sep=delimiter,
-            decimal=decimal,
-            header=None,
-            quoting=csv.QUOTE_NONE,
-            low_memory=False,
-        )
-    except pd.errors.ParserError:
-        raise InputError(f"{label}: a row has more cells than the line of {_TIME}.") from None
-    return rows.iloc[1:].copy()
 
 
 def _times(label: str, segment: _Segment) -> Array:

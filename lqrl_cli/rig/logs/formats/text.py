@@ -2,24 +2,37 @@
 
 import re
 from pathlib import Path
+from statistics import mode
 from typing import NamedTuple
 
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.columns.names import bare, is_episode, is_time
-from lqrl_cli.rig.logs.formats.shapes import is_value, shape_of, split
 from lqrl_cli.rig.logs.table import LogTable, TextRows
 from lqrl_cli.rig.logs.times.units import unit_spelled
 from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.tables import COMMENT, MISSING, find_delimiter, is_value, split
 from lqrl_cli.support.text import encoding_of
 
 START = 2**18
 """The bytes at the start of a file from which its layout is judged."""
+_OTHER_UNIT = re.compile(r"[(\[].*[)\]]|%|°.?|deg ?[CF]?|m?[VA]|rpm|rad|mm|\w+/s")
 
 
 class _Header(NamedTuple):
-    offset: int
+    """A line that holds names of columns which are sought."""
+
+    offset: int  # Its line, counted from 1.
     delimiter: str
-    known: int
+    known: int  # How many of those names it holds.
+
+
+class _Outline(NamedTuple):
+    """How a text's rows of numbers lie."""
+
+    delimiter: str
+    width: int  # The cells up to the last column of numbers.
+    offset: int  # The lines up to and including the header, or above the rows if there is none.
+    has_header: bool
 
 
 def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns) -> LogTable:
@@ -73,18 +86,18 @@ def _find_header(label: str, lines: list[str], columns: Columns) -> tuple[int, s
     named = _named_header(lines, columns)
     if named and named.known >= 3:
         return named.offset, named.delimiter, True
-    shape = shape_of(lines)
-    if named and shape:  # A title may hold a word such as "time" too, but does not fit the rows.
+    outline = _outline(lines)
+    if named and outline:  # A title may hold a word such as "time" too, but does not fit the rows.
         cells = split(lines[named.offset - 1], named.delimiter)
-        fits = named.delimiter == shape.delimiter and sum(map(bool, cells)) >= shape.width - 1
-        is_setting = any(map(is_value, cells)) and named.offset != shape.offset
-        is_title = named.known == 1 and named.offset < shape.offset - 1 and shape.has_header
+        fits = named.delimiter == outline.delimiter and sum(map(bool, cells)) >= outline.width - 1
+        is_setting = any(map(is_value, cells)) and named.offset != outline.offset
+        is_title = named.known == 1 and named.offset < outline.offset - 1 and outline.has_header
         if not fits or is_setting or is_title:
             named = None
     if named:
         return named.offset, named.delimiter, True
-    if shape:
-        return shape.offset, shape.delimiter, shape.has_header
+    if outline:
+        return outline.offset, outline.delimiter, outline.has_header
     raise InputError(
         f"{label} has no header, and no rows of numbers. A log has a column for each signal, "
         "like t,y1,u1, and a row for each sample."
@@ -123,3 +136,80 @@ def _named_header(lines: list[str], columns: Columns) -> _Header | None:
                 best = score
                 found = _Header(place, delimiter, known)
     return found
+
+
+def _is_word(cell: str) -> bool:
+    return cell.lower() not in MISSING and not is_value(cell)
+
+
+def _outline(lines: list[str]) -> _Outline | None:
+    """Find the rows of numbers in a text's first lines, by their look and not by any name."""
+    filled = [line for line in lines if re.search("[0-9]", line) and not re.match(COMMENT, line)]
+    late = filled[len(filled) // 2 :][-40:]
+    delimiter = find_delimiter(late)
+    if delimiter is None:
+        return None
+    rows = [split(line, delimiter) for line in late]
+    usual_width = mode(map(len, rows))
+    numeric = []
+    for k in range(usual_width):
+        cells = [row[k] for row in rows if k < len(row)]
+        if sum(map(is_value, cells)) > sum(map(_is_word, cells)):
+            numeric.append(k)
+    if not numeric:
+        return None
+    width = numeric[-1] + 1
+    fewest = min(2, *(sum(map(is_value, row)) or 2 for row in rows))
+    shortest = min(width, *map(len, rows))
+
+    headers: list[int] = []
+    samples: list[int] = []
+    run = 0
+    last_words = None
+    for place, line in enumerate(lines):
+        cells = split(line, delimiter)
+        values = sum(is_value(cells[k]) for k in numeric if k < len(cells))
+        named = sum(_is_word(cells[k]) for k in numeric if k < len(cells))
+        is_comment = bool(re.match(COMMENT, line))
+        if values > named and values >= fewest and len(cells) >= shortest and not is_comment:
+            samples.append(place)
+            run += 1
+            if run == 3:
+                break
+        elif named >= max(values, len(numeric) / 2, min(2, len(numeric))) and len(cells) >= width:
+            if len(cells) <= usual_width or not (is_comment or delimiter == " "):
+                headers.append(place)
+                run = 0
+        elif named > 1 and not is_comment and delimiter != " " and not samples:
+            last_words = place
+    if not samples:
+        return None
+    headers = [place for place in headers if place < samples[-1]]
+    if headers:
+        return _Outline(delimiter, width, _header_among(headers, lines, delimiter) + 1, True)
+    # Too few names may mean that decimal commas split the numbers, which reading will report.
+    if last_words == samples[0] - 1 and delimiter == ",":
+        return _Outline(delimiter, width, samples[0], True)
+    is_counted = _counts_columns(split(lines[samples[0]], delimiter), rows)
+    return _Outline(delimiter, width, samples[0] + is_counted, is_counted)
+
+
+def _header_among(places: list[int], lines: list[str], delimiter: str) -> int:
+    """The last line of words, unless that is a row of units, a comment or a repeat."""
+
+    def is_units(place: int) -> bool:
+        cells = split(lines[place], delimiter)
+        return any(unit_spelled(cell) or _OTHER_UNIT.fullmatch(cell) for cell in cells)
+
+    places = [place for place in places if not re.match(COMMENT, lines[place])] or places
+    last = places[-1]
+    if len(places) > 1 and is_units(last):
+        last = places[-2]
+    return next(place for place in places if lines[place] == lines[last])
+
+
+def _counts_columns(first: list[str], later: list[list[str]]) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, which must not be taken for a sample."""
+    labels = first if first[0] else first[1:]
+    has_decimals = any(re.search("[.,]", cell) for row in later for cell in row)
+    return has_decimals and len(labels) > 2 and labels == [str(k) for k in range(len(labels))]

@@ -11,10 +11,10 @@ import pandas as pd
 
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.columns.roles import all_named
-from lqrl_cli.rig.logs.formats.shapes import is_value
 from lqrl_cli.rig.logs.formats.text import START, text_table
 from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.tables import is_value
 from lqrl_cli.support.text import quoted
 
 _FEWEST_ROWS = 10

@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lqrl_cli.rig.logs.columns.names import bare, unit_text
-from lqrl_cli.rig.logs.formats.shapes import is_value
 from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.rig.logs.times import units
 from lqrl_cli.rig.logs.times.timestamps import Clock
 from lqrl_cli.rig.logs.times.units import SECONDS, Unit
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.text import COMMENT, quoted
+from lqrl_cli.support.tables import COMMENT, is_value
+from lqrl_cli.support.text import quoted
 
 _EPOCH = (9e8, 4.2e9)
 """The seconds since 1970 that are taken for a date: from 1998 to 2103."""
