@@ -18,17 +18,9 @@ from lqrl_cli.support.text import quoted
 
 @dataclass(frozen=True)
 class Point:
-    """A point is one experiment of a sweep.
+    """One experiment of a sweep."""
 
-    Attributes
-    ----------
-    values
-        The value here of each key that varies, as tables show it: a number, or else text.
-    config
-        The checked config, with those values set.
-    """
-
-    values: dict[str, float | str]
+    values: dict[str, float | str]  # Of each key that varies, as tables show it.
     config: Config
 
     @property
@@ -38,17 +30,17 @@ class Point:
 
 
 def describe_value(value: object) -> str:
-    """Write `value` for a label or a table, to six significant digits if it is a float."""
+    """Write a value for a label or a table, to six significant digits if it is a float."""
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def describe_values(values: Mapping[str, Any]) -> str:
-    """Write the keys and `values` of a point on one line, such as "tau=0.1, learner=paper"."""
+    """Write a point's keys and values on one line, such as "tau=0.1, learner=paper"."""
     return ", ".join(f"{key}={describe_value(value)}" for key, value in values.items())
 
 
 def split_values(text: str) -> list[str]:
-    """Split `text` at the commas that are outside brackets and quotes, and strip each piece."""
+    """Split text at the commas that are outside brackets and quotes, and strip each piece."""
     values = [""]
     depth = 0  # How many brackets are open.
     quote = ""  # The quotation mark that is open, if any.
@@ -67,18 +59,7 @@ def split_values(text: str) -> list[str]:
 
 
 def read_axes(assignments: Sequence[str]) -> dict[str, list[str]]:
-    """Read the `--vary` arguments as the axes of a grid.
-
-    Parameters
-    ----------
-    assignments
-        One `KEY=a,b` for each key that varies.
-
-    Returns
-    -------
-    dict
-        The values of each key, still as text, in the order given.
-    """
+    """Read each `--vary KEY=a,b` as an axis of the grid, with its values still text."""
     axes: dict[str, list[str]] = {}
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
@@ -100,29 +81,10 @@ def make_points(
     as_text: bool,
     fixed: Mapping[str, Any] | None = None,
 ) -> list[Point]:
-    """Make a point for every combination of values, and check them all before any is run.
+    """Make and check a point for every combination of values, with the last key changing fastest.
 
-    Parameters
-    ----------
-    source
-        The config that the points share.
-    axes
-        The values of each dotted key that varies.
-    as_text
-        Whether the values are YAML text from the command line, and not Python's own values.
-    fixed
-        Matrices from Python, by key, that a system which varies must not replace.
-
-    Returns
-    -------
-    list of Point
-        The points, with the last key changing fastest.
-
-    Raises
-    ------
-    InputError
-        If a point's config is invalid, two points are the same run, or the grid is empty or too
-        large.
+    With `as_text` the values are YAML, and otherwise Python's own. `fixed` holds matrices from
+    Python that a system which varies must not replace.
     """
     if not axes or not all(len(values) for values in axes.values()):
         raise InputError("Nothing varies. Give --tau 0.1,0.05 or --vary KEY=a,b.")

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from lqrl_cli.config.syntax import document
-from lqrl_cli.config.syntax.document import Node, Origin, at, canonical
+from lqrl_cli.config.syntax.document import Node, Origin, at, canonical, from_python
+from lqrl_cli.config.syntax.parsing import parse, read_file
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, user_path, write_text
 from lqrl_cli.support.text import quoted, suggestion
@@ -25,13 +25,7 @@ _REPLACES = {
 
 
 def bundled() -> dict[str, Path]:
-    """List the example configs that come with lqrl.
-
-    Returns
-    -------
-    dict
-        The file of each config, by its name, such as "oscillator".
-    """
+    """List the file of each example config that comes with lqrl, by its name."""
     return {path.stem: path for path in sorted(_shipped("configs").glob("*.yaml"))}
 
 
@@ -43,42 +37,20 @@ def _shipped(name: str) -> Path:
 
 @dataclass(frozen=True)
 class Source:
-    """A source is a config that has been parsed, but whose values have not been checked.
+    """A config that has been parsed, but whose values are not yet checked by `resolve`."""
 
-    Make one with `Source.open`, override keys with `set_text` or `set_values`, and then check it
-    with `lqrl_cli.config.config.resolve`.
-
-    Attributes
-    ----------
-    root
-        The tree of its values, which is a mapping at the top.
-    name
-        The run's name if there is no `name` key: the file's stem, or "run" for a mapping.
-    defaulted
-        The keys in `root` that nobody wrote, and that are there as the defaults of a `Config`.
-    """
-
-    root: Node
-    name: str
-    defaulted: frozenset[str] = frozenset()
+    root: Node  # A mapping at the top.
+    name: str  # For a config with no `name` key: the file's stem, or "run".
+    defaulted: frozenset[str] = frozenset()  # Keys that nobody wrote, from a `Config`'s defaults.
 
     @classmethod
     def open(cls, config: str | Path | Mapping[str, Any]) -> Self:
-        """Read a config from a file or a mapping.
+        """Read a YAML file, a folder's config.yaml, a bundled config or a mapping of keys.
 
-        Parameters
-        ----------
-        config
-            A YAML file, a folder that holds a config.yaml, the name of a bundled config, or a
-            mapping of keys. A file is preferred to a bundled config of the same name.
-
-        Returns
-        -------
-        Source
-            The config as it was written.
+        A file is preferred to a bundled config of the same name.
         """
         if isinstance(config, Mapping):
-            return cls(document.from_python(config, Origin("config")), "run")
+            return cls(from_python(config, Origin("config")), "run")
         path = user_path(config)
         names = bundled()
         if path.is_dir() and (path / "config.yaml").exists():
@@ -93,30 +65,18 @@ class Source:
                     + suggestion(path.stem, names)
                 )
             path = names[path.stem]
-        root = document.read_file(path, label)
+        root = read_file(path, label)
         if not isinstance(root.value, dict):
             with at(root, ""):
                 raise InputError("expected `key: value` lines. `lqrl init` writes an example.")
         return cls(root, path.stem)
 
     def set_text(self, assignments: Iterable[str], flag: str = "--set") -> Self:
-        """Apply overrides from the command line, with each value read as YAML.
+        """Apply overrides such as "m.growth=1.5" in order, with each value read as YAML.
 
-        The value `null` removes a key, so that its default applies. Any other value also removes
-        the keys that it stands in for, as `tau` does for `N`. The value of `name` alone is taken
-        literally, unless it is null or starts with a quote.
-
-        Parameters
-        ----------
-        assignments
-            The overrides in order, each as `KEY=VALUE` with a dotted key, like "m.growth=1.5".
-        flag
-            The flag that they came with, for error messages.
-
-        Returns
-        -------
-        Source
-            A changed copy.
+        `null` removes a key. Any other value also removes the keys that it stands in for, as `tau`
+        does for `N`. The value of `name` is taken literally, unless it is null or starts with a
+        quote.
         """
         source = self
         for assignment in assignments:
@@ -127,26 +87,15 @@ class Source:
             origin = self._origin(label)
             is_null = Node(text.strip(), origin).is_null
             literal = key.strip() == "name" and text[0] not in "'\"" and not is_null
-            value = Node(text, origin, is_quoted=True) if literal else document.parse(text, origin)
+            value = Node(text, origin, is_quoted=True) if literal else parse(text, origin)
             source = source._set(key, value)
         return source
 
     def set_values(self, values: Mapping[str, Any]) -> Self:
-        """Apply overrides from Python, by the same rules as `set_text`.
-
-        Parameters
-        ----------
-        values
-            The new value of each dotted key. None removes the key.
-
-        Returns
-        -------
-        Source
-            A changed copy.
-        """
+        """Apply overrides from Python by the rules of `set_text`, with None for null."""
         source = self
         for key, value in values.items():
-            source = source._set(key, document.from_python(value, self._origin("argument")))
+            source = source._set(key, from_python(value, self._origin("argument")))
         return source
 
     def _origin(self, label: str) -> Origin:
@@ -184,20 +133,7 @@ def _with(node: Node, path: list[str], value: Node, key: str = "") -> Node:
 
 
 def copy_bundled(name: str, path: Path | None) -> Path:
-    """Copy a bundled config, with its comments, to a new file. It never overwrites a file.
-
-    Parameters
-    ----------
-    name
-        The bundled config's name, with or without ".yaml".
-    path
-        The file to write, or None for NAME.yaml in the working folder.
-
-    Returns
-    -------
-    Path
-        The file that was written.
-    """
+    """Copy a bundled config to a new file, which by default is NAME.yaml, and give its path."""
     configs = bundled()
     stem = name.removesuffix(".yaml")
     if stem not in configs:
@@ -214,7 +150,7 @@ def copy_bundled(name: str, path: Path | None) -> Path:
 
 
 def copy_examples(folder: Path) -> list[Path]:
-    """Copy the files that the docs use into a `folder`, and list any that were there, and kept."""
+    """Copy the files that the docs use, and list any that were there already, and are kept."""
     make_folder(folder)
     kept = []
     for example in sorted(_shipped("examples").glob("*.*")):

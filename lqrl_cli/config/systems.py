@@ -10,12 +10,12 @@ _KEYS = ("system", "A", "B", "guess")
 
 
 def is_system(key: str, value: Any) -> bool:
-    """Tell whether `value`, given for `key`, is to be taken as a system."""
+    """Tell whether a key's value is to be taken as a system."""
     return key == "system" or (key in _KEYS and hasattr(value, "B"))
 
 
 def unpack_systems(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Replace each system in `keys` by its matrices. A matrix that is given beside it is kept."""
+    """Replace each system by its matrices. A matrix that is given beside it is kept."""
     plain = dict(keys)
     for key in _KEYS:
         if key in keys and is_system(key, keys[key]):
@@ -26,20 +26,7 @@ def unpack_systems(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def describe_system(system: Any, among: Sequence[Any]) -> str:
-    """Label a system for a table.
-
-    Parameters
-    ----------
-    system
-        A continuous-time state-space system.
-    among
-        The values from which the label must tell it apart, itself included.
-
-    Returns
-    -------
-    str
-        The name that the user gave it, if no other has that name. Otherwise its A and B.
-    """
+    """Label a system by its name, if no other among those has it, or else by its A and B."""
     name = getattr(system, "name", None)
     namesakes = sum(getattr(other, "name", None) == name for other in among)
     # python-control numbers unnamed systems as they are made, so those names do not last.

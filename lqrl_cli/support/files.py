@@ -12,7 +12,7 @@ from lqrl_cli.support.errors import InputError, LqrlError
 
 
 def user_path(path: str | Path) -> Path:
-    """Make a `Path` of `path`, with a leading `~` as the home folder."""
+    """Make a `Path`, with a leading `~` as the home folder."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user.)
 
 
@@ -20,18 +20,7 @@ def user_path(path: str | Path) -> Path:
 def whole_file(path: Path) -> Iterator[BinaryIO]:
     """Open a file for writing, so that it gets its name only once all of it is on disk.
 
-    If the `with` block fails, any file already at `path` is left as it was. A failure to write
-    raises an `LqrlError`.
-
-    Parameters
-    ----------
-    path
-        The file to make or replace. Its folder must exist.
-
-    Yields
-    ------
-    BinaryIO
-        A temporary file beside `path`, which is renamed when the block ends.
+    Its folder must exist. If the block fails, any file already there is left as it was.
     """
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
@@ -51,24 +40,13 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write `text` to `path` in UTF-8, whole or not at all."""
+    """Write text in UTF-8, whole or not at all."""
     with whole_file(path) as file:
         file.write(text.encode(errors="replace"))
 
 
 def to_json(record: Any) -> str:
-    """Write a record as strict JSON, in which a number that is not finite is null.
-
-    Parameters
-    ----------
-    record
-        Plain values and NumPy arrays, nested in dictionaries, lists and tuples.
-
-    Returns
-    -------
-    str
-        Indented JSON that ends in a newline.
-    """
+    """Write plain values and arrays as strict JSON, with null for a number that is not finite."""
     return json.dumps(_plain(record), indent=2, allow_nan=False) + "\n"
 
 
@@ -83,7 +61,7 @@ def _plain(value: Any) -> Any:
 
 
 def make_folder(path: Path) -> Path:
-    """Make the folder `path` and its parents if they are missing, and return `path`."""
+    """Make a folder and its parents if they are missing, and give it back."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):

@@ -33,38 +33,13 @@ def encoding_of(start: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Turn the bytes of a text file into text, whatever its encoding and line ends.
-
-    Parameters
-    ----------
-    data
-        The whole file.
-
-    Returns
-    -------
-    str
-        The text, with each line ended by a newline alone, and without byte order marks or
-        end-of-file padding. Bytes that cannot be decoded become U+FFFD.
-    """
+    """Turn a whole file into text with plain newlines, and no byte order marks or end padding."""
     text = data.decode(encoding_of(data), errors="replace")
     return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a\0")
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
-    """Write a sentence that offers the nearest valid word, or else all of them.
-
-    Parameters
-    ----------
-    word
-        What the user wrote. Its letter case is ignored.
-    valid
-        The words that would have been accepted.
-
-    Returns
-    -------
-    str
-        Such as "Did you mean exact?", to put at the end of an error message.
-    """
+    """Write a sentence for an error that offers the nearest valid word, or else all of them."""
     choices = list(valid)
     folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word[:80].casefold(), folded, n=1, cutoff=0.5)
@@ -74,13 +49,13 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
 
 
 def quoted(value: object) -> str:
-    """Put `value` in quotes for a message, cut to at most 60 characters."""
+    """Put a value in quotes for a message, cut to at most 60 characters."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def printable(text: str) -> str:
-    """Spell out the control characters in `text`, which could drive a terminal. Newlines stay."""
+    """Spell out control characters, which could drive a terminal. Newlines stay."""
     return "".join(
         ascii(c)[1:-1] if c != "\n" and unicodedata.category(c) in ("Cc", "Cs", "Cf") else c
         for c in text
@@ -88,7 +63,7 @@ def printable(text: str) -> str:
 
 
 def slug(name: str) -> str:
-    """Turn `name` into one harmless component of a path, or into "run" if nothing is left."""
+    """Turn a name into one harmless component of a path, or into "run" if nothing is left."""
     safe = re.sub(r"[^\w.+-]+", "_", name)
     try:
         os.fsencode(safe)
@@ -98,5 +73,5 @@ def slug(name: str) -> str:
 
 
 def cell(text: str) -> str:
-    """Put an apostrophe before `text` if a spreadsheet would otherwise take it for a formula."""
+    """Put an apostrophe before text that a spreadsheet would otherwise take for a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -20,23 +20,11 @@ REFERENCE = re.compile(r"(?P<path>.+\.(?i:csv|tsv|txt|npy|npz|mat))(?::(?P<varia
 
 
 def read_matrix_file(path: Path, variable: str | None, key: str) -> list[Reading]:
-    """Read one matrix from a file, in the format that its suffix names.
+    """List the readings of a matrix's file, of which only a table can have several.
 
-    Parameters
-    ----------
-    path
-        A .npy, .npz or .mat file. Any other is read as a table of text.
-    variable
-        The name of an array in a .mat or .npz file. With None, the file's only array is taken, or
-        else the one named by `key`.
-    key
-        The config's key. Only its last part counts, so "guess.A" picks the variable A.
-
-    Returns
-    -------
-    list of Reading
-        The ways to read it, of which only a table can have several. From a table or a .mat file, a
-        single row comes as a flat list, and a single entry as a number.
+    With no variable, a .mat or .npz file gives its only array, or else the one that the last part
+    of the key names. From a table or a .mat file, a single row comes as a flat list, and a single
+    entry as a number.
     """
     kind = path.suffix.lower()
     if variable and kind not in (".mat", ".npz"):

@@ -20,20 +20,10 @@ _HAVE_FIELDS = ("struct", "scalar struct", "class", "function handle")
 
 
 class Variable(NamedTuple):
-    """One variable of a file in Octave's text format, with its numbers not yet read.
-
-    Attributes
-    ----------
-    name
-        Its name.
-    fields
-        The comments that describe it, such as "type" and "rows".
-    text
-        Its lines.
-    """
+    """One variable of a file in Octave's text format, with its numbers not yet read."""
 
     name: str
-    fields: dict[str, str]
+    fields: dict[str, str]  # The comments that describe it, such as "type" and "rows".
     text: str
 
     @property
@@ -50,7 +40,7 @@ class Variable(NamedTuple):
 
 
 def octave_variables(text: str) -> dict[str, Variable]:
-    """List by name the variables in `text`, without the parts of structures and cells."""
+    """List the variables by name, without the parts of structures and cells."""
     _, *pieces = _NAME.split(text)
     entries = (
         Variable(name, dict(_FIELD.findall(body)), body)
@@ -75,7 +65,7 @@ def _skip_parts(variable: Variable, entries: Iterator[Variable]) -> None:
 
 
 def octave_matrix(variable: Variable) -> Array:
-    """Read `variable` as a matrix. It raises `ValueError` if its text is damaged."""
+    """Read a variable as a matrix. It raises `ValueError` if its text is damaged."""
     kind = variable.kind
     shape = variable.shape
     if kind in ("scalar", "bool", "matrix", "bool matrix"):
@@ -102,7 +92,7 @@ def octave_matrix(variable: Variable) -> Array:
 
 
 def plain_rows(text: str) -> list[list[float]]:
-    """Read `text` as rows of numbers with nothing else but comments, as MATLAB's `load` does."""
+    """Read rows of numbers with nothing else but comments, as MATLAB's `load` does."""
     lines = _lines(text)
     if sum(map(len, lines)) > limits.DIMENSION**2 * 3:
         raise InputError(f"its size is past the limit of {TOO_WIDE}")

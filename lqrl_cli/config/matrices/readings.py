@@ -15,36 +15,21 @@ Shape: TypeAlias = tuple[int | None, ...]
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A reading is one way to take a value as a matrix. Only a table of text can have several.
+    """One way to take a value as a matrix. Only a table of text can have several.
 
-    Attributes
-    ----------
-    values
-        The numbers, with 0, 1 or 2 dimensions.
-    file
-        The name of the table's file.
-    how
-        What this reading assumes, such as "with decimal commas".
-    shapes
-        The shapes that it can stand for. A single row may also stand for a flat list, and a single
-        entry for a multiple of the identity.
-    is_named
-        Whether the line above the numbers speaks for this reading. That line may be only a title,
-        so it counts for less than the shape.
-    is_unlikely
-        Whether a matrix of the wrong size would explain the table as well as this reading does. It
-        is then offered in an error, but never taken.
-    fault
-        Why it cannot be used if it turns out to be the one that is meant, or "" if it can.
+    A reading *is named* if the line above the numbers speaks for it. That line may be only a title,
+    so it counts for less than the shape. It *is unlikely* if a matrix of the wrong size would
+    explain the table as well. It is then offered in an error, but never taken.
     """
 
-    values: Array
+    values: Array  # With 0, 1 or 2 dimensions.
     file: str = ""
-    how: str = ""
+    how: str = ""  # What it assumes, such as "with decimal commas".
+    # Those it can stand for, as a row can for a flat list.
     shapes: tuple[tuple[int, ...], ...] = ()
     is_named: bool = False
     is_unlikely: bool = False
-    fault: str = ""
+    fault: str = ""  # Why it cannot be used, if it turns out to be the one that is meant.
 
     def fits(self, wanted: Sequence[Shape]) -> bool:
         """Tell whether it has one of the `wanted` shapes. With none, any whole matrix fits."""
@@ -60,21 +45,10 @@ def require_size(length: int) -> None:
 
 
 def choose(readings: Sequence[Reading], wanted: Sequence[Shape], advice: str = "") -> Array:
-    """Take the one reading that fits, or raise an `InputError` that names those that might.
+    """Take the one reading that has a wanted shape, or raise an error that names those that might.
 
-    Parameters
-    ----------
-    readings
-        At least one reading, with the most literal first.
-    wanted
-        The shapes that the matrix may have. If it is empty, any will do.
-    advice
-        A sentence for that error, on how another key could settle the doubt.
-
-    Returns
-    -------
-    Array
-        The chosen values. If no reading fits they are the likeliest, for the caller to refuse.
+    The most literal reading comes first. If none fits, the likeliest is given for the caller to
+    refuse. The advice is a sentence on how another key could settle a doubt.
     """
     fitting = [reading for reading in readings if reading.fits(wanted)]
     likely = [reading for reading in fitting if not reading.is_unlikely]

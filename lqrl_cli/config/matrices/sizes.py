@@ -11,22 +11,22 @@ from lqrl_cli.support.errors import InputError
 
 
 def vector_shapes(size: int | None) -> list[Shape]:
-    """List the shapes in which a vector of length `size` may be written."""
+    """List the shapes in which a vector may be written."""
     return [(size,), (size, 1)]
 
 
 def diagonal_shapes(size: int) -> list[Shape]:
-    """List the shapes of a square matrix of this `size` that may be a diagonal or one number."""
+    """List the shapes of a square matrix that may be a diagonal or one number."""
     return [(size, size), (size,), ()]
 
 
 def input_shapes(n: int | None, d: int | None) -> list[Shape]:
-    """List the shapes in which B may be written, for `n` states and `d` controls."""
+    """List the shapes in which B may be written, for n states and d controls."""
     return [(n, d), (n,)] if d in (None, 1) else [(n, d)]
 
 
 def count_states(A: Sequence[Reading], x0: Sequence[Reading], B: Sequence[Reading]) -> int | None:
-    """Give the number of states that the readings of `A`, `x0` and `B` show, or else None."""
+    """Find the number of states, if the readings of these matrices show it."""
     if squares := {shape[0] for shape in _shapes(A) if shape[1:] and shape[0] == shape[1]}:
         return _only(squares)
     if _shapes(x0) == {()}:
@@ -38,19 +38,9 @@ def count_states(A: Sequence[Reading], x0: Sequence[Reading], B: Sequence[Readin
 
 
 def count_controls(keys: dict[str, Node], n: int) -> int | None:
-    """Find the number of controls from R and guess.B.
+    """Find the number of controls for n states, if R or guess.B shows it.
 
-    Parameters
-    ----------
-    keys
-        The config's entries. A fault in R or the guess is left for their own readers to report.
-    n
-        The number of states.
-
-    Returns
-    -------
-    int or None
-        None if they do not show it, as when each is one number.
+    A fault in either is left for its own reader to report.
     """
     for node in _costs(keys.get("R")):
         shapes = _shapes_at(node, "R")

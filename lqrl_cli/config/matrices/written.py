@@ -15,32 +15,16 @@ from lqrl_cli.support.errors import InputError
 
 
 def matrix(node: Node, name: str, shapes: Sequence[Shape] = ()) -> Array:
-    """Read a config's value as a number, a flat list or a matrix.
+    """Read the value of the key `name` as finite floats, in the 0, 1 or 2 dimensions written.
 
-    The shape is left as it was written. `lqrl_cli.lq.problem.validation` fits it to the problem.
-
-    Parameters
-    ----------
-    node
-        A number, nested lists, rows pasted from MATLAB or NumPy, an array, or a file's name such as
-        `A.csv` or `plant.mat:A`.
-    name
-        Its key, for error messages. It also picks the variable in a file that has several.
-    shapes
-        The shapes that it may have, such as `[(n, n), ()]`, with None for any length. They only
-        choose among the readings of a table, as when `0,5` is one entry or two. A doubt that they
-        leave raises `InputError`.
-
-    Returns
-    -------
-    Array
-        Finite floats, with 0, 1 or 2 dimensions.
+    The shapes only choose among the readings of a table, as when `0,5` is one entry or two. It is
+    `lq.problem.validation` that fits the result to the problem.
     """
     return choose(readings_of(node, name), shapes)
 
 
 def readings_of(node: Node, name: str) -> list[Reading]:
-    """List the ways to read `node`, the value of the key `name`, among which `matrix` chooses."""
+    """List the ways to read the value of the key `name`, among which `matrix` chooses."""
     if isinstance(node.value, dict):
         raise InputError("a matrix belongs here, like [[0, 1], [-1, 0]], not a mapping.")
     if isinstance(node.value, str) and (file := REFERENCE.fullmatch(node.text().strip())):

@@ -14,24 +14,7 @@ _TOKEN = re.compile(rf"\s*({_DECIMAL}|sqrt|√|pi|\*\*|[-+*/^()])")
 
 
 def number(text: str) -> float:
-    """Read a finite real number, as a person might write it.
-
-    Parameters
-    ----------
-    text
-        A decimal, or a product, quotient or power of decimals, `pi` and `sqrt(...)`, such as
-        "1e-3", "1/3" or "2*pi". There are no sums or differences.
-
-    Returns
-    -------
-    float
-        Its value.
-
-    Raises
-    ------
-    InputError
-        If the text is not such a number, or its value is not finite and real.
-    """
+    """Read a finite decimal, or a product, quotient or power of decimals, `pi` and `sqrt(...)`."""
     clean = text.translate(SIGNS).strip()
     try:
         value = float(clean) if _PLAIN.fullmatch(clean) else _Expression(clean).whole()
@@ -45,7 +28,7 @@ def number(text: str) -> float:
 
 
 def is_number(text: str) -> bool:
-    """Tell whether `number` would accept `text`."""
+    """Tell whether `number` would accept the text."""
     try:
         number(text)
     except InputError:
@@ -54,21 +37,7 @@ def is_number(text: str) -> bool:
 
 
 def integer(text: str, low: int, high: int) -> int:
-    """Read a whole number within bounds, or raise `InputError`.
-
-    Parameters
-    ----------
-    text
-        Anything that `number` reads, such as "1e6". Plain digits are read exactly, even beyond a
-        float's precision.
-    low, high
-        The least and the greatest value that is allowed.
-
-    Returns
-    -------
-    int
-        Its value.
-    """
+    """Read a whole number from low to high. Plain digits are exact, beyond a float's precision."""
     exact = re.fullmatch(r"[0-9]{1,30}", text.strip())
     value = int(exact[0]) if exact else number(text)
     if value > high:

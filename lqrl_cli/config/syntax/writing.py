@@ -25,16 +25,5 @@ _Dumper.add_representer(np.ndarray, lambda dumper, array: dumper.represent_list(
 
 
 def to_yaml(keys: dict[str, Any]) -> str:
-    """Write a config's keys as YAML, with no aliases, and with ambiguous text in quotes.
-
-    Parameters
-    ----------
-    keys
-        The keys in the order to write them. Matrices may be NumPy arrays.
-
-    Returns
-    -------
-    str
-        The YAML document.
-    """
+    """Write keys in their order, with no aliases, arrays as lists, and ambiguous text in quotes."""
     return str(yaml.dump(keys, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100))

@@ -18,22 +18,9 @@ from lqrl_cli.support.errors import InputError
 
 
 def gains_table(gains: Array, T: float, offsets: Array | None = None) -> pd.DataFrame:
-    """Lay out a controller's gains as the table that is saved as gains.csv.
+    """Lay out N × d × n gains, and any N × d offsets, for N equal steps over a horizon T.
 
-    Parameters
-    ----------
-    gains
-        The gain K of each of N equal steps, of shape N × d × n, for u = +Kx.
-    T
-        The length of an episode.
-    offsets
-        The offset k of each step, N × d, or None.
-
-    Returns
-    -------
-    DataFrame
-        N rows. The column `t` is each step's start, and `K_i_j` is the gain from state j to control
-        i, both counted from 1. With offsets, `offset_i` is that of control i.
+    `K_i_j` is the gain from state j to control i, and `offset_i` is control i's, counted from 1.
     """
     N, d, n = gains.shape
     table = pd.DataFrame(gains.reshape(N, -1), columns=entry_names("K", d, n))
@@ -48,27 +35,10 @@ def _offset_names(d: int) -> list[str]:
 
 
 def read_policy(path: Path, task: Task, steps: int, hold: Hold) -> Policy:
-    """Read a controller's gains from a file laid out as by `gains_table`.
+    """Read the gains that `gains_table` lays out.
 
     The file's own steps are played, so its times must be the starts of equal steps over the task's
-    horizon T. A single row is a constant gain.
-
-    Parameters
-    ----------
-    path
-        The file.
-    task
-        The task, which gives T and the numbers of states n and controls d.
-    steps
-        The number of steps on which to repeat a constant gain.
-    hold
-        What stays constant over a step.
-
-    Returns
-    -------
-    Policy
-        Gains of shape N × d × n, and offsets if the file has any. N is the number of rows, or
-        `steps` if there is only one.
+    horizon. A single row is a constant gain, which is repeated on `steps` steps.
     """
     names = entry_names("K", task.d, task.n)
     columns = Columns(states=tuple(names))

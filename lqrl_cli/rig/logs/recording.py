@@ -29,60 +29,27 @@ class Recording:
     """The rows of all episodes of one or more logs, in order of episode and then of time.
 
     A transition leads from one row to the next of the same episode, with the first row's control
-    held. It is named by the index of that first row.
-
-    Attributes
-    ----------
-    Z
-        The n measured columns, the d controls and then the e disturbances, of shape
-        rows × (n+d+e). NaN marks an empty cell.
-    steps
-        For each row, the time to the next. It is NaN if no transition starts there: at the end of
-        an episode, before a pause, or where a cell that it needs is empty.
-    states
-        The names of the measured columns, whether they are states or outputs.
-    controls
-        The names of the control columns.
-    episodes
-        The number of episodes.
-    dropped
-        The number of transitions lost to an empty cell.
-    notes
-        Sentences that tell the user what was dropped or converted in reading.
-    disturbances
-        The names of the disturbance columns.
-    has_hidden_states
-        Whether the measured columns are outputs, and not the whole state.
-    angles
-        The indices of the measured columns that wrap around. They are as logged, not unwrapped.
-    friction
-        The indices of the measured columns that are speeds with dry friction.
-    intervals
-        Like `steps`, but NaN only at the end of an episode or before a pause. It is None if it
-        would equal `steps`.
-    lines
-        Each row's line or row number in its file.
-    warnings
-        Doubts from reading, each as "Title: sentence."
-    time_unit
-        A sentence that says which column was the time, which unit was taken, and why.
+    held. It is named by the index of that first row. There are n measured columns, d controls and
+    e disturbances.
     """
 
-    Z: Array
+    Z: Array  # rows × (n+d+e), with NaN for an empty cell.
+    # The seconds to the next row, or NaN at an end, a pause or a needed cell that is empty.
     steps: Array
-    states: list[str]
+    states: list[str]  # The names of the measured columns, be they states or outputs.
     controls: list[str]
     episodes: int
-    dropped: int
-    notes: list[str]
+    dropped: int  # The transitions lost to an empty cell.
+    notes: list[str]  # Sentences on what was dropped or converted.
     disturbances: list[str] = field(default_factory=list)
     has_hidden_states: bool = False
+    # The indices of the measured columns that wrap around. They are not yet unwrapped.
     angles: list[int] = field(default_factory=list)
-    friction: list[int] = field(default_factory=list)
-    intervals: Array | None = None
-    lines: NDArray[np.integer[Any]] | None = None
-    warnings: list[str] = field(default_factory=list)
-    time_unit: str = ""
+    friction: list[int] = field(default_factory=list)  # Those of speeds with dry friction.
+    intervals: Array | None = None  # `steps` with no NaN for an empty cell, or None if it is equal.
+    lines: NDArray[np.integer[Any]] | None = None  # Each row's line in its file.
+    warnings: list[str] = field(default_factory=list)  # Each as "Title: sentence."
+    time_unit: str = ""  # A sentence on the time's column, its unit, and why.
 
     @property
     def inputs(self) -> list[str]:
@@ -95,22 +62,13 @@ class Recording:
         return [*self.states, *self.inputs]
 
     def at(self, rows: NDArray[np.intp]) -> Array:
-        """Gather Z at the indices `rows`, as a len(rows) × (n+d+e) array stored by column."""
+        """Gather these rows of Z, into an array that is stored by column."""
         return np.array([column[rows] for column in self.Z.T]).T
 
     def starts(self, run: int = 1) -> Iterator[NDArray[np.intp]]:
-        """Go through the rows at which a transition starts, a chunk at a time.
+        """Go through the rows at which a transition starts, in order, in chunks that are not empty.
 
-        Parameters
-        ----------
-        run
-            How many transitions in a row must end with the one from that row. With 2, the row
-            before starts a transition too.
-
-        Yields
-        ------
-        array of int
-            The indices of one chunk's rows, in increasing order. No chunk is empty.
+        With a `run` of 2, the row before must start a transition too, and so on.
         """
         size = max(1000, 2**17 // self.Z.shape[1])
         for first in range(run - 1, len(self.steps), size):
@@ -123,23 +81,7 @@ class Recording:
 
 
 def read_logs(paths: Sequence[Log], columns: Columns) -> Recording:
-    """Read logs, and join their episodes into one recording.
-
-    Anything ambiguous in a log raises an `InputError`.
-
-    Parameters
-    ----------
-    paths
-        One or more different files or DataFrames, with the same numbers of measured columns and of
-        controls. A DataFrame is left unchanged.
-    columns
-        The user's names for the columns, and what the time means. They apply to every log.
-
-    Returns
-    -------
-    Recording
-        The rows of each log in turn, under the first log's column names.
-    """
+    """Read logs, and join their episodes in turn under the first log's column names."""
     if not paths:
         raise InputError("Give at least one log.")
     if len({log.resolve() if isinstance(log, Path) else id(log) for log in paths}) < len(paths):
@@ -329,7 +271,7 @@ def _end_pauses(steps: Array, values: Array) -> tuple[int, float]:
 
 
 def lost_transitions(values: Array, n: int) -> NDArray[np.bool_]:
-    """Mark each row whose transition touches an empty cell of `values`, with `n` readings first."""
+    """Mark each row whose transition touches an empty cell. The first n columns are measured."""
     columns, rows = np.divmod(np.flatnonzero(np.isnan(values.T)), len(values))
     lost = np.zeros(len(values), bool)
     lost[rows] = True

@@ -23,29 +23,15 @@ _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
 class Samples(NamedTuple):
-    """The rows of one log as numbers, with NaN for an empty cell.
+    """The rows of one log as numbers, with NaN for an empty cell."""
 
-    Each array has one row for each sample.
-
-    Attributes
-    ----------
-    lines
-        The line of the file that each sample is on, counted from 1.
-    episodes
-        A number that labels each sample's episode. All are 0 if the log has no episode column.
-    times
-        The time of each sample in seconds. All are 0 if the log has no time column.
-    values
-        The n measured columns, d controls and e disturbances, of shape samples × (n+d+e).
-    """
-
-    lines: NDArray[np.integer[Any]]
-    episodes: Array
-    times: Array
-    values: Array
+    lines: NDArray[np.integer[Any]]  # Counted from 1.
+    episodes: Array  # Labels, which are all 0 if there is no such column.
+    times: Array  # In seconds, and all 0 if there is no such column.
+    values: Array  # samples × (n measured + d controls + e disturbances).
 
     def take(self, rows: NDArray[np.intp] | NDArray[np.bool_] | slice) -> "Samples":
-        """Select the samples at `rows`, which may be indices, a mask or a slice."""
+        """Select some of the samples."""
         return Samples(
             lines=self.lines[rows],
             episodes=self.episodes[rows],
@@ -54,18 +40,9 @@ class Samples(NamedTuple):
         )
 
     def with_room(self, rows: int) -> "Samples":
-        """Copy the samples into longer arrays, so that more can be written after them.
+        """Copy the samples into arrays of this many rows, whose added rows are not initialised.
 
-        Parameters
-        ----------
-        rows
-            The length of the copy, which is at least the present length.
-
-        Returns
-        -------
-        Samples
-            The copy, whose added rows are not initialised. It is stored by column, since NumPy is
-            slow over many short rows.
+        They are stored by column, since NumPy is slow over many short rows.
         """
         copies = [np.empty((rows, *part.shape[1:]), part.dtype, order="F") for part in self]
         for copy, part in zip(copies, self, strict=True):
@@ -74,22 +51,10 @@ class Samples(NamedTuple):
 
 
 def read_samples(layout: Layout, timeline: Timeline | None = None) -> Samples:
-    """Read the rows of a log as numbers.
+    """Read at least one row as numbers, in the order of the file.
 
-    Empty rows, comments, totals, a row of units and repeats of the header are skipped. A cell that
-    is neither empty nor a number raises an `InputError` that names its line.
-
-    Parameters
-    ----------
-    layout
-        Where the log is and how it is laid out.
-    timeline
-        What converts its times, and can then say how. By default the log's own unit is taken.
-
-    Returns
-    -------
-    Samples
-        At least one sample, in the order of the file.
+    Empty rows, comments, totals, a row of units and repeats of the header are skipped. Without a
+    timeline, the log's own unit of time is taken.
     """
     if timeline is None and layout.roles.time is not None:
         timeline = Timeline(layout.table, layout.roles.time)
@@ -112,7 +77,7 @@ def read_samples(layout: Layout, timeline: Timeline | None = None) -> Samples:
 
 
 def preview(table: LogTable) -> dict[int, Array]:
-    """Read the first block of a `table` whose columns have no roles: each one that has numbers."""
+    """Read each column that has numbers in the first block of a table, before it has roles."""
     every = list(range(len(table.names)))
     layout = Layout(table, Roles(None, None, every), decimal_mark(table, every))
     reader = _Reader(layout, None)

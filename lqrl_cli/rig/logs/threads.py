@@ -16,19 +16,7 @@ def mapped(
 ) -> Generator[Result, None, None]:
     """Apply a function to each item on up to four threads, and give the results in order.
 
-    Unlike `Executor.map`, it holds only a few items in memory.
-
-    Parameters
-    ----------
-    function
-        What to apply. Several calls may run at once.
-    items
-        The arguments, which are drawn only a little ahead of the results.
-
-    Yields
-    ------
-    Result
-        `function(item)` for each item. An exception is raised when its item's turn comes.
+    Unlike `Executor.map`, it draws items only a little ahead, and so holds few in memory.
     """
     threads = min(usable_cores(), 4)
     coming: deque[Future[Result]] = deque()

@@ -29,21 +29,9 @@ _CONTROL = re.compile(
 
 
 def advice(logs: Sequence[Log], table: LogTable, columns: Columns) -> str:
-    """List a log's columns, and write a call of `fit` with a guess at their roles.
+    """List the columns of a table that lacks roles, and write a call of `fit` that guesses them.
 
-    Parameters
-    ----------
-    logs
-        All the logs that the user gave.
-    table
-        The one whose columns lack roles.
-    columns
-        What the user did say, which the call keeps.
-
-    Returns
-    -------
-    str
-        Several lines, of which the last is a shell command, or Python if a log is a DataFrame.
+    The call is the last line. It keeps what the user did say, and is Python if a log is a frame.
     """
     names = table.names
     listing = [f"  {k + 1:>2}  {quoted(name)}" for k, name in enumerate(names[:_LISTED])]

@@ -12,50 +12,21 @@ from lqrl_cli.support.text import quoted
 class Columns:
     """What the user says of a log: which column is which, and what its time means.
 
-    A column is given by its name, or by its number from 1.
-
-    Attributes
-    ----------
-    time
-        The time column. By default it is found by a name such as `t` or `time`.
-    episode
-        The column that labels each trial. By default it is found by a name such as `episode` or
-        `trial`, and a log need not have one.
-    states
-        The state columns, in order. By default they are `x1`, `x2` and so on.
-    controls
-        The control columns, in order. By default they are `u1`, `u2` and so on.
-    outputs
-        The measured columns of a rig whose states are hidden, in place of `states`. By default they
-        are `y1`, `y2` and so on, if there is no `x1`.
-    disturbances
-        The logged inputs that a controller cannot set.
-    angles
-        The measured columns that wrap around.
-    friction
-        The measured columns that are speeds with dry friction.
-    dt
-        The seconds between rows, which are then taken as evenly spaced, in place of `time`.
-    time_unit
-        The unit of the time column, in any usual spelling. It overrides what the log says.
-    start
-        The first time to keep in each episode, in seconds. Dates and epoch times are counted from
-        the log's earliest row.
-    end
-        The last time to keep, counted in the same way.
+    A column is given by its name, or by its number from 1. One that is not given is sought under
+    its usual names.
     """
 
     time: str | None = None
     episode: str | None = None
     states: tuple[str, ...] = ()
     controls: tuple[str, ...] = ()
-    outputs: tuple[str, ...] = ()
-    disturbances: tuple[str, ...] = ()
-    angles: tuple[str, ...] = ()
-    friction: tuple[str, ...] = ()
-    dt: float | None = None
-    time_unit: str | None = None
-    start: float | None = None
+    outputs: tuple[str, ...] = ()  # In place of states, where those are hidden.
+    disturbances: tuple[str, ...] = ()  # Logged inputs that a controller cannot set.
+    angles: tuple[str, ...] = ()  # Measured columns that wrap around.
+    friction: tuple[str, ...] = ()  # Measured columns that are speeds with dry friction.
+    dt: float | None = None  # The seconds between evenly spaced rows, in place of a time.
+    time_unit: str | None = None  # In any usual spelling. It overrides what the log says.
+    start: float | None = None  # The span to keep, in seconds. Dates count from the earliest row.
     end: float | None = None
 
     @property

@@ -17,23 +17,23 @@ _NOT_ALONE = ("s", "h", "d", "с", "ч", "us", "min", "hr", "hour", "day", "week
 
 
 def bare(name: str) -> str:
-    """Reduce a column's `name` for matching: drop its unit, case, spaces and underscores."""
+    """Reduce a column's name for matching: drop its unit, case, spaces and underscores."""
     return re.sub(r"[\s_\"'#%\ufeff]", "", _UNIT.sub("", name)).casefold()
 
 
 def unit_text(name: str) -> str:
-    """Give the text at the end of a column's `name` that stands for its unit, or none."""
+    """Give the text at the end of a column's name that stands for its unit, or none."""
     found = _UNIT.search(name)
     return (found[1] or found[2] or found[3] or "").strip() if found else ""
 
 
 def is_episode(name: str) -> bool:
-    """Tell whether `name` is a usual one for the column that labels each trial."""
+    """Tell whether a name is a usual one for the column that labels each trial."""
     return bare(name) in _EPISODES
 
 
 def is_usual_time(name: str) -> bool:
-    """Tell whether `name` is one such as `t`, `Time (s)` or `time_ms`, and no temperature's."""
+    """Tell whether a name is one such as `t`, `Time (s)` or `time_ms`, and no temperature's."""
     if re.fullmatch(r"(?i)(?:[°º]|deg\w*)? ?[CFK]|kelvin|celsius", unit_text(name)):
         return False
     stem, _, suffix = name.casefold().partition("_")
@@ -41,7 +41,7 @@ def is_usual_time(name: str) -> bool:
 
 
 def is_time(name: str) -> bool:
-    """Tell whether `name` is a time's, which less usual ones such as `TimeUS` and `Zeit` are."""
+    """Tell whether a name is a time's, which less usual ones such as `TimeUS` and `Zeit` are."""
     if is_usual_time(name) or name in ("ts", "tout", "X_Value"):
         return True
     stem = _UNIT.sub("", name)

@@ -18,35 +18,15 @@ class UnnamedColumns(InputError):
 
 @dataclass(frozen=True)
 class Roles:
-    """The role of a table's columns, each given by its index.
+    """The role of a table's columns, each given by its index. No column has two."""
 
-    Attributes
-    ----------
-    time
-        The time column, or None if the rows are evenly spaced.
-    episode
-        The episode column, or None if there is none.
-    measured
-        The states or the outputs, in order.
-    controls
-        The controls, in order.
-    disturbances
-        The disturbances, in order.
-    has_hidden_states
-        Whether the measured columns are outputs.
-    angles
-        The places in `measured` of the angles.
-    friction
-        The places in `measured` of the speeds with dry friction.
-    """
-
-    time: int | None
+    time: int | None  # None if the rows are evenly spaced.
     episode: int | None
-    measured: list[int]
+    measured: list[int]  # The states, or the outputs if states are hidden.
     controls: list[int] = field(default_factory=list)
     disturbances: list[int] = field(default_factory=list)
     has_hidden_states: bool = False
-    angles: list[int] = field(default_factory=list)
+    angles: list[int] = field(default_factory=list)  # Places in `measured`, as `friction` has too.
     friction: list[int] = field(default_factory=list)
 
     @property
@@ -57,45 +37,20 @@ class Roles:
 
 @dataclass(frozen=True)
 class Layout:
-    """How one log is written, and which of its columns is which.
-
-    Attributes
-    ----------
-    table
-        Its columns and raw rows.
-    roles
-        The role of its columns.
-    decimal
-        The decimal mark, which is a point or a comma.
-    """
+    """A table with all that is needed to read its cells as numbers."""
 
     table: LogTable
     roles: Roles
-    decimal: str
+    decimal: str  # A point or a comma.
 
 
 def lay_out(table: LogTable, columns: Columns, needs_controls: bool = True) -> Layout:
     """Work out the roles of a table's columns, and its decimal mark.
 
-    It raises `UnnamedColumns` if a role has no column, and an `InputError` if a name is unknown or
-    ambiguous.
-
-    Parameters
-    ----------
-    table
-        The log.
-    columns
-        The user's names for the columns. Those not given are sought under their usual names.
-    needs_controls
-        Whether the log must have controls. A table of gains has none.
-
-    Returns
-    -------
-    Layout
-        The table, ready for `read_samples`.
+    It raises `UnnamedColumns` if a role has no column. A table of gains needs no controls.
     """
     try:
-        roles = assign(table, columns, needs_controls)
+        roles = _assign(table, columns, needs_controls)
     except UnnamedColumns as error:
         fault = "has columns whose roles are not known" if table.has_header else "has no header"
         raise UnnamedColumns(f"{table.label} {fault}. {error}") from None
@@ -108,7 +63,7 @@ def lay_out(table: LogTable, columns: Columns, needs_controls: bool = True) -> L
 
 
 def decimal_mark(table: LogTable, columns: list[int]) -> str:
-    """Choose a comma if more cells in these `columns` of `table` have one than have a point."""
+    """Choose a comma if more cells in these columns have one than have a point."""
     if table.decimal:
         return table.decimal
     numbers = "\n".join(row[k] for row in table.head for k in columns if k < len(row))
@@ -119,26 +74,8 @@ def decimal_mark(table: LogTable, columns: list[int]) -> str:
     return "," if cells_with(",") > cells_with(r"\.") else "."
 
 
-def assign(table: LogTable, columns: Columns, needs_controls: bool = True) -> Roles:
-    """Give a table's columns their roles.
-
-    It raises `UnnamedColumns` if a role has no column, and an `InputError` if a name is unknown or
-    ambiguous.
-
-    Parameters
-    ----------
-    table
-        The log.
-    columns
-        The user's names for the columns. Those not given are sought under their usual names.
-    needs_controls
-        Whether the log must have controls. A table of gains has none.
-
-    Returns
-    -------
-    Roles
-        No column has two.
-    """
+def _assign(table: LogTable, columns: Columns, needs_controls: bool) -> Roles:
+    """Give each role the columns that the user names, or else those with its usual names."""
     names = table.names
     taken = all_named(table, columns.given)
     disturbances = all_named(table, columns.disturbances)
@@ -185,7 +122,7 @@ def assign(table: LogTable, columns: Columns, needs_controls: bool = True) -> Ro
 
 
 def all_named(table: LogTable, wanted: Sequence[str]) -> list[int]:
-    """Find the columns of `table` that `wanted` gives, each by its name or else by its number."""
+    """Find each wanted column, by its name or else by its number."""
     return [_named(table, str(name).strip()) for name in wanted]
 
 
@@ -229,7 +166,7 @@ def _among(table: LogTable, measured: list[int], wanted: Sequence[str], flag: st
 
 
 def time_column(table: LogTable, columns: Columns, taken: list[int]) -> int | None:
-    """Find the time of `table`: as `columns` gives it, or by name among those not `taken`."""
+    """Find the time: as the user gives it, or by name among the columns not taken."""
     if columns.time:
         return all_named(table, [columns.time])[0]
     if table.time is not None:
@@ -244,7 +181,7 @@ def time_column(table: LogTable, columns: Columns, taken: list[int]) -> int | No
 
 
 def episode_column(table: LogTable, columns: Columns, taken: list[int]) -> int | None:
-    """Find the episode of `table`: as `columns` gives it, or by name among those not `taken`."""
+    """Find the episode: as the user gives it, or by name among the columns not taken."""
     if columns.episode:
         return all_named(table, [columns.episode])[0]
     names = table.names
@@ -263,23 +200,9 @@ def _single(names: list[str], matches: list[int], exact: list[int], role: str) -
 
 
 def numbered(names: list[str], letter: str, flag: str, without: list[int]) -> list[int]:
-    """Find the columns such as x1, x2, ... in order. The letter alone counts as number 1.
+    """Find the columns such as x1, x2, ... in order, where the letter alone is number 1.
 
-    Parameters
-    ----------
-    names
-        The name of each column.
-    letter
-        What their names start with.
-    flag
-        The flag to offer if their numbers have a gap.
-    without
-        Columns to leave out, since they have another role.
-
-    Returns
-    -------
-    list of int
-        Their indices, which may be none.
+    Those in `without` have another role. The flag is offered if the numbers have a gap.
     """
     found = []
     for k, name in enumerate(names):

@@ -25,16 +25,8 @@ _LONGEST_CELL = 1000
 def tables(layout: Layout) -> Iterator[pd.DataFrame]:
     """Parse the rows below a log's header, one block of about `BLOCK` characters at a time.
 
-    Parameters
-    ----------
-    layout
-        Where the log is and how it is laid out.
-
-    Yields
-    ------
-    DataFrame
-        The raw cells of one block, indexed by the file's line numbers. The columns are numbered
-        from 0. Any beyond the header's are spares, which catch an extra cell.
+    A block is indexed by the file's line numbers, and its columns are numbered from 0. Any beyond
+    the header's are spares, which catch an extra cell.
     """
     rows = layout.table.rows
     if isinstance(rows, TextRows):
@@ -46,7 +38,7 @@ def tables(layout: Layout) -> Iterator[pd.DataFrame]:
 
 
 def most_blocks(layout: Layout) -> float:
-    """Guess how many blocks the log of `layout` has, erring on the high side."""
+    """Guess how many blocks a log has, erring on the high side."""
     rows = layout.table.rows
     if isinstance(rows, TextRows):
         return 1 + 1.2 * rows.size / BLOCK

@@ -14,17 +14,9 @@ LABEL = "DataFrame"
 
 
 def frame_table(frame: pd.DataFrame) -> LogTable:
-    """Take a frame's columns as a table, and leave the frame unchanged.
+    """Take a frame's columns, and then each level of its index that is a time or has a name.
 
-    Parameters
-    ----------
-    frame
-        A row for each sample. An index of dates or durations, or with a time's name, is the time.
-
-    Returns
-    -------
-    LogTable
-        The frame's columns, and after them each level of its index that is a time or has a name.
+    An index of dates or durations, or with a time's name, is the time. The frame is not changed.
     """
     if frame.empty:
         raise InputError(f"The {LABEL} is empty.")
@@ -55,7 +47,7 @@ def frame_table(frame: pd.DataFrame) -> LogTable:
 
 
 def numbered_frame(columns: Sequence[Any]) -> pd.DataFrame:
-    """Join `columns` of one length without copying, numbered from 0 and with rows from 1."""
+    """Join columns of one length without copying, numbered from 0 and with rows from 1."""
     rows = pd.RangeIndex(1, len(columns[0]) + 1)
     return pd.DataFrame(dict(enumerate(columns)), index=rows, copy=False)
 

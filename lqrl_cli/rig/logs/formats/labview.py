@@ -27,21 +27,7 @@ class _Segment:
 
 
 def labview_table(label: str, text: str) -> LogTable:
-    """Open a LabVIEW measurement file.
-
-    Parameters
-    ----------
-    label
-        What messages call the log.
-    text
-        The whole file.
-
-    Returns
-    -------
-    LogTable
-        The rows of all segments. The time is `X_Value`, which is filled in from each segment's `X0`
-        and `Delta_X` if it is empty.
-    """
+    """Join all segments. An empty `X_Value` is filled in from each one's `X0` and `Delta_X`."""
     stated = re.search(r"(?m)^Separator(.)", text)
     delimiter = stated[1] if stated and stated[1] in ",;" else "\t"
     lines = text.split("\n")

@@ -31,20 +31,7 @@ class _Vector(NamedTuple):
 
 
 def matlab_table(path: Path, columns: Columns) -> LogTable:
-    """Open a binary .mat file.
-
-    Parameters
-    ----------
-    path
-        The file, of any version before 7.3.
-    columns
-        The user's names for the columns, which choose among vectors of several lengths.
-
-    Returns
-    -------
-    LogTable
-        A column for each vector, named by its variable or field. A matrix `x` gives x1, x2, ...
-    """
+    """Open a binary .mat file before version 7.3. A matrix `x` gives the columns x1, x2, ..."""
     from scipy import io
 
     try:
@@ -58,7 +45,7 @@ def matlab_table(path: Path, columns: Columns) -> LogTable:
 
 
 def octave_table(label: str, text: str, columns: Columns) -> LogTable:
-    """Open `text` in Octave's own format as the log `label`, with the user's `columns`."""
+    """Open a log in Octave's own text format."""
     variables = {}
     for name, variable in octave_variables(text).items():
         try:

@@ -38,20 +38,7 @@ _OTHERS = {
 
 
 def open_table(log: Log, columns: Columns) -> LogTable:
-    """Open a log of any format. It raises an `InputError` if that cannot be done.
-
-    Parameters
-    ----------
-    log
-        A DataFrame, or a file: text, a workbook, MATLAB's or LabVIEW's.
-    columns
-        The user's names for the columns, which help to find the header, sheet or variables.
-
-    Returns
-    -------
-    LogTable
-        Its columns, with their cells not yet read as numbers.
-    """
+    """Open a log of any format. The user's names help to find the header, sheet or variables."""
     if isinstance(log, pd.DataFrame):
         return frame_table(log)
     try:

@@ -36,25 +36,9 @@ class _Outline(NamedTuple):
 
 
 def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns) -> LogTable:
-    """Work out how a log of text is written, from its start.
+    """Work out how a log of text is written, from its first `START` bytes.
 
-    It raises an `InputError` if there is neither a header nor a row of numbers.
-
-    Parameters
-    ----------
-    label
-        What messages call the log.
-    source
-        The file, or its bytes.
-    start
-        Its first `START` bytes.
-    columns
-        The user's names for the columns, which help to tell the header from a title.
-
-    Returns
-    -------
-    LogTable
-        Its columns, which are named "1", "2" and so on if there is no header.
+    The user's names for the columns help to tell the header from a title.
     """
     encoding = encoding_of(start)
     text = start.decode(encoding, "replace")

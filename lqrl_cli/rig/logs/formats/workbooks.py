@@ -22,20 +22,7 @@ _FEWEST_ROWS = 10
 
 
 def workbook_table(path: Path, columns: Columns) -> LogTable:
-    """Open the first sheet of a workbook that holds data.
-
-    Parameters
-    ----------
-    path
-        An .xlsx, .xls or .ods file.
-    columns
-        The user's names for the columns. A sheet that lacks one is passed over, if another has all.
-
-    Returns
-    -------
-    LogTable
-        That sheet, with a note if others hold data too.
-    """
+    """Open the first sheet that holds data, preferring one with all the columns that are named."""
     sheets = {}
     for name, text in _sheets(path):
         try:

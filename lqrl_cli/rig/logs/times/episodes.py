@@ -10,7 +10,7 @@ from lqrl_cli.support.errors import InputError
 
 
 def labelled(samples: Samples, table: LogTable) -> Samples:
-    """Let an empty label in the `samples` of `table` continue the episode, if time moves on."""
+    """Let an empty label continue the episode above it, if time moves on."""
     empty = np.isnan(samples.episodes)
     if not empty.any():
         return samples
@@ -25,7 +25,7 @@ def labelled(samples: Samples, table: LogTable) -> Samples:
 
 
 def by_restarts(samples: Samples, table: LogTable) -> Samples:
-    """Start an episode in the `samples` of `table` wherever time falls most of the way back."""
+    """Start an episode wherever time falls most of the way back."""
     changes = np.diff(samples.times)
     if (changes < 0).sum() > 2 * (changes > 0).sum():  # The newest row is first.
         samples = samples.take(slice(None, None, -1))
@@ -54,26 +54,10 @@ def _is_one_shuffled_episode(elapsed: Array) -> bool:
 
 
 def evenly_spaced(samples: Samples, table: LogTable, dt: float) -> tuple[Samples, int]:
-    """Give times to the samples of a log that has none.
+    """Give times to samples that have none, from 0 under each label, and count the breaks.
 
-    An empty row or a remark between two samples may or may not stand for a step. So the rows after
-    it start another episode, which is right either way.
-
-    Parameters
-    ----------
-    samples
-        In the order of the file.
-    table
-        Their log.
-    dt
-        The seconds between rows.
-
-    Returns
-    -------
-    samples : Samples
-        With times that count from 0 under each label of an episode.
-    breaks : int
-        The number of places where other rows part the samples of one label.
+    A break is an empty row or a remark between two samples, which may or may not stand for a step.
+    So the rows after it start another episode, which is right either way.
     """
     rows = np.arange(len(samples.times), dtype=float)
     labels = labelled(samples._replace(times=rows), table).episodes
@@ -91,22 +75,7 @@ def evenly_spaced(samples: Samples, table: LogTable, dt: float) -> tuple[Samples
 
 
 def within(samples: Samples, table: LogTable, start: float | None, end: float | None) -> Samples:
-    """Keep the samples within a span of time. It raises an `InputError` if there are none.
-
-    Parameters
-    ----------
-    samples
-        Of any episodes, in any order.
-    table
-        Their log.
-    start, end
-        The first and the last time to keep, in seconds, or None for no bound.
-
-    Returns
-    -------
-    Samples
-        Those kept. A time that misses a bound only by rounding counts as on it.
-    """
+    """Keep the samples from start to end. A time that misses a bound only by rounding is on it."""
     times = samples.times
     changes = np.abs(np.diff(times[:10_000]))
     slack = 1e-3 * changes[changes > 0].min() if changes.any() else 0.0
@@ -129,23 +98,7 @@ def within(samples: Samples, table: LogTable, start: float | None, end: float | 
 def in_order(samples: Samples, table: LogTable) -> tuple[Samples, int, int]:
     """Sort samples by episode and time, and make one of those that share a time.
 
-    It raises an `InputError` if they give a column two values.
-
-    Parameters
-    ----------
-    samples
-        In any order.
-    table
-        Their log.
-
-    Returns
-    -------
-    samples : Samples
-        One for each time of each episode.
-    repeats : int
-        The number of rows that repeated another exactly.
-    merged : int
-        The number of rows that filled the empty cells of another.
+    It also counts the rows that repeated another exactly, and those that filled its empty cells.
     """
     this = samples.episodes[:-1]
     following = samples.episodes[1:]

@@ -29,38 +29,16 @@ _SERIAL_DAYS = ((3e4, 6e4), (7.2e5, 7.5e5))
 class Timeline:
     """A reader of one log's times, chunk by chunk. The first chunk settles the unit.
 
-    Parameters
-    ----------
-    table
-        The log.
-    column
-        The index of its time column.
-    given
-        The unit that the user gave, in any known spelling, or None.
-
-    Attributes
-    ----------
-    clock
-        The reader of times that are text.
-    is_dated
-        Whether the times are dates or epoch times, whose zero means nothing to the user.
-    account
-        Which column is the time, in which unit and why, to follow "Time is".
-    is_assumed
-        Whether the unit is only assumed.
-    notes
-        Sentences on where the user's unit and the log disagree.
-    warnings
-        Doubts about the unit.
+    `given` is the user's unit, in any known spelling.
     """
 
     def __init__(self, table: LogTable, column: int, given: str | None = None) -> None:
         self.clock = Clock()
-        self.is_dated = False
-        self.account = ""
-        self.is_assumed = False
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.is_dated = False  # Dates and epoch times have a zero that means nothing to the user.
+        self.account = ""  # The column, its unit and why, to follow "Time is".
+        self.is_assumed = False  # Whether the unit is only assumed.
+        self.notes: list[str] = []  # Where the user's unit and the log disagree.
+        self.warnings: list[str] = []  # Doubts about the unit.
         self._table = table
         self._column = column
         self._name = table.names[column]
@@ -72,7 +50,7 @@ class Timeline:
         self._origin = 0
 
     def from_numbers(self, numbers: NDArray[Any]) -> Array:
-        """Convert a chunk's `numbers` to seconds. Whole ones lose no digit, however long."""
+        """Convert numbers to seconds. Whole ones lose no digit, however long."""
         if not self.account and np.isfinite(numbers).any():
             first = numbers[np.isfinite(numbers)][:10_000]
             self._settle(first.astype(float))
@@ -83,13 +61,13 @@ class Timeline:
         return np.asarray(numbers * self._unit.seconds, float)
 
     def from_text(self, text: "pd.Series[str]") -> Array:
-        """Convert a chunk's `text` of dates, times or durations to seconds, or else to NaN."""
+        """Convert the text of dates, times or durations to seconds, or else to NaN."""
         seconds = self.clock.seconds(text)
         self._settle_on_clock()
         return seconds
 
     def from_dates(self, column: "pd.Series[Any]") -> Array:
-        """Convert a chunk's `column` of pandas' own dates or durations to seconds."""
+        """Convert pandas' own dates or durations to seconds."""
         seconds = self.clock.seconds_of(column)
         self._settle_on_clock()
         return seconds

@@ -25,12 +25,8 @@ _EPOCH = pd.Timestamp("1970-01-01", tz="UTC")
 class Clock:
     """A reader of one file's timestamps, chunk by chunk.
 
-    The first timestamp that it reads is the origin for all chunks, so each file needs its own.
-
-    Attributes
-    ----------
-    has_durations
-        Whether the times are durations, which are counted from zero.
+    Its first timestamp is the origin for all chunks, so each file needs its own. Durations are
+    counted from zero.
     """
 
     def __init__(self) -> None:
@@ -40,37 +36,13 @@ class Clock:
         self._only_date: str | None = None
 
     def is_in_use(self, text: "pd.Series[str]") -> bool:
-        """Tell whether a time column holds times such as 14:03:07 or 2 days, and not plain numbers.
-
-        Parameters
-        ----------
-        text
-            One chunk's cells of the time column.
-
-        Returns
-        -------
-        bool
-            True if timestamps have been read already, or one of the first 50 cells looks like one.
-        """
+        """Tell whether a time column holds times such as 14:03:07 or 2 days, and not numbers."""
         if self._origin is not None:
             return True
         return bool(text.head(50).str.contains(f"[0-9]:[0-9]|^(?:{_DURATION}|{_DATE})$").any())
 
     def seconds(self, text: "pd.Series[str]") -> Array:
-        """Convert timestamps to seconds since the first in the file, or timedeltas to seconds.
-
-        It raises an `InputError` if the date changes and may be day/month or month/day.
-
-        Parameters
-        ----------
-        text
-            One chunk's cells of the time column. The first decides the format of the rest.
-
-        Returns
-        -------
-        Array
-            The seconds for each cell, with NaN for what is no time.
-        """
+        """Convert a chunk to seconds, or else to NaN. Its first cell sets the format."""
         if text.empty:
             return np.empty(0)
         first = str(text.iloc[0])
@@ -82,7 +54,7 @@ class Clock:
         return self._since_origin(stamps, bool(re.fullmatch(_DURATION, first)))
 
     def seconds_of(self, column: "pd.Series[Any]") -> Array:
-        """Convert a `column` of pandas' own timestamps or timedeltas, as `seconds` does text."""
+        """Convert pandas' own timestamps or timedeltas to seconds."""
         if column.empty:
             return np.empty(0)
         if column.dtype.kind == "m":

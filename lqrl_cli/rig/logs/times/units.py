@@ -5,17 +5,7 @@ from typing import NamedTuple
 
 
 class Unit(NamedTuple):
-    """A unit of time.
-
-    Attributes
-    ----------
-    name
-        Its name in a sentence, such as "milliseconds".
-    symbol
-        Its short spelling, such as "ms".
-    seconds
-        The seconds in one of it.
-    """
+    """A unit of time."""
 
     name: str
     symbol: str
@@ -46,7 +36,7 @@ _FACTOR = re.compile(r"[0-9] ?[^\W\d]|[x×*^/] ?[0-9]|[(\[{][^)\]}]*[0-9]|[?\uff
 
 
 def words(name: str) -> list[str]:
-    """Split a column's `name` into words in lower case, so that `TimeUS` gives time and us."""
+    """Split a column's name into words in lower case, so that `TimeUS` gives time and us."""
     return re.findall(r"[^\W\d_]+", _spaced(name))
 
 
@@ -58,18 +48,18 @@ def _spaced(name: str) -> str:
 
 
 def unit_of_word(word: str) -> Unit | None:
-    """Find the unit that one `word` in lower case spells, if there is one."""
+    """Find the unit that one word in lower case spells, if there is one."""
     return next((unit for unit in UNITS if re.fullmatch(_SPELLINGS[unit], word)), None)
 
 
 def unit_spelled(text: str) -> Unit | None:
-    """Find the unit that the whole of `text` spells, as `ms`, `[µs]` and `in hours` do."""
+    """Find the unit that the whole text spells, as `ms`, `[µs]` and `in hours` do."""
     found = [word for word in words(text) if word != "in"]
     return unit_in(text) if len(found) == 1 and not re.search("[0-9]", _spaced(text)) else None
 
 
 def unit_in(name: str) -> Unit | None:
-    """Find the one unit anywhere in a column's `name`. One with a factor is not understood."""
+    """Find the one unit anywhere in a column's name. One with a factor is not understood."""
     if has_factor(name):
         return None
     bracketed = re.search(r"[(\[{].*", name)
@@ -79,7 +69,7 @@ def unit_in(name: str) -> Unit | None:
 
 
 def has_factor(name: str) -> bool:
-    """Tell whether a column's `name` holds a unit that is scaled or damaged, such as `10ms`."""
+    """Tell whether a column's name holds a unit that is scaled or damaged, such as `10ms`."""
     numbered = re.sub(r"(?<=[^\W\d_])[0-9]+(?=[ _])", "", name, count=1)  # As in `time1_ms`.
     return bool(_units(name) and _FACTOR.search(_spaced(numbered)))
 
