@@ -1,12 +1,12 @@
 """Prints each measured figure beside its target, and marks those that miss it."""
 
-import argparse
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from benchmarks import cluster, commands, fitting, kernels, large, learners, verdicts
+from benchmarks.timing import Result, read_arguments, report
 from lqrl_cli.compiled.computing import one_blas_thread
 
 # The commands go first: JAX starts threads, after which it is unsafe to fork workers.
@@ -30,6 +30,7 @@ ON_ONE_CORE = (
     kernels.careful,
     kernels.seed,
 )
+GROUPS = {group.__name__: group for group in (*ON_ALL_CORES, *ON_ONE_CORE)}
 
 
 @contextmanager
@@ -45,26 +46,15 @@ def pinned(wanted: bool) -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
+def measure(names: list[str]) -> Iterator[Result]:
+    for name in names:
+        with pinned(GROUPS[name] in ON_ONE_CORE), one_blas_thread():
+            yield from GROUPS[name]()
+
+
 def main(arguments: list[str]) -> int:
-    groups = {group.__name__: group for group in (*ON_ALL_CORES, *ON_ONE_CORE)}
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)}; by default all")
-    parser.add_argument("--strict", action="store_true", help="exit with 1 if a target is missed")
-    options = parser.parse_intermixed_args(arguments)
-    if not set(options.groups) <= groups.keys():
-        parser.error(f"the groups are: {', '.join(groups)}")
-    missed = 0
-    print("| what | measured | target | |\n|---|---|---|---|")
-    for name, group in groups.items():
-        if options.groups and name not in options.groups:
-            continue
-        with pinned(group in ON_ONE_CORE), one_blas_thread():
-            for what, measured, target, met in group():
-                verdict = "" if not target else "met" if met else "MISSED"
-                print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
-                missed += not met
-    print(f"\nTargets missed: {missed}")
-    return int(options.strict and missed > 0)
+    names, strict = read_arguments(arguments, __doc__, GROUPS)
+    return report(measure(names), strict)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""Timing that is fair on a machine whose speed drifts."""
+"""Timing that is fair on a machine whose speed drifts, and the table of figures and targets."""
 
+import argparse
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,31 @@ class Result(NamedTuple):
     measured: str
     target: str = ""
     met: bool = True
+
+
+def read_arguments(
+    arguments: list[str], description: str, names: Collection[str]
+) -> tuple[list[str], bool]:
+    """The names that were picked, or else all of them, and whether a missed target is a failure."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("picked", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}")
+    parser.add_argument("--strict", action="store_true", help="exit with 1 if a target is missed")
+    options = parser.parse_intermixed_args(arguments)
+    if not set(options.picked) <= set(names):
+        parser.error(f"the names are: {', '.join(names)}")
+    return [name for name in names if name in (options.picked or names)], options.strict
+
+
+def report(results: Iterable[Result], strict: bool) -> int:
+    """Print each result beside its target as it comes, and give the exit status."""
+    missed = 0
+    print("| what | measured | target | |\n|---|---|---|---|")
+    for what, measured, target, met in results:
+        verdict = "" if not target else "met" if met else "MISSED"
+        print(f"| {what} | {measured} | {target} | {verdict} |", flush=True)
+        missed += not met
+    print(f"\nTargets missed: {missed}")
+    return int(strict and missed > 0)
 
 
 def in_turns(*jobs: Callable[[], object], rounds: int) -> Array:
