@@ -27,7 +27,7 @@ PATHS = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)(?!\w)")
-QUICK_PAGES = {"config"}
+QUICK_PAGES = {"config", "writing-a-learner"}
 
 
 def last_line(printed):
