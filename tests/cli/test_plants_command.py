@@ -6,11 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-import typer
-from typer.testing import CliRunner
+from helpers import lqrl
 
 from lqrl_cli import load_config
-from lqrl_cli.cli.plants import plants
 from lqrl_cli.plants.families import FAMILIES
 from lqrl_cli.plants.library import LIBRARY
 from lqrl_cli.plants.suites import SUITES
@@ -19,11 +17,7 @@ NAMES = [*LIBRARY, *FAMILIES, *SUITES]
 
 
 def output(*arguments, status=0):
-    app = typer.Typer()
-    app.command()(plants)
-    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result.output
+    return lqrl("plants", *arguments, status=status).output
 
 
 def test_the_list_has_every_name_once_with_sizes_and_sources():

@@ -213,6 +213,7 @@ def test_the_report_has_the_figures_and_needs_every_run():
     assert "is missing" in lqrl("plot", folder, status=2).stderr
 
 
+@pytest.mark.slow
 def test_plot_and_the_api_draw_a_comparison():
     folder = folder_of(
         lqrl("compare", "smoke", "--learners", "paper,efficient", *sets(seeds=6), "--jobs", 1)

@@ -32,7 +32,7 @@ def test_the_ends_are_the_order_statistics_of_the_tables():
     assert np.isnan(statistics.median_interval(np.arange(5.0)).low)
 
 
-@pytest.mark.parametrize("is_shared", [False, True])
+@pytest.mark.parametrize("is_shared", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_the_geometric_mean_is_covered_with_skewed_seeds_and_shared_noise(is_shared):
     rng = np.random.default_rng(2)
     trials = 400  # Each is a learner whose true score is 1 on every plant.

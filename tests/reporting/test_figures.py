@@ -10,14 +10,15 @@ from pathlib import Path
 import matplotlib as mpl
 import numpy as np
 import pytest
-import typer
-from helpers import ROOT
+from figure_parts import curves, legend
+from helpers import ROOT, lqrl
 from matplotlib.image import imread
-from typer.testing import CliRunner
+from typer.main import get_command
 
-from lqrl_cli import InputError, figures, run, sweep
-from lqrl_cli.cli.plot import plot
+from lqrl_cli import InputError, design, figures, fit, run, sweep
+from lqrl_cli.cli.main import app
 from lqrl_cli.experiments import workers
+from lqrl_cli.rig.reporting.views import FitView
 
 STORED = ROOT / "tests/data/format-1"
 LEARNERS = {"learner": ["paper", "efficient"]}
@@ -29,15 +30,8 @@ def smoke():
 
 
 def command(*arguments, status=0):
-    app = typer.Typer(rich_markup_mode=None, add_completion=False)
-    app.command()(plot)
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.output
+    result = lqrl("plot", *arguments, status=status)
     return " ".join(result.output.split())
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].texts]
 
 
 def image(figure):
@@ -91,6 +85,20 @@ def test_stored_results_are_drawn_and_nothing_is_written():
     assert not list(Path().iterdir())
 
 
+def test_a_fit_is_drawn_with_its_design_and_a_design_alone():
+    oven = fit(ROOT / "examples/heater.csv", outputs="oven", controls="heater", order=1, delay=0)
+    made = design(oven, track=["oven"], limits={"heater": [0, 100]}, out="results")
+    of_fit, of_design = figures(oven), figures(made)
+    assert list(of_design) == ["setpoint_step", "load_step"]
+    assert list(figures(made.folder)) == [*of_fit, *of_design]
+    assert of_design["setpoint_step"].axes[0].lines[0].get_ydata() == pytest.approx(
+        made.responses[0]["signals"][0]
+    )
+    section = FitView.open(made.folder).section()
+    assert section.title == "heater, with a controller"
+    assert section.tables[-1].headers[0] == "margins at"
+
+
 def test_the_mean_is_drawn_and_ends_where_a_seed_diverges(smoke):
     gaps = smoke.gaps.copy()
     gaps[0, 3:] = np.inf
@@ -102,6 +110,14 @@ def test_the_mean_is_drawn_and_ends_where_a_seed_diverges(smoke):
         assert drawn[:2] == pytest.approx(gaps[:, :2].sum(axis=0) / 4)
         assert np.isnan(drawn[2:]).all()
         assert {"1 of 4 seeds diverged: mean ∞", "a mean above 10¹⁰⁰"} <= set(legend(figure))
+
+
+def test_diverged_seeds_count_in_the_median_and_are_marked(smoke):
+    gaps = smoke.gaps.copy()
+    gaps[0, 3:] = np.inf
+    lines = curves(figures(replace(smoke, gaps=gaps))["gap"])
+    assert lines["median"][:, 1] == pytest.approx(np.median(gaps, axis=0))
+    assert lines["1 of 4 seeds diverged"][:, 0].tolist() == list(range(3, gaps.shape[1]))
 
 
 def test_the_slope_of_a_trend_is_that_of_its_means():
@@ -124,6 +140,7 @@ def as_if_spawned(function, tasks, jobs):
     return [Context().run(function, *pickle.loads(pickle.dumps(task))) for task in tasks]
 
 
+@pytest.mark.slow
 def test_the_choices_reach_workers_and_the_report(monkeypatch):
     monkeypatch.setattr(workers, "in_order", as_if_spawned)
     sweep("smoke", LEARNERS, out="results")
@@ -139,11 +156,15 @@ def test_the_choices_reach_workers_and_the_report(monkeypatch):
     assert "are medians" not in report
 
 
+@pytest.mark.slow
 def test_a_size_that_is_too_small_is_remarked_on():
     arguments = [STORED / "trials-fit-9619198473", "--out", "drawn", "--size"]
     assert "too little room" in command(*arguments, "1x1")
     assert "too little room" not in command(*arguments, "3.5x2.7")
 
 
-def test_help_shows_no_docstring_sections():
-    assert "Parameters" not in command("--help")
+@pytest.mark.parametrize("name", get_command(app).commands)
+def test_help_shows_no_docstring_sections(name):
+    shown = lqrl(name, "--help").stdout
+    assert "Usage" in shown
+    assert "Parameters" not in shown

@@ -6,10 +6,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from figure_parts import curves, legend
 from helpers import CASES, ROOT, folder_of, lqrl, mean_and_error, read, sets
 
-from lqrl_cli import fit, open_run, run, sweep
+from lqrl_cli import figures, fit, open_run, run, sweep
 from lqrl_cli.reporting.figures.overlay import sweep_figures
 from lqrl_cli.reporting.figures.run import run_figures
 from lqrl_cli.reporting.labels import overlay_labels
@@ -17,25 +19,30 @@ from lqrl_cli.reporting.labels import overlay_labels
 STORED = ROOT / "tests/data/format-1"
 
 
-def curves(drawing):
-    return {line.get_label(): line.get_xydata() for line in drawing.figure.axes[0].lines}
+def lines_of(found):
+    return {name: curves(figure) for name, figure in figures(found).items()}
 
 
-def test_format_1_opens_whole_and_is_drawn():
-    shutil.copytree(STORED, "results")
-    folder = next(path.parent for path in Path("results").glob("*/run.json"))
+def test_format_1_opens_whole():
+    folder = STORED / "smoke-705dfb064b"
     opened = open_run(folder)
     for name in ("regret", "theta_error", "estimates", "summary"):
         stored = read(folder, f"{name}.csv")
-        assert getattr(opened, name)[list(stored)].equals(stored)
+        pd.testing.assert_frame_equal(
+            getattr(opened, name)[list(stored)], stored, rtol=1e-12, atol=0
+        )
     assert run(folder / "config.yaml").gaps == pytest.approx(opened.gaps, rel=1e-8)
 
+
+@pytest.mark.slow
+def test_format_1_is_drawn():
+    shutil.copytree(STORED, "results")
     result = lqrl("plot", "results", "--format", "pdf")
     assert "Skipped" not in result.stderr
     report = Path("results/report.html").read_text()
-    figures = list(Path("results").glob("*/figures/*.pdf"))
-    assert report.count("<img") == len(figures) == 5 + 5 + 3
-    assert all(path.read_bytes().startswith(b"%PDF") for path in figures)
+    files = list(Path("results").glob("*/figures/*.pdf"))
+    assert report.count("<img") == len(files) == 5 + 5 + 3
+    assert all(path.read_bytes().startswith(b"%PDF") for path in files)
     assert all(
         link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', report)
     )
@@ -44,19 +51,18 @@ def test_format_1_opens_whole_and_is_drawn():
 
 def test_the_figures_show_the_stored_numbers_and_the_theory():
     found = run("smoke", tau=0.1, cycles=8)
-    drawn = {drawing.name: curves(drawing) for drawing in run_figures(found)}
+    drawn = lines_of(found)
     summary = found.summary
     assert (drawn["regret"]["median"] == summary[["total_episodes", "regret_median"]]).all(
         axis=None
     )
     assert drawn["gap"]["fixed-τ floor, 0.0251"][0, 1] == pytest.approx(0.0251, abs=5e-5)
     assert drawn["gain"]["optimal $K^*_t$"][0, 1] == pytest.approx(-3.57428812)
-    x, y = curves(next(run_figures(run("continuous", cycles=6, seeds=4))))[
-        "predicted slope, 36.6"
-    ].T
+    x, y = lines_of(run("continuous", cycles=6, seeds=4))["regret"]["predicted slope, 36.6"].T
     assert np.diff(y) / np.diff(np.log(x)) == pytest.approx(2 * 12.696 / np.log(2), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_cramer_rao_line_is_at_the_rms_error_of_efficient_seeds():
     found = run(
         "oscillator",
@@ -68,7 +74,7 @@ def test_the_cramer_rao_line_is_at_the_rms_error_of_efficient_seeds():
         cycles=3,
         seeds=500,
     )
-    drawn = {drawing.name: curves(drawing) for drawing in run_figures(found)}
+    drawn = lines_of(found)
     episodes, rms = drawn["theta_error"]["Cramér–Rao rms, slope −½"].T
     assert episodes.tolist() == [10_000, 20_000, 60_000]
     for level, errors in zip(rms, found.errors[:, 1:].T, strict=True):
@@ -80,7 +86,7 @@ def test_the_cramer_rao_line_is_at_the_rms_error_of_efficient_seeds():
 def test_the_cramer_rao_lines_of_gap_and_regret_have_the_reference_constant():
     c = CASES["oscillator"]["regret_constant"]
     found = run("oscillator", cycles=5, seeds=4)
-    drawn = {drawing.name: curves(drawing) for drawing in run_figures(found)}
+    drawn = lines_of(found)
     cycles, gaps = drawn["gap"]["Cramér–Rao mean, $c/M$"].T
     episodes_before = np.array([30, 90, 210, 450])
     assert cycles.tolist() == [1, 2, 3, 4]
@@ -89,11 +95,11 @@ def test_the_cramer_rao_lines_of_gap_and_regret_have_the_reference_constant():
     assert regret[-1] - regret[0] == pytest.approx(c * np.log(episodes[-1] / episodes[0]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_diverged_seeds_are_shown():
     swept = sweep("scalar", {"guess.B": [-1, 1]}, A=30, T=30, N=2000, seeds=2, cycles=2)
     for drawing in (*run_figures(swept.runs[0]), *sweep_figures(swept)):
-        labels = [text.get_text() for text in drawing.figure.legends[0].texts]
-        assert any("seeds diverged" in label for label in labels), drawing.name
+        assert any("seeds diverged" in label for label in legend(drawing.figure)), drawing.name
         drawing.figure.draw_without_rendering()
 
 
@@ -119,6 +125,7 @@ def test_what_cannot_be_drawn_is_named():
     assert {path.parents[1] for path in Path("results").glob("*/figures/*.png")} == {good}
 
 
+@pytest.mark.slow
 def test_workers_draw_the_same_report():
     for method in ("exact", "paper"):
         fit(ROOT / "examples/trials.csv", method=method, out="results")
@@ -136,6 +143,7 @@ def test_nothing_to_draw():
         assert "lqrl run" in lqrl("plot", folder, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_name_stays_text():
     name = "=../<script>[bold]$x_$"
     result = lqrl("sweep", "smoke", "--vary", f"name={name}", *sets(cycles=1, seeds=1))

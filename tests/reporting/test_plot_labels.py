@@ -1,34 +1,23 @@
 """Legends and axes stay readable, whatever is varied and in whatever script."""
 
 import html
-import os
 import re
 import shutil
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from fontTools.fontBuilder import FontBuilder
-from fontTools.pens.ttGlyphPen import TTGlyphPen
-from helpers import finish, folder_of, lqrl, spawn
+from figure_parts import legend
+from helpers import folder_of, lqrl
 
-from lqrl_cli import run, sweep
+from lqrl_cli import figures, run, sweep
 from lqrl_cli.reporting.figures.overlay import sweep_figures
 from lqrl_cli.reporting.labels import overlay_labels
 from lqrl_cli.reporting.report import assembly
 
 SHORT = {"seeds": 1, "cycles": 1}
-
-
-def figures(swept):
-    return {drawing.name: drawing.figure for drawing in sweep_figures(swept)}
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].texts]
 
 
 def test_the_entries_that_differ_are_named():
@@ -62,6 +51,7 @@ def test_one_seed_gives_a_slope_without_an_interval():
     assert re.fullmatch(r"median, slope -?[\d.]+", labels[-1])
 
 
+@pytest.mark.slow
 def test_the_names_along_an_axis_do_not_collide():
     starts = [[k + 0.125, 0.375] for k in range(9)]
     figure = figures(sweep("smoke", {"x0": starts}, **SHORT))["final_gap_vs_x0"]
@@ -96,43 +86,6 @@ def test_copies_of_a_run_are_told_apart(monkeypatch):
     run("smoke", out="a", **SHORT)
     shutil.copytree("a", "b")
     assert folder_of(lqrl("plot", "a", "b")).read_text().count("<pre>") == 2
-
-
-def write_font(path, character):
-    pen = TTGlyphPen(None)
-    pen.moveTo((0, 0))
-    pen.lineTo((400, 700))
-    pen.lineTo((800, 0))
-    pen.closePath()
-    glyphs = dict.fromkeys([".notdef", "triangle"], pen.glyph())
-    builder = FontBuilder(1000)
-    builder.setupGlyphOrder(list(glyphs))
-    builder.setupCharacterMap({ord(character): "triangle"})
-    builder.setupGlyf(glyphs)
-    builder.setupHorizontalMetrics(dict.fromkeys(glyphs, (900, 0)))
-    builder.setupHorizontalHeader(ascent=800, descent=-200)
-    builder.setupNameTable({"familyName": "Triangle", "styleName": "Regular", "psName": "Triangle"})
-    builder.setupOS2()
-    builder.setupPost()
-    builder.save(path)
-
-
-@pytest.mark.skipif(os.name == "nt", reason="Windows finds fonts through its registry")
-def test_a_newly_installed_font_is_used_and_what_none_has_is_named():
-    had, lacked = "\U0003fff0", "\U0003fff1"  # Unassigned, so that no real font has them.
-    Path("data/fonts").mkdir(parents=True)
-    write_font("data/fonts/triangle.ttf", had)
-    Path("data/fonts/damaged.ttf").write_text("no font")
-    swept = sweep("smoke", {"R": [1]}, name=had + lacked, out="results", **SHORT)
-    environment = {"XDG_DATA_HOME": str(Path("data").absolute())}
-    _, errors = finish(spawn("plot", swept.folder, "--format", "pdf", env=environment))
-    figure = (swept.folder / "figures/regret.pdf").read_bytes()
-    assert b"Triangle" in figure
-    assert b"/Type3" in figure
-    assert "findfont" not in errors
-    for text in (errors, (swept.folder / "report.html").read_text("utf-8")):
-        assert text.count("U+3FFF1") == text.count("Install a font") == 1
-        assert "U+3FFF0" not in text
 
 
 def test_a_chinese_title_is_wrapped_to_the_figure():

@@ -41,7 +41,7 @@ def test_each_run_is_drawn_once_and_loops_end():
     assert f"run, {own.name}<" in report
     assert "run, far<" in report
     assert errors.count("is broken") == errors.count("links to a folder that holds it") == 2
-    assert "no run, sweep or fit" not in errors
+    assert errors.count("Skipped") == 4
 
 
 @pytest.mark.parametrize("linked", ["points", "sweep", "both"])

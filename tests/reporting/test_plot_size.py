@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from figure_parts import legend
 from helpers import ROOT, lqrl, texts_of
 from matplotlib.figure import Figure
 
@@ -98,8 +99,7 @@ def test_a_median_of_zero_is_marked_on_a_log_axis():
     exact = {"A": [[0, 1], [-1, -0.2]], "B": 1}
     swept = sweep("smoke", guesses, guess=exact, cycles=1, seeds=1)
     drawn = {drawing.name: drawing.figure for drawing in sweep_figures(swept)}
-    labels = [text.get_text() for text in drawn["theta_error_vs_guess.B"].legends[0].texts]
-    assert "a median of 0, off the scale" in labels
+    assert "a median of 0, off the scale" in legend(drawn["theta_error_vs_guess.B"])
 
 
 def test_values_that_print_alike_are_separate_trends():

@@ -35,7 +35,7 @@ _FIRST_STEP = "Make some results first, with: lqrl run oscillator"
 
 
 @dataclass
-class _Part:
+class _ReportPart:
     """One stored result, as it is handed to the worker that draws it."""
 
     kind: type[View]
@@ -115,7 +115,7 @@ def _find(folder: Path, kinds: Kinds, skip: Skip) -> Found:
     return found
 
 
-def _parts(root: Path, kinds: Kinds, points: bool, skip: Skip) -> list[_Part]:
+def _parts(root: Path, kinds: Kinds, points: bool, skip: Skip) -> list[_ReportPart]:
     """Decide what to draw of all that is under `root`."""
     found = _find(root, kinds, skip)
     if found.others:
@@ -123,7 +123,9 @@ def _parts(root: Path, kinds: Kinds, points: bool, skip: Skip) -> list[_Part]:
         if len(found.others) > _MOST_NAMED:
             names += f" and {len(found.others) - _MOST_NAMED} more"
         skip(f"what is no run, sweep, comparison or fit: {names}.")
-    parts = [_Part(kind, path, path.relative_to(root)) for path, kind in found.results.items()]
+    parts = [
+        _ReportPart(kind, path, path.relative_to(root)) for path, kind in found.results.items()
+    ]
     parts = _with_sweeps_read(parts, skip)
     sweeps = [part.view for part in parts if isinstance(part.view, SweepView)]
     current_look().require_labels_for(sweeps[0].curves if len(sweeps) == 1 else [])
@@ -138,7 +140,7 @@ def _parts(root: Path, kinds: Kinds, points: bool, skip: Skip) -> list[_Part]:
     return parts if points else shown
 
 
-def _with_sweeps_read(parts: list[_Part], skip: Skip) -> list[_Part]:
+def _with_sweeps_read(parts: list[_ReportPart], skip: Skip) -> list[_ReportPart]:
     """Read each sweep, and hand its runs to their own parts so that none is read twice.
 
     The sweeps come before the runs. What cannot be read is left out.
@@ -168,7 +170,7 @@ def _read_sweep(folder: Path, cache: RunCache, skip: Skip) -> SweepView:
     return view
 
 
-def _list_points(view: SweepView, parts: dict[Path, _Part]) -> None:
+def _list_points(view: SweepView, parts: dict[Path, _ReportPart]) -> None:
     """Let a sweep's table stand in for its points' sections, with links to any figures."""
     for row, run in enumerate(view.sweep.runs):
         assert run.folder
@@ -179,7 +181,7 @@ def _list_points(view: SweepView, parts: dict[Path, _Part]) -> None:
 
 
 def _draw_parts(
-    parts: list[_Part],
+    parts: list[_ReportPart],
     out: Path,
     file_format: str,
     jobs: int | None,
@@ -198,7 +200,7 @@ def _draw_parts(
     return sections
 
 
-def _draw_part(part: _Part, look: Look, out: Path, file_format: str) -> Section | str:
+def _draw_part(part: _ReportPart, look: Look, out: Path, file_format: str) -> Section | str:
     """Save a result's figures and give its section, or else the reason why it cannot be read.
 
     The look is passed, since a spawned worker does not inherit it.
