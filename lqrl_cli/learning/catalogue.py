@@ -3,15 +3,15 @@
 from importlib import import_module
 
 BUILT_IN = {
-    "paper": "lqrl_cli.learning.learners:Paper",
-    "careful": "lqrl_cli.learning.careful.learners:Careful",
-    "sparse": "lqrl_cli.learning.careful.learners:Sparse",
-    "efficient": "lqrl_cli.learning.learners:Efficient",
-    "explore": "lqrl_cli.learning.learners:Explore",
-    "thompson": "lqrl_cli.learning.learners:Thompson",
+    "paper": "lqrl_cli.learning.paper:Paper",
+    "careful": "lqrl_cli.learning.careful.learner:Careful",
+    "sparse": "lqrl_cli.learning.careful.learner:Sparse",
+    "efficient": "lqrl_cli.learning.efficient:Efficient",
+    "explore": "lqrl_cli.learning.efficient:Explore",
+    "thompson": "lqrl_cli.learning.efficient:Thompson",
     "lasso": "lqrl_cli.learning.baselines.lasso:Lasso",
     "optimistic": "lqrl_cli.learning.baselines.optimism:Optimistic",
-    "fixed": "lqrl_cli.learning.learners:Fixed",
+    "fixed": "lqrl_cli.learning.paper:Fixed",
     "actor-critic": "lqrl_cli.learning.model_free.actor_critic:ActorCritic",
 }
 DEFAULT = "paper"
@@ -27,13 +27,13 @@ ALWAYS_HASHED = {
 
 
 def built_in_class(name: str) -> type:
-    """Import the class of the built-in learner called `name`."""
+    """Import the class of a built-in learner."""
     module, _, attribute = BUILT_IN[name].partition(":")
     found: type = getattr(import_module(module), attribute)
     return found
 
 
 def built_in_name(given: type) -> str | None:
-    """Give the name of the `given` class, or None if it is not itself a built-in learner."""
+    """Give the name of a class, or None if it is not itself a built-in learner."""
     reference = f"{given.__module__}:{given.__qualname__}"
     return next((name for name, known in BUILT_IN.items() if known == reference), None)

@@ -6,7 +6,6 @@ from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import Observations, Policy
-from lqrl_cli.support.errors import InputError
 
 
 class Estimator(Protocol):
@@ -19,7 +18,7 @@ class Estimator(Protocol):
         """Its memory, its bias and its ridge."""
 
     def absorb(self, observations: Observations) -> None:
-        """Take in the `observations` of one cycle."""
+        """Take in one cycle's data."""
 
 
 class Rule(Protocol):
@@ -30,21 +29,11 @@ class Rule(Protocol):
         """Its planner, its exploration and what they cost."""
 
     def plan(self, estimate: Dynamics, cycle: Cycle) -> Policy:
-        """Give the policy for `cycle`, from the current `estimate`."""
+        """Choose what to play, from the current estimate."""
 
 
 class Combined:
-    """A learner made of an estimator and a rule. Its traits are those of its parts.
-
-    Parameters
-    ----------
-    task
-        The costs, the horizon, the start and the noise.
-    estimator
-        What learns A and B.
-    rule
-        What acts on them.
-    """
+    """A learner made of an estimator and a rule. Its traits are those of its parts."""
 
     numerics = 1
     """Raise this when the learner's seeded numbers change. It renames only its own folders."""
@@ -64,11 +53,11 @@ class Combined:
         self.estimator.estimate = value
 
     def plan(self, cycle: Cycle) -> Policy:
-        """Give the policy for `cycle`."""
+        """Choose what to play."""
         return self.rule.plan(self.estimate, cycle)
 
     def update(self, observations: Observations) -> None:
-        """Learn from the `observations` of the cycle just played."""
+        """Learn from the cycle just played."""
         self.estimator.absorb(observations)
 
     @property
@@ -81,19 +70,3 @@ class Combined:
         if own.plan is Combined.plan:
             stated |= self.rule.traits
         return stated
-
-
-def require_number(name: str, value: object, low: float, high: float) -> None:
-    """Raise `InputError` unless a learner's option is a number within its range.
-
-    Parameters
-    ----------
-    name
-        The option's name, for the message.
-    value
-        What was given.
-    low, high
-        The least and the greatest that it may be.
-    """
-    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")

@@ -21,25 +21,8 @@ T = TypeVar("T")
 class Guarded:
     """A fresh learner, whose every fault becomes a `LearnerError` that names it and the cause.
 
-    Parameters
-    ----------
-    build
-        Makes the learner.
-    label
-        Its name, for messages.
-    task
-        What its policies and estimates must fit.
-    with_drift
-        Whether the plant has a drift to estimate.
-    with_paths
-        Whether its class asks for `Paths`.
-
-    Attributes
-    ----------
-    has_estimate
-        False for a learner that observes paths and was built with no `estimate`.
-    may_report
-        It turns False once `metrics` has found that this learner has none, so a loop can skip it.
+    `with_drift` says whether the plant has a drift to estimate, and `with_paths` whether the
+    learner's class asks for `Paths`. Only such a learner may do without an estimate.
     """
 
     def __init__(
@@ -55,18 +38,18 @@ class Guarded:
         self._with_drift = with_drift
         self._cycle = 0
         self._metrics = MetricReader()
-        self.may_report = True
+        self.may_report = True  # False once the learner is found to have no metrics.
         self._learner = self._try("its constructor", build)
         self._try("its constructor", self._require_same_wish, with_paths)
         self.has_estimate = not with_paths or self._try("estimate", self._shows_estimate)
 
     def plan(self, cycle: Cycle) -> Policy:
-        """Give the learner's policy for `cycle`, checked and ready for the kernels."""
+        """Give the learner's policy, checked and ready for the kernels."""
         self._cycle = cycle.index
         return self._try("plan", self._checked_plan, cycle)
 
     def update(self, observations: Observations | Paths) -> None:
-        """Let the learner learn from these `observations`."""
+        """Let the learner learn from the cycle just played."""
         self._try("update", self._update, observations)
 
     def theta(self) -> Array:

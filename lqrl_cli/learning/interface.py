@@ -91,7 +91,7 @@ class Learner(Protocol):
 
 
 def observes_paths(learner: object) -> bool:
-    """Tell whether a `learner`, or its class, asks for `Paths`. A wrong `observes` is refused."""
+    """Tell whether a learner, or its class, asks for `Paths`. A wrong `observes` is refused."""
     stated = getattr(learner, "observes", "moments")
     if not isinstance(stated, str) or stated not in ("moments", "paths"):
         raise InputError(
@@ -99,3 +99,9 @@ def observes_paths(learner: object) -> bool:
             'observes = "paths" to be shown every episode, or leave it out.'
         )
     return stated == "paths"
+
+
+def require_number(name: str, value: object, low: float, high: float) -> None:
+    """Refuse a learner's option unless it is a number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")

@@ -26,7 +26,7 @@ class MetricReader:
         self._has_begun = False
 
     def read(self, learner: object) -> dict[str, float] | None:
-        """Give the present metrics of `learner` but for any NaN, or None if it never has any."""
+        """Give the learner's present metrics but for any NaN, or None if it never has any."""
         found = getattr(learner, "metrics", _ABSENT)
         if found is None or (found is _ABSENT and self._has_begun):
             return {}

@@ -1,13 +1,11 @@
 """Rules for acting on an estimate."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from lqrl_cli.learning.combined import require_number
-from lqrl_cli.learning.estimators.posterior import Posterior
-from lqrl_cli.learning.interface import Cycle
+from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.scales import natural_scales
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.problem.model import Dynamics, Task
@@ -15,16 +13,15 @@ from lqrl_cli.lq.problem.policy import Policy
 from lqrl_cli.lq.solvers.planning import PLANNERS, plan_exact
 from lqrl_cli.support.errors import InputError
 
+if TYPE_CHECKING:  # A run of `paper` has no use for it.
+    from lqrl_cli.learning.estimators.posterior import Posterior
+
 
 class Greedy:
     """Plays the controller that would be best if the estimate were the truth.
 
-    Parameters
-    ----------
-    task
-        The costs and the horizon.
-    planner
-        "paper" for the paper's difference recursion, or "exact" for the best under the hold.
+    The planner is "paper" for the paper's difference recursion, or "exact" for the best under the
+    hold.
     """
 
     def __init__(self, task: Task, planner: Literal["paper", "exact"] = "exact") -> None:
@@ -39,7 +36,7 @@ class Greedy:
         return Traits(planner=self.planner, gap_multiple=1)
 
     def plan(self, estimate: Dynamics, cycle: Cycle) -> Policy:
-        """Give the policy for `cycle` that is best for `estimate`."""
+        """Give the policy that is best for the estimate."""
         return PLANNERS[self.planner](estimate, self.task, cycle.steps, cycle.hold)
 
 
@@ -48,15 +45,6 @@ class Dither:
 
     After M episodes, counting the cycle being played, the noise's covariance is
     scale²·M^(−decay) times the control's natural size.
-
-    Parameters
-    ----------
-    task
-        The costs and the horizon.
-    scale
-        The noise's size at the start.
-    decay
-        The power of M by which its variance falls.
     """
 
     def __init__(self, task: Task, scale: float, decay: float) -> None:
@@ -74,32 +62,24 @@ class Dither:
         return Traits(planner="exact", gap_multiple=multiple, exploration_decay=decay)
 
     def plan(self, estimate: Dynamics, cycle: Cycle) -> Policy:
-        """Give the policy for `cycle` that is best for `estimate`, with the noise added."""
+        """Give the policy that is best for the estimate, with the noise added."""
         greedy = plan_exact(estimate, self.task, cycle.steps, cycle.hold)
         fade = (cycle.episodes_seen + cycle.episodes) ** (-self.decay / 2)
         return replace(greedy, exploration=fade * self.spread)
 
 
 class Draw:
-    """Plays the controller that is best for one draw from a posterior: Thompson sampling.
-
-    Parameters
-    ----------
-    task
-        The costs and the horizon.
-    posterior
-        What is drawn from.
-    """
+    """Plays the controller that is best for one draw from a posterior: Thompson sampling."""
 
     traits = Traits(planner="exact", gap_multiple=2, explores=True)
     """The draw is as far from the estimate as that is from the truth, which doubles the gap."""
 
-    def __init__(self, task: Task, posterior: Posterior) -> None:
+    def __init__(self, task: Task, posterior: "Posterior") -> None:
         self.task = task
         self.posterior = posterior
 
     def plan(self, estimate: Dynamics, cycle: Cycle) -> Policy:
-        """Give the policy for `cycle`. The draw takes the place of `estimate`."""
+        """Give the policy that is best for a draw, which takes the place of the estimate."""
         with_drift = estimate.drift is not None
         drawn = Dynamics.from_parameters(self.posterior.draw(cycle.rng), with_drift)
         return plan_exact(drawn, self.task, cycle.steps, cycle.hold)

@@ -20,40 +20,24 @@ class Scales(NamedTuple):
     control: Array
 
 
-def natural_scales(task: Task, seen: Observations | None = None) -> Scales:
+def natural_scales(task: Task) -> Scales:
     """Find typical sizes for the state and the control.
 
     The state's is that of an uncontrolled random walk. The control's makes it cost as much as the
     state's distance from its reference does.
-
-    Parameters
-    ----------
-    task
-        The costs, the horizon, the start and the noise.
-    seen
-        A cycle's data. A state that starts at zero and has little noise is moved by the others,
-        which the task can't tell. So each state is taken to be at least as large as it became
-        early in these episodes.
-
-    Returns
-    -------
-    Scales
     """
-    return Sizes(task).at(0.0 if seen is None else early_squares(seen))
+    return Sizes(task).at()
 
 
 def natural_cost(task: Task) -> float:
-    """Give about what an episode of `task` would cost if the state were a random walk."""
+    """Give about what an episode would cost if the state were a random walk."""
     return task.T * Sizes(task).cost_rate
 
 
 class Sizes:
-    """What a `task` alone says of the sizes, taking the state for a random walk.
+    """What the task alone says of the sizes, taking the state for a random walk.
 
-    Attributes
-    ----------
-    cost_rate
-        What the state's distance from its reference costs per unit of time.
+    `cost_rate` is what the state's distance from its reference costs per unit of time.
     """
 
     def __init__(self, task: Task) -> None:
@@ -90,7 +74,11 @@ class Sizes:
 
 
 def early_squares(seen: Observations) -> Array:
-    """Give the largest mean square of each state in the first part of the episodes `seen`."""
+    """Give the largest mean square of each state in the first part of the episodes.
+
+    A state that starts at zero and has little noise is moved by the others, which the task can't
+    tell. So these serve as least sizes in `Sizes.at`.
+    """
     steps, n, _ = seen.increments.shape
     early = seen.Z[: 1 + math.ceil(steps / EARLY) : 1 + steps // 200, :n]
     return np.asarray((early**2).sum(axis=2).max(axis=0) / seen.episodes)

@@ -10,11 +10,10 @@ from pytest import approx
 
 from lqrl_cli import Cycle, Dynamics, Optimum, Plant, Policy, load_config, plan_exact, run
 from lqrl_cli.learning.careful.belief import Belief
-from lqrl_cli.learning.careful.guess_prior import near_guess
+from lqrl_cli.learning.careful.fitted_priors import SparsePrior, near_guess
 from lqrl_cli.learning.careful.probing import Prober
-from lqrl_cli.learning.careful.sparse_prior import SparsePrior
 from lqrl_cli.learning.careful.trial import LIMIT, Trial
-from lqrl_cli.learning.careful.vague import VaguePosterior
+from lqrl_cli.learning.careful.vague_posterior import VaguePosterior
 from lqrl_cli.lq.gaps.outlook import outlook
 from lqrl_cli.lq.problem.canonical import canonical, canonical_feedback, canonical_start
 

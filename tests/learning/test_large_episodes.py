@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 from lqrl_cli import Dynamics, Plant, Policy, Task
-from lqrl_cli.learning.estimators.precision import Precision, Prior, Setting
+from lqrl_cli.learning.estimators.precision import Assumptions, Precision, Prior
 from lqrl_cli.lq.solvers.transition import mean_step
 
 STATES = 15
@@ -23,8 +23,8 @@ def task_with(sigma):
 def test_newtons_step_solves_the_whole_system(data, by_series, correlated):
     rng = np.random.default_rng(0)
     sigma = np.eye(STATES) + correlated * 0.2 * rng.standard_normal((STATES, STATES))
-    setting = Setting(task_with(sigma), with_drift=False, worth=2.0)
-    prior = Prior.of(setting, setting.sizes.at())
+    assumed = Assumptions(task_with(sigma), with_drift=False, worth=2.0)
+    prior = Prior.of(assumed, assumed.sizes.at())
     Z = rng.standard_normal((STATES + CONTROLS, 60))
     V = data * Z @ Z.T
     gradient = rng.standard_normal((STATES + CONTROLS, STATES))

@@ -10,7 +10,7 @@ from helpers import CASES, mean_and_error
 from pytest import approx
 
 from lqrl_cli import Cycle, Plant, load_config, run
-from lqrl_cli.learning.learners import LEARNERS
+from lqrl_cli.learning.learners import Efficient, Paper
 
 C = CASES["oscillator"]["regret_constant"]
 
@@ -84,7 +84,7 @@ def test_fixed_shows_the_cost_of_discretisation():
 def test_the_posterior_does_not_grow():
     config, rng = load_config("oscillator"), np.random.default_rng(0)
     learner, plant = (
-        LEARNERS["efficient"](config.task, config.guess),
+        Efficient(config.task, config.guess),
         Plant(config.truth, config.task),
     )
     before = len(pickle.dumps(learner))
@@ -96,7 +96,7 @@ def test_the_posterior_does_not_grow():
 def test_nothing_that_a_learner_is_given_leads_to_the_truth():
     given, secret = [], -0.2345
 
-    class Spy(LEARNERS["paper"]):
+    class Spy(Paper):
         def __init__(self, task, guess):
             super().__init__(task, guess)
             given.extend((task, guess))

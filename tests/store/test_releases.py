@@ -10,26 +10,8 @@ import pytest
 from helpers import ROOT, folder_of, lqrl, read, sets, texts_of
 
 from lqrl_cli import open_run, run
-from lqrl_cli.learning.learners import Explore, Paper
 
 STORED = ROOT / "tests/data/format-1/smoke-705dfb064b"
-
-
-def test_a_subclass_may_set_its_parents_attributes():
-    class Shrinking(Paper):
-        def __init__(self, task, guess):
-            super().__init__(task, guess)
-            self.alpha = 0
-
-    class Lasting(Explore):
-        def __init__(self, task, guess):
-            super().__init__(task, guess)
-            self.decay = 0
-            self.spread = 2 * self.spread
-
-    same = {Shrinking: {"alpha": 0}, Lasting: {"name": "explore", "decay": 0, "scale": 1}}
-    for child, options in same.items():
-        assert (run("smoke", learner=child).gaps == run("smoke", learner=options).gaps).all()
 
 
 def test_the_tables_of_format_1_are_read_exactly():

@@ -24,25 +24,10 @@ _DAMPING = 1e-12
 
 
 def solve_lasso(V: Array, Y: Array, penalties: Array, start: Array, free: Mask) -> Array:
-    """Solve n LASSO problems that share their regressors.
+    """Solve n LASSO problems that share their p regressors, and give the coefficients, p × n.
 
-    Parameters
-    ----------
-    V
-        The regressors' second moments, p × p, finite and positive semidefinite.
-    Y
-        Their products with each of the n responses, p × n.
-    penalties
-        The weight on the size of each coefficient, p × n.
-    start
-        The coefficients to start from, p × n. The nearer they are, the less work is done.
-    free
-        p × n. Where it is False, the coefficient keeps its value in `start`.
-
-    Returns
-    -------
-    array
-        The coefficients, p × n.
+    V is p × p, finite and positive semidefinite. The other arguments are p × n. The nearer `start`
+    is, the less work is done. Where `free` is False, a coefficient keeps its value in `start`.
     """
     p, n = start.shape
     validation.shaped("V", V, p, p)

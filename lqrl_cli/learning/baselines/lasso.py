@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lqrl_cli.learning.baselines.coordinate_descent import solve_lasso
-from lqrl_cli.learning.combined import Combined, require_number
-from lqrl_cli.learning.interface import Cycle
+from lqrl_cli.learning.combined import Combined
+from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.scales import natural_scales
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.problem.canonical import users_policy
@@ -26,22 +26,8 @@ class PooledLasso:
 
     For each state it minimises half the mean squared error of ΔX/τ, plus λ‖θ‖₁. The mean weighs
     each step by its length. After steps that last for a time t in all, which is Nτ for N equal
-    ones, λ = penalty·σ·√(ln((n + d)·n·M/0.05)/t). Here σ is that state's own noise.
-
-    Parameters
-    ----------
-    task
-        It gives the noise, and the entries that are known.
-    guess
-        The estimate until there is data, with the known entries' values. If it has a drift, that
-        is fitted too, with no penalty.
-    penalty
-        The constant in λ.
-
-    Attributes
-    ----------
-    episodes_planned
-        M. While it is None, the episodes so far stand in for it.
+    ones, λ = penalty·σ·√(ln((n + d)·n·M/0.05)/t). Here σ is that state's own noise, and M is
+    `episodes_planned`, or the episodes so far while that is None. A drift has no penalty.
     """
 
     traits = Traits(memory="all", unbiased=False, reads_residuals=False, uses_known=True)
@@ -61,7 +47,7 @@ class PooledLasso:
         self._time = 0.0
 
     def absorb(self, observations: Observations) -> None:
-        """Add the moments of these `observations`, and refit from the last fit."""
+        """Add one cycle's moments, and refit from the last fit."""
         self._pool(observations.without_residuals())
         if np.isfinite(self._V).all() and np.isfinite(self._Y).all():
             self._theta = solve_lasso(self._V, self._Y, self._penalties(), self._theta, self._free)
@@ -93,15 +79,9 @@ class PooledLasso:
 class DitherFirst:
     """Plays only noise in the first cycle, and then the estimate's continuous-time optimal gain.
 
-    Parameters
-    ----------
-    task
-        The costs, the horizon and the noise.
-    estimator
-        It is told the length of the run, which only a cycle brings.
-    dither
-        The noise's standard deviation, as a multiple of σ: the root mean square of the states' own.
-        If the plant has no noise, it multiplies the control's natural size.
+    The noise's standard deviation is `dither` times σ, the root mean square of the states' own. If
+    the plant has no noise, the control's natural size stands in for σ. This rule also tells the
+    estimator the length of the run, which only a cycle brings.
     """
 
     traits = Traits(exploration_decay=math.inf, starts_idle=True)
@@ -116,7 +96,7 @@ class DitherFirst:
         self.spread = dither * unit
 
     def plan(self, estimate: Dynamics, cycle: Cycle) -> Policy:
-        """Give the policy for `cycle`. After the first, it takes `estimate` for the truth."""
+        """Choose what to play. After the first cycle, the estimate is taken for the truth."""
         self.estimator.episodes_planned = cycle.episodes_planned
         task = self.task
         if cycle.index == 0:

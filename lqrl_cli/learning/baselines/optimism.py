@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.learning.combined import require_number
+from lqrl_cli.learning.efficient import PRIOR, Efficient
 from lqrl_cli.learning.estimators.posterior import Posterior
-from lqrl_cli.learning.interface import Cycle
-from lqrl_cli.learning.learners import PRIOR, Efficient
+from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.limits.cost_gradient import cost_gradient
 from lqrl_cli.lq.problem.model import Dynamics, Task
@@ -40,7 +39,7 @@ class _Shift(NamedTuple):
         return math.sqrt(max(0.0, float(np.vdot(self.pull, self.offset))))
 
     def towards(self, other: "_Shift", share: float) -> "_Shift":
-        """Go this `share` of the way to the `other`."""
+        """Go this share of the way to the other."""
         pull = self.pull + share * (other.pull - self.pull)
         return _Shift(pull, self.offset + share * (other.offset - self.offset))
 
@@ -54,17 +53,7 @@ class _Candidate(NamedTuple):
 
 
 class Optimism:
-    """Plays the controller that is best for the plausible plant with the least optimal cost.
-
-    Parameters
-    ----------
-    task
-        The costs and the horizon.
-    posterior
-        Its covariance says which plants are plausible.
-    radius
-        How far they may be from the estimate, in standard errors.
-    """
+    """Plays the controller that is best for the plausible plant with the least optimal cost."""
 
     def __init__(self, task: Task, posterior: Posterior, radius: float) -> None:
         require_number("radius", radius, 0, 1000)
@@ -82,11 +71,11 @@ class Optimism:
         return Traits(planner="exact", explores=True)
 
     def plan(self, estimate: Dynamics, cycle: Cycle) -> Policy:
-        """Give the policy for `cycle` that is best for the `hoped_for` plant near `estimate`."""
+        """Give the policy that is best for the `hoped_for` plant."""
         return plan_exact(self.hoped_for(estimate, cycle), self.task, cycle.steps, cycle.hold)
 
     def hoped_for(self, estimate: Dynamics, cycle: Cycle) -> Dynamics:
-        """Choose the plant near `estimate` to plan for in `cycle`.
+        """Choose the plant near the estimate to plan for.
 
         Between searches, the last one's pull is applied to the posterior as it now stands.
         """

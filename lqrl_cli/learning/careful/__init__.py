@@ -1,1 +1,1 @@
-"""`careful` and `sparse`, which need no guess. Start at `learners.py`."""
+"""`careful` and `sparse`, which need no guess. Start at `learner.py`."""

@@ -16,16 +16,9 @@ class Belief:
     Each array here has one row for each of the n states. That row holds the state's row of A, then
     its row of B, then any drift: p entries in all. So `mean` is `Dynamics.parameters` transposed.
 
-    Parameters
-    ----------
-    mean
-        The estimate, n × p.
-    precisions
-        The inverse covariance of each row, n × p × p. What it holds for known entries is ignored.
-    unknown
-        n × p, and True at the entries that are learnt.
-    noise
-        σσᵀ, which must be definite. Errors in two rows are correlated as their states' noises are.
+    `precisions`, n × p × p, is the inverse covariance of each row, and is read only at the
+    `unknown` entries. `noise` is σσᵀ, which must be definite. Errors in two rows are correlated as
+    their states' noises are.
     """
 
     def __init__(self, mean: Array, precisions: Array, unknown: Mask, noise: Array) -> None:
@@ -56,7 +49,7 @@ class Belief:
         return np.asarray(self.roots @ self.roots.mT)
 
     def errors(self, rng: np.random.Generator, count: int) -> Array:
-        """Draw `count` errors of the mean with the random numbers of `rng`, count × n × p."""
+        """Draw errors of the mean, count × n × p."""
         sizes = np.sqrt(self.noise.diagonal())
         mixing = np.linalg.cholesky(self.noise / sizes / sizes[:, None])
         normals = mixing @ rng.standard_normal((count, *self.mean.shape))
@@ -71,16 +64,7 @@ class Belief:
     def with_prior(self, precisions: Array, pulls: Array) -> Self:
         """Add an independent Gaussian prior on each entry.
 
-        Parameters
-        ----------
-        precisions
-            Its inverse variances, n × p.
-        pulls
-            Those times its means.
-
-        Returns
-        -------
-        Belief
+        `precisions` are its inverse variances, n × p, and `pulls` are those times its means.
         """
         summed = self.precisions.copy()
         entries = np.arange(self.mean.shape[1])

@@ -14,8 +14,10 @@ from lqrl_cli.learning.careful.belief import Belief
 from lqrl_cli.learning.careful.trial import SPREAD, Trial
 from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.scales import natural_cost
-from lqrl_cli.lq.gaps.outlook import Outlook, phase_shares
+from lqrl_cli.lq.gaps.outlook import Outlook, at_middles, phase_shares, running_costs
+from lqrl_cli.lq.problem.canonical import Problem
 from lqrl_cli.lq.problem.model import Task
+from lqrl_cli.lq.problem.policy import Observations
 from lqrl_cli.support.arrays import Array
 
 _LEAST_SHARE = 0.05
@@ -39,44 +41,22 @@ _HUGE = 1e100
 
 
 class _Stakes(NamedTuple):
-    """What noise would gain and cost, as judged at the last trial.
-
-    Attributes
-    ----------
-    sensitivities
-        Of length n. An error e in a state's row of B adds that times eᵀR⁻¹e to the gap.
-    least
-        After M episodes, each further one spends at least the energy least/M.
-    pushes
-        BᵀPB at the edges of equal pieces of the episode. Energy held over a step of length τ
-        costs I + τ·BᵀPB.
-    cost
-        An episode's cost without the noise.
-    is_lost
-        Whether the plausible plants are so wild that these figures mean little.
-    """
+    """What noise would gain and cost, as judged at the last trial."""
 
     sensitivities: Array
-    least: float
+    """Of length n. An error e in a state's row of B adds that times eᵀR⁻¹e to the gap."""
+    least: float  # After M episodes, each further one spends at least the energy least/M.
     pushes: Array
-    cost: float
-    is_lost: bool
+    """BᵀPB at evenly spaced times from 0 to T. Energy held for a step τ costs I + τ·BᵀPB."""
+    cost: float  # An episode's cost without the noise.
+    is_lost: bool  # Whether the plausible plants are so wild that these mean little.
 
 
 class Prober:
     """Chooses the exploration of each cycle.
 
-    Parameters
-    ----------
-    task
-        The costs and the horizon.
-    authority
-        The guessed size of B in natural units, if there is a guess.
-
-    Attributes
-    ----------
-    to_controls
-        The d × d matrix L with LᵀRL = I, for the mean R.
+    `authority` is the guessed size of B in natural units, if there is a guess. `to_controls` is
+    the d × d matrix L with LᵀRL = I, for the mean R.
     """
 
     def __init__(self, task: Task, authority: float | None) -> None:
@@ -90,23 +70,11 @@ class Prober:
         self._is_stuck = False
 
     def assess(self, trial: Trial, found: Outlook, belief: Belief, seen: float, M: int) -> float:
-        """Judge what noise would gain and cost from now on.
+        """Judge what noise would gain and cost from now on, after M episodes.
 
-        Parameters
-        ----------
-        trial, found
-            The plausible plants, and what the chosen policy does on them.
-        belief
-            What those plants were drawn from.
-        seen
-            The mean cost of the last cycle's episodes.
-        M
-            The episodes so far.
-
-        Returns
-        -------
-        float
-            The gap that the belief expects, as a share of an episode's cost.
+        `found` is what the chosen policy does on the trial's plants, and `seen` is the mean cost of
+        the last cycle's episodes. Gives the gap that the belief expects, as a share of an episode's
+        cost.
         """
         n = self._task.n
         T = self._task.T
@@ -146,7 +114,7 @@ class Prober:
             self._milestone = (episodes, expected_gap)
 
     def exploration(self, belief: Belief, cycle: Cycle) -> Array | None:
-        """Give the `Policy.exploration` for a `cycle` under a `belief`: steps × d × d, or None."""
+        """Give a cycle's `Policy.exploration`: steps × d × d, or None."""
         stakes = self._stakes
         if not belief.unknown.any():
             return None
@@ -247,6 +215,19 @@ class Prober:
         """That of each state's row of B, n × d × d."""
         rows = belief.covariances[:, self._controls, self._controls]
         return np.asarray(self.to_controls.T @ rows @ self.to_controls)
+
+
+def mean_cost(problem: Problem, seen: Observations) -> float:
+    """Give about what these episodes cost on average, from up to 50 of their steps."""
+    n = seen.increments.shape[1]
+    samples = min(len(seen.Z), 50)
+    Z = at_middles(seen.Z, samples)
+    end = seen.Z[-1, :n] + seen.increments[-1]
+    if len(problem.A) > n and seen.ones is not None:
+        Z = np.insert(Z, n, at_middles(seen.ones, samples), axis=1)
+        end = np.vstack((end, seen.ones[-1]))
+    running = np.vdot(running_costs(problem, samples) @ Z, Z) * problem.edges[-1] / samples
+    return float(running + np.vdot(problem.G @ end, end)) / seen.episodes
 
 
 def _mean_at(stack: Array, places: Array, shares: Array) -> Array:

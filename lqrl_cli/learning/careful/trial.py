@@ -30,21 +30,9 @@ _PAIRS = 3
 class Trial:
     """The plants on which one cycle's policies are tried.
 
-    Parameters
-    ----------
-    task, problem
-        The task, and its canonical form for any estimate.
-    belief
-        What the data has shown.
-    cycle
-        The cycle to be played. It supplies the random numbers.
-
-    Attributes
-    ----------
-    drifts
-        The canonical A beside B of the estimate, and then of the random plants.
-    idle
-        The `Outlook` of no control on those.
+    `problem` is the task's canonical form, for any estimate. `drifts` holds the canonical A beside
+    B of the estimate, and then of the random plants. `idle` is the `Outlook` of no control on
+    those.
     """
 
     def __init__(self, task: Task, problem: Problem, belief: Belief, cycle: Cycle) -> None:
@@ -63,14 +51,9 @@ class Trial:
         self._idle_slope = self._slope(self.idle, self._no_control)
 
     def run(self, policy: Policy) -> tuple[float, Outlook]:
-        """Try a `policy`.
+        """Give a policy's greatest cost over that of no control, and its `Outlook` on `drifts`.
 
-        Returns
-        -------
-        worst
-            Its greatest cost over that of no control. Once that passes `LIMIT`, no more is tried.
-        found
-            Its `Outlook` on `drifts`.
+        Once that ratio passes `LIMIT`, no more plants are tried.
         """
         _, feedback = canonical_feedback(policy, self._affine)
         found = self._outlook(self.drifts, feedback)

@@ -11,23 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import (
-    Size,
-    above,
-    corner,
-    count,
-    eye,
-    inner,
-    load,
     sizes,
-    solve,
-    store,
-    zeros,
 )
-from lqrl_cli.lq.problem.canonical import Shape, canonical_feedback, parameter_rows, shape_for
+from lqrl_cli.learning.estimators.kernels import CycleData, Widths, sum_equations
+from lqrl_cli.lq.problem.canonical import canonical_feedback, parameter_rows, shape_for
 from lqrl_cli.lq.problem.policy import Observations
-from lqrl_cli.lq.solvers.transition import mean_step
 from lqrl_cli.support.arrays import Array
 
 _MERGED_COLUMNS = 128
@@ -35,50 +24,18 @@ _MERGED_COLUMNS = 128
 
 
 class Linearised(NamedTuple):
-    """The equations at one θ.
+    """The equations at one θ."""
 
-    Attributes
-    ----------
-    V
-        Their derivative Σ Z̄Z̄ᵀτ, which is square.
-    score
-        Their value Σ Z̄rᵀ, of the shape of θ.
-    scatter
-        Σ rrᵀ/τ, n × n. At the truth, each column of each step adds about σσᵀ to it.
-    """
-
-    V: Array
-    score: Array
-    scatter: Array
-
-
-class _Widths(NamedTuple):
-    """The rows and the columns of each step's Z."""
-
-    rows: Size
-    columns: Size
-
-
-class _Data(NamedTuple):
-    """A cycle as the kernel takes it. `feedback` is empty where the whole control is held."""
-
-    durations: Array
-    Z: Array
-    increments: Array
-    feedback: Array
-    continuous: bool
+    V: Array  # Their derivative Σ Z̄Z̄ᵀτ, which is square.
+    score: Array  # Their value Σ Z̄rᵀ, of the shape of θ.
+    scatter: Array  # Σ rrᵀ/τ, n × n. At the truth, each column of each step adds about σσᵀ.
 
 
 class Equations:
     """The equations of one cycle, ready to be evaluated at any θ.
 
-    Parameters
-    ----------
-    observations
-        What the cycle showed.
-    runaway
-        Square, with a row for each row of θ. A step on which tr(runaway·ZZᵀ) is over 1 is
-        weighted down by that much.
+    `runaway` is square, with a row for each row of θ. A step on which tr(runaway·ZZᵀ) is over 1 is
+    weighted down by that much.
     """
 
     def __init__(self, observations: Observations, runaway: Array) -> None:
@@ -105,7 +62,7 @@ class Equations:
             self._shape, played = canonical_feedback(policy, affine)
             feedback = played.gains if policy.hold == "gain" else feedback
         continuous = policy is not None and policy.is_continuous
-        self._data = _Data(observations.durations, Z, increments, feedback, continuous)
+        self._data = CycleData(observations.durations, Z, increments, feedback, continuous)
         self._square, self._block = _places(states, d, affine, len(runaway) > states + d)
         self._states = states
         self._runaway = np.zeros((rows, rows))
@@ -113,7 +70,7 @@ class Equations:
         if is_large and _can_merge(self._data):
             self._data = _merged(self._data, self._runaway)
             self._runaway.fill(0.0)  # The merged columns carry their weights.
-        self._widths = _Widths(*sizes(n, d, rows, self._data.Z.shape[2])[2:])
+        self._widths = Widths(*sizes(n, d, rows, self._data.Z.shape[2])[2:])
 
     def at(self, theta: Array, euler: bool = False) -> Linearised:
         """Evaluate the equations at `theta`, or with `euler` the linear ones of Euler's model."""
@@ -124,7 +81,7 @@ class Equations:
         V = np.empty_like(self._runaway)
         score = np.empty_like(full)
         scatter = np.empty((n, n))
-        _accumulate(self._shape, self._widths, full, data, self._runaway, (V, score, scatter))
+        sum_equations(self._shape, self._widths, full, data, self._runaway, (V, score, scatter))
         states = self._states
         return Linearised(V[self._square], score[self._block], scatter[:states, :states])
 
@@ -138,14 +95,14 @@ def _places(n: int, d: int, affine: bool, with_drift: bool) -> tuple[Any, Any]:
     return np.ix_(rows, rows), np.ix_(rows, np.arange(n))
 
 
-def _can_merge(data: _Data) -> bool:
+def _can_merge(data: CycleData) -> bool:
     """Whether the steps share one transition, and are narrow enough to be put side by side."""
     is_narrow = 0 < 2 * data.Z.shape[2] <= _MERGED_COLUMNS
     is_even = bool((data.durations == data.durations[0]).all())
     return is_narrow and is_even and not len(data.feedback)
 
 
-def _merged(data: _Data, runaway: Array) -> _Data:
+def _merged(data: CycleData, runaway: Array) -> CycleData:
     """The same equations on fewer and wider steps, whose columns are already weighted.
 
     Each sum is quadratic in a step's columns, so they are scaled by the root of its weight.
@@ -170,54 +127,3 @@ def _side_by_side(stack: Array, groups: int, members: int) -> Array:
     padded[:steps] = stack
     grouped = padded.reshape(groups, members, rows, k).swapaxes(1, 2)
     return np.ascontiguousarray(grouped.reshape(groups, rows, members * k))
-
-
-@kernel
-def _accumulate(
-    shape: Shape,
-    widths: _Widths,
-    theta: Array,
-    data: _Data,
-    weighting: Array,
-    out: tuple[Array, Array, Array],
-) -> None:
-    """Fill `out` with V, the score and the scatter."""
-    n, d, p = shape
-    rows, k = widths
-    tau, Zs, increments, feedback, continuous = data
-    to_control = above(zeros(n, d), eye(d)).T
-    drift = load(theta, 0, rows, n).T
-    A = corner(drift, n, n)
-    B = drift @ to_control.T
-    runaway = load(weighting, 0, rows, rows)
-    V = zeros(rows, rows)
-    score = zeros(rows, n)
-    scatter = zeros(n, n)
-    K = zeros(d, n)
-    D = zeros(n, n)
-    push = zeros(n, d)
-    back = eye(n)
-    for i in range(len(tau)):
-        Z = load(Zs, i, rows, k)
-        X = corner(Z, n, k)
-        U = to_control @ Z
-        weight = 1 / max(1.0, inner(runaway @ Z, Z))
-        if continuous:
-            predicted = tau[i] * (A @ X + B @ U)
-        else:
-            if len(feedback):
-                K = load(feedback, i, d, n)
-            if len(feedback) or i == 0 or tau[i] != tau[i - 1]:
-                D, push = mean_step(A + B @ K, B, tau[i])
-                back = solve(eye(n) + 0.5 * D, eye(n))
-            predicted = D @ X
-            if count(p) > count(n):
-                predicted = predicted + push @ (U - K @ X)
-            Z = Z + corner(0.5 * above(predicted, K @ predicted), rows, k)
-        miss = load(increments, i, n, k) - predicted
-        scatter = scatter + ((weight / tau[i]) * miss) @ miss.T
-        V = V + ((weight * tau[i]) * Z) @ Z.T
-        score = score + (weight * Z) @ (back @ miss).T
-    store(out[0], 0, V)
-    store(out[1], 0, score)
-    store(out[2], 0, scatter)

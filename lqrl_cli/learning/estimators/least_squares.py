@@ -2,19 +2,11 @@
 
 import numpy as np
 
-from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import (
-    Size,
-    cholesky,
-    count,
-    eye,
-    load,
     sizes,
-    solve,
-    store,
-    zeros,
 )
-from lqrl_cli.learning.combined import require_number
+from lqrl_cli.learning.estimators.kernels import solve_normal_equations
+from lqrl_cli.learning.interface import require_number
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.problem import validation
 from lqrl_cli.lq.problem.model import Dynamics
@@ -26,12 +18,7 @@ from lqrl_cli.support.errors import InputError
 class Ridge:
     """The paper's estimator, which fits Euler's model to the latest cycle alone.
 
-    Parameters
-    ----------
-    guess
-        The estimate until there is data. If it has a drift, that is fitted too.
-    alpha
-        The ridge is τ^(α−1).
+    The ridge is τ^(α−1). A drift is fitted if the guess has one.
     """
 
     def __init__(self, guess: Dynamics, alpha: float = 1.0) -> None:
@@ -52,7 +39,7 @@ class Ridge:
         )
 
     def absorb(self, observations: Observations) -> None:
-        """Replace the estimate by the fit to these `observations`."""
+        """Replace the estimate by the fit to this cycle."""
         tau = observations.durations.item(0)
         self.estimate = least_squares(observations, tau ** (self.alpha - 1), self._fits_drift)
 
@@ -101,33 +88,11 @@ def least_squares(observations: Observations, ridge: float = 1.0, drift: bool = 
     theta = np.empty((p, n))
     size_n, _, size_p, size_k = sizes(n, p - n, p, k)
     # The few episodes of an early cycle are not worth another compilation.
-    if k not in usual_columns or not _by_normal_equations(
+    if k not in usual_columns or not solve_normal_equations(
         size_n, size_p, size_k, Z, increments, tau, float(ridge), theta
     ):
         theta = _by_qr(Z, increments, tau, ridge)
     return Dynamics.from_parameters(theta, drift)
-
-
-@kernel
-def _by_normal_equations(
-    n: Size, p: Size, k: Size, Z: Array, increments: Array, tau: Array, ridge: float, theta: Array
-) -> bool:
-    """Gives False where squaring the data would cost more than about four digits."""
-    V = zeros(p, p)
-    Y = zeros(p, n)
-    for i in range(len(tau)):
-        columns = load(Z, i, p, k)
-        V = V + (tau[i] * columns) @ columns.T
-        Y = Y + columns @ load(increments, i, n, k).T
-    V = V + ridge * eye(p)
-    store(theta, 0, solve(V, Y))
-    both = np.empty((2, count(p), count(p)))
-    store(both, 0, V)
-    store(both, 1, cholesky(V))
-    sound = True
-    for j in range(count(p)):
-        sound &= both[1, j, j] ** 2 > 1e-4 * both[0, j, j]
-    return sound
 
 
 def _by_qr(Z: Array, increments: Array, tau: Array, ridge: float) -> Array:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.learning.combined import require_number
 from lqrl_cli.learning.estimators.equations import Equations
-from lqrl_cli.learning.estimators.precision import Prior, Setting, whitening
+from lqrl_cli.learning.estimators.precision import Assumptions, Prior, whitening
+from lqrl_cli.learning.interface import require_number
 from lqrl_cli.learning.scales import early_squares
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.problem.model import Dynamics, Task
@@ -26,46 +26,23 @@ _RUNAWAY = 1e4
 
 
 class Root(NamedTuple):
-    """Where Newton's method stopped.
-
-    Attributes
-    ----------
-    theta
-        The estimate.
-    V, scatter
-        Those of the cycle's `Linearised` equations.
-    misfit
-        The residuals' sum of squares, in units of the noise.
-    length
-        The squared length of the step that was left, in standard errors.
-    """
+    """Where Newton's method stopped, with V and the scatter of the `Linearised` equations there."""
 
     theta: Array
     V: Array
     scatter: Array
-    misfit: float
-    length: float
+    misfit: float  # The residuals' sum of squares, in units of the noise.
+    length: float  # The squared length of the step that was left, in standard errors.
 
 
 class Posterior:
-    """The estimator that pools all cycles under a Gaussian prior.
+    """The estimator that pools all cycles under a Gaussian prior, which is centred on the guess.
 
-    Parameters
-    ----------
-    task
-        It gives the noise, the natural sizes, and the entries that are known.
-    guess
-        The centre of the prior, with the known entries' values. If it has a drift, that is learnt.
-    prior
-        What the guess is worth, in episodes of natural size whose motion is all noise.
+    `prior` is what the guess is worth, in episodes of natural size whose motion is all noise. The
+    guess holds the known entries' values. If it has a drift, that is learnt.
 
-    Attributes
-    ----------
-    theta
-        The mean, laid out as `Dynamics.parameters`.
-    information
-        The data's Σ ZZᵀτ. Once it outweighs the prior, and with nothing known, the covariance
-        is σσᵀ ⊗ information⁻¹.
+    `theta` is the mean, laid out as `Dynamics.parameters`, and `information` is the data's Σ ZZᵀτ.
+    Once that outweighs the prior, and with nothing known, the covariance is σσᵀ ⊗ information⁻¹.
     """
 
     def __init__(self, task: Task, guess: Dynamics, prior: float) -> None:
@@ -73,8 +50,8 @@ class Posterior:
         self.theta = guess.parameters
         self.information: Array = np.zeros((len(self.theta), len(self.theta)))
         self._guess = guess.parameters
-        self._setting = Setting(task, guess.drift is not None, prior)
-        self._prior = Prior.of(self._setting, self._setting.sizes.at())
+        self._assumed = Assumptions(task, guess.drift is not None, prior)
+        self._prior = Prior.of(self._assumed, self._assumed.sizes.at())
 
     @property
     def traits(self) -> Traits:
@@ -82,7 +59,7 @@ class Posterior:
         return Traits(
             memory="all",
             unbiased=True,
-            prior=self._setting.worth,
+            prior=self._assumed.worth,
             reads_residuals=False,
             uses_known=True,
         )
@@ -90,36 +67,36 @@ class Posterior:
     @property
     def estimate(self) -> Dynamics:
         """The mean, as A, B and any drift."""
-        return Dynamics.from_parameters(self.theta, self._setting.with_drift)
+        return Dynamics.from_parameters(self.theta, self._assumed.with_drift)
 
     @estimate.setter
     def estimate(self, value: Dynamics) -> None:
         self.theta = value.parameters
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """Draw one θ, laid out as the mean is, with the random numbers of `rng`."""
-        precision = self._setting.precision(self._prior, self.information)
+        """Draw one θ, laid out as the mean is."""
+        precision = self._assumed.precision(self._prior, self.information)
         return self.theta + precision.deviation(rng.standard_normal(self.theta.shape))
 
     def covariance_times(self, gradient: Array) -> Array:
         """Apply the covariance to a `gradient` of the shape of θ. Known entries give zero."""
-        return self._setting.precision(self._prior, self.information).solve(gradient)
+        return self._assumed.precision(self._prior, self.information).solve(gradient)
 
     def absorb(self, observations: Observations) -> None:
-        """Add the equations of these `observations`, and move to the root of all of them."""
+        """Add one cycle's equations, and move to the root of all of them."""
         observations = observations.without_residuals()
-        scales = self._setting.sizes.at(early_squares(observations))
-        prior = Prior.of(self._setting, scales, len(observations.durations))
+        scales = self._assumed.sizes.at(early_squares(observations))
+        prior = Prior.of(self._assumed, scales, len(observations.durations))
         root = self._root(self._equations(observations, prior), prior)
         if root is not None:  # Otherwise every prediction overflows, and this data can't be used.
             self._move_to(root, prior)
 
     def _equations(self, observations: Observations, prior: Prior) -> Equations:
         """With any step weighted down that is far beyond the natural sizes behind this prior."""
-        setting = self._setting
+        assumed = self._assumed
         whiten = whitening(prior.columns)
         allowed = _RUNAWAY * observations.episodes * len(self.theta)
-        return Equations(observations, setting.worth * setting.task.T / allowed * whiten.T @ whiten)
+        return Equations(observations, assumed.worth * assumed.task.T / allowed * whiten.T @ whiten)
 
     def _root(self, equations: Equations, prior: Prior, kept: float = 1.0) -> Root | None:
         """Solve these equations together with the earlier ones, which have the weight `kept`."""
@@ -162,7 +139,7 @@ class _Pooled:
         gradient = score @ self._inverse_noise - self._prior.gradient(theta - before._guess)
         if not math.isfinite(V.sum() + gradient.sum()):
             return np.zeros_like(theta), math.inf
-        step = before._setting.precision(self._prior, self._information + V).solve(gradient)
+        step = before._assumed.precision(self._prior, self._information + V).solve(gradient)
         return step, float(np.vdot(step, gradient))
 
     def by_euler(self) -> Array:

@@ -8,15 +8,13 @@ entries break that pattern. Then each group of states with shared noise is solve
 θ is (n + d) × n, and has one more row where there is a drift.
 """
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from lqrl_cli.compiled import kernel
-from lqrl_cli.compiled.matrix import inner, load, store
+from lqrl_cli.learning.estimators.kernels import sum_series
 from lqrl_cli.learning.scales import Scales, Sizes
 from lqrl_cli.lq.problem import validation
 from lqrl_cli.lq.problem.known import MOST_JOINED, noise_groups
@@ -29,29 +27,12 @@ _FEWEST_ROWS = 20
 """With fewer rows in θ than this, eigenvectors are too cheap to be worth avoiding."""
 
 
-class Setting:
+class Assumptions:
     """What stays the same in all of a posterior's cycles.
 
-    Parameters
-    ----------
-    task
-        It gives the noise and the known entries.
-    with_drift
-        Whether a drift is learnt.
-    worth
-        What the guess is worth, in episodes of natural size.
-
-    Attributes
-    ----------
-    noise
-        The σσᵀ that is assumed.
-    is_independent
-        Whether each state has a noise of its own, so that the task's σσᵀ is diagonal.
-    sizes
-        What the task says of the natural sizes.
-    groups
-        If any entry is known: for each group of states with shared noise, the rows and the columns
-        of its unknown entries in θ. Otherwise None.
+    `worth` is that of the guess, in episodes of natural size, and `noise` is the σσᵀ that is
+    assumed. `groups` is None unless some entry is known. It then holds, for each group of states
+    with shared noise, the rows and the columns of its unknown entries in θ.
     """
 
     def __init__(self, task: Task, with_drift: bool, worth: float) -> None:
@@ -75,7 +56,7 @@ class Setting:
                 self.groups.append((rows, states[columns]))
 
     def precision(self, prior: "Prior", V: Array) -> "Precision | KnownPrecision":
-        """Give the precision after data whose Σ ZZᵀτ is `V`, from this `prior`."""
+        """Give the precision after data whose Σ ZZᵀτ is V."""
         if self.groups is None:
             return Precision(prior, V)
         return KnownPrecision(prior, V, self.groups)
@@ -84,15 +65,10 @@ class Setting:
 class Prior(NamedTuple):
     """How far θ may be from the guess, and how that compares with the noise.
 
-    Attributes
-    ----------
-    columns
-        Square, with a row for each row of θ. The second moments of Z that the guess is worth.
-    rows
-        Of length n. The noise that would make those as telling as they are: that of a random walk
-        which reaches each state's natural size.
-    basis, ratios
-        n × n and of length n. In this basis `rows` is the identity, and the noise is diag(ratios).
+    `columns` is square, with a row for each row of θ: the second moments of Z that the guess is
+    worth. `rows`, of length n, is the noise that would make those as telling as they are: that of a
+    random walk which reaches each state's natural size. In the n × n `basis`, `rows` is the
+    identity and the noise is diag(`ratios`).
     """
 
     columns: Array
@@ -101,39 +77,28 @@ class Prior(NamedTuple):
     ratios: Array
 
     @classmethod
-    def of(cls, setting: "Setting", scales: Scales, steps: int = 1) -> Self:
-        """Make the prior.
+    def of(cls, assumed: "Assumptions", scales: Scales, steps: int = 1) -> Self:
+        """Make the prior for these natural sizes, and for episodes of so many steps.
 
-        Parameters
-        ----------
-        setting
-            The task, and what the guess is worth.
-        scales
-            The natural sizes.
-        steps
-            The steps in an episode. Over one of them, a state with no noise of its own picks up
-            about 1/steps² as much from the others.
-
-        Returns
-        -------
-        Prior
+        Over one step, a state with no noise of its own picks up about 1/steps² as much from the
+        others.
         """
-        task = setting.task
+        task = assumed.task
         n = task.n
         squares = scales.state.diagonal()
         levels = (task.references.u**2).max(axis=0)
-        columns = np.diag(np.concatenate((squares, levels, [1.0] * setting.with_drift)))
+        columns = np.diag(np.concatenate((squares, levels, [1.0] * assumed.with_drift)))
         columns[n : n + task.d, n : n + task.d] += scales.control
         rows = 2 * squares / task.T
         root = np.sqrt(rows)
-        if setting.is_independent:
-            ratios = setting.noise.diagonal() / rows
+        if assumed.is_independent:
+            ratios = assumed.noise.diagonal() / rows
             vectors = np.eye(n)
         else:
-            ratios, vectors = np.linalg.eigh(setting.noise / root / root[:, None])
+            ratios, vectors = np.linalg.eigh(assumed.noise / root / root[:, None])
         floor = max(QUIETEST, task.has_singular_noise * ratios.max() / (12 * steps**2))
         basis = vectors / root[:, None]
-        return cls(setting.worth * task.T * columns, rows, basis, np.maximum(ratios, floor))
+        return cls(assumed.worth * task.T * columns, rows, basis, np.maximum(ratios, floor))
 
     @property
     def inverse_noise(self) -> Array:
@@ -152,15 +117,7 @@ class Prior(NamedTuple):
 
 
 class Precision:
-    """The precision of θ after data, where no entry is known.
-
-    Parameters
-    ----------
-    prior
-        The belief before it.
-    V
-        The data's Σ ZZᵀτ.
-    """
+    """The precision of θ after data whose Σ ZZᵀτ is V, where no entry is known."""
 
     def __init__(self, prior: Prior, V: Array) -> None:
         least = prior.ratios.min()
@@ -195,7 +152,7 @@ class Precision:
         extras = self._extras[None].repeat(len(self._whiten), axis=0)
         validation.shaped("The gradient", target, *extras.shape)
         step = np.empty_like(target)
-        is_summed = _sum_series(self._whiten.T, self._prior.columns, extras, target, step)
+        is_summed = sum_series(self._whiten.T, self._prior.columns, extras, target, step)
         return step if is_summed else None
 
     def _independent(self) -> tuple[Array, Array]:
@@ -204,42 +161,8 @@ class Precision:
         return turn, 1 / (1 + np.maximum(shares, 0)[:, None] * self._extras)
 
 
-@kernel
-def _sum_series(left: Array, columns: Array, extras: Array, target: Array, out: Array) -> bool:
-    """Fill column j of `out` with left·(I + extras[j]·S)⁻¹·leftᵀ·target, by the geometric series.
-
-    Once the data outweighs the prior, S is small, and a few products reach the limit of rounding.
-    Gives False if the terms shrink so slowly that eigenvectors are the quicker way.
-    """
-    p, n = target.shape
-    basis = load(left, 0, p, p)
-    S = basis.T @ (load(columns, 0, p, p) @ basis)
-    factors = -load(extras, 0, p, n)
-    total = term = basis.T @ load(target, 0, p, n)
-    first = size = inner(term, term)
-    while not size <= 1e-26 * first:
-        term = (S @ term) * factors
-        total = total + term
-        before = size
-        size = inner(term, term)
-        if not size < 0.1 * before:
-            return False
-    store(out, 0, basis @ total)
-    return first < math.inf
-
-
 class KnownPrecision:
-    """The precision of θ after data, where some entries are known. Those never move.
-
-    Parameters
-    ----------
-    prior
-        The belief before the data.
-    V
-        The data's Σ ZZᵀτ.
-    groups
-        The rows and the columns of the unknown entries, for each group of states.
-    """
+    """`Precision`, where only the entries in `Assumptions.groups` are unknown and may move."""
 
     def __init__(
         self, prior: Prior, V: Array, groups: list[tuple[NDArray[np.intp], NDArray[np.intp]]]

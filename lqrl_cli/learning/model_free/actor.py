@@ -31,25 +31,15 @@ _TINY = np.finfo(float).tiny
 
 @dataclass(frozen=True, eq=False)
 class Actor:
-    """The feedback U = u_ref + W(t)·(X − x0, 1), where W is linear in time between the knots.
-
-    Attributes
-    ----------
-    task
-        It gives x0, u_ref and the phases.
-    knots
-        J times, as shares of the episode, from 0 to 1.
-    weights
-        W at each of them, J × d × (n + 1).
-    """
+    """The feedback U = u_ref + W(t)·(X − x0, 1), where W is linear in time between the knots."""
 
     task: Task
-    knots: Array
-    weights: Array
+    knots: Array  # J times, as shares of the episode, from 0 to 1.
+    weights: Array  # W at each of them, J × d × (n + 1).
 
     @classmethod
     def idle(cls, task: Task, count: int) -> Self:
-        """Give the actor that plays the u_ref of `task`, with `count` knots and those of phases."""
+        """Give the actor that plays u_ref, with `count` knots and one at each edge of a phase."""
         knots = crowded_ends(count)
         if len(task.costs.edges) <= _MOST_EDGES:
             knots = np.unique(np.append(knots, task.costs.edges / task.T).round(9))
@@ -60,7 +50,7 @@ class Actor:
         return replace(self, weights=self.weights + step)
 
     def policy(self, cycle: Cycle, exploration: Array) -> Policy:
-        """Give this feedback on the steps of a `cycle`, with a d × d `exploration`."""
+        """Give this feedback on the steps of a cycle, with a d × d exploration."""
         times = _midpoints(cycle.steps)
         weights = np.tensordot(hats(self.knots, times), self.weights, 1)
         gains = weights[..., :-1]
@@ -73,16 +63,6 @@ class Gradient:
     """The evidence on how the cost depends on an actor's weights, summed over its episodes.
 
     It comes in *folds*: sets of episodes that share one critic.
-
-    Parameters
-    ----------
-    actor
-        What the episodes play.
-
-    Attributes
-    ----------
-    folds, episodes
-        How many have been added.
     """
 
     def __init__(self, actor: Actor) -> None:
@@ -96,7 +76,7 @@ class Gradient:
         self.episodes = 0
 
     def add(self, fold: list[Paths], critic: Critic) -> None:
-        """Take in one `fold` of episodes, with the `critic` that was fitted to it."""
+        """Take in one fold of episodes, with the critic that was fitted to it."""
         task = self._actor.task
         group = self.folds % GROUPS
         for paths in fold:
@@ -115,23 +95,13 @@ class Gradient:
         self.folds += 1
 
     def natural_step(self, radius: float, least_variances: Array, base_rate: float) -> Array | None:
-        """Turn the evidence of at least two folds into a change of the weights.
+        """Turn the evidence of at least two folds into a change of the weights, J × d × (n + 1).
 
-        Without noise or a bound, it is a step of policy iteration.
-
-        Parameters
-        ----------
-        radius
-            At each knot, the change of control may cost radius² times the running cost there.
-        least_variances
-            Of the n states. A state that has varied less so far may not do so under a new gain.
-        base_rate
-            A cost per unit of time that is added to the running cost, which may be zero.
-
-        Returns
-        -------
-        array or None
-            J × d × (n + 1), or None while the gradient can't be told from its noise.
+        Without noise or a bound, it is a step of policy iteration. It is None while the gradient
+        can't be told from its noise. At each knot, the change of control may cost radius² times the
+        running cost there, to which `base_rate` is added since that may be zero. Each state counts
+        as having at least its `least_variances`, since one that has varied less may not do so under
+        a new gain.
         """
         R = self._actor.task.mean_costs()[1]
         sums = self._fisher.sum(axis=1)

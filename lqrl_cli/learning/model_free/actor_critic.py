@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.learning.combined import require_number
-from lqrl_cli.learning.interface import Cycle
+from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.model_free.actor import GROUPS, Actor, Gradient
 from lqrl_cli.learning.model_free.critic import fit_critic, term_count
 from lqrl_cli.learning.scales import natural_scales

@@ -18,20 +18,11 @@ class Critic(NamedTuple):
     """The cost to go from the state x is yᵀ·form·y, where y = (x − centre, 1).
 
     The centre and the form are linear in time between the nodes.
-
-    Attributes
-    ----------
-    nodes
-        J times, as shares of the episode, from 0 to 1.
-    centres
-        The mean state at each, J × n.
-    forms
-        J × (n + 1) × (n + 1).
     """
 
-    nodes: Array
-    centres: Array
-    forms: Array
+    nodes: Array  # J times, as shares of the episode, from 0 to 1.
+    centres: Array  # The mean state at each, J × n.
+    forms: Array  # J × (n + 1) × (n + 1).
 
     def values(self, times: Array, states: Array) -> Array:
         """Give the L × m costs to go from `states`, L × n × m, at L `times` from 0 to 1."""
@@ -57,25 +48,16 @@ def with_one(states: Array) -> Array:
 
 
 def term_count(n: int, is_full: bool) -> int:
-    """Count a critic's terms for `n` states. Unless it `is_full`, no two states are multiplied."""
+    """Count a critic's terms for n states. Only a full one multiplies different states."""
     return (n + 1) * (n + 2) // 2 if is_full else 2 * n + 1
 
 
 def fit_critic(batch: Sequence[Paths], is_full: bool) -> Critic:
     """Fit the cost to go by least squares, one node at a time from the last.
 
-    The target at a node is the cost up to the next node, plus the cost to go from there.
-
-    Parameters
-    ----------
-    batch
-        Episodes under one feedback. Their numbers of steps may differ.
-    is_full
-        Whether to fit the products of different states, or only their squares.
-
-    Returns
-    -------
-    Critic
+    The target at a node is the cost up to the next node, plus the cost to go from there. The
+    episodes share one feedback, but their numbers of steps may differ. Unless the critic `is_full`,
+    it has the squares of the states and not their products.
     """
     fewest = min(paths.policy.steps for paths in batch)
     nodes = np.unique(np.round(crowded_ends(NODES) * fewest)) / fewest

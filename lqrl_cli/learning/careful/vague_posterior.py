@@ -31,17 +31,7 @@ _REVISIONS = 5
 class VaguePosterior(Posterior):
     """A `Posterior` whose prior is centred on zero, and too wide for data to have to fight it.
 
-    Parameters
-    ----------
-    task
-        It gives the noise, the natural sizes, and the entries that are known.
-    guess
-        Only its known entries are used, and whether it has a drift.
-
-    Attributes
-    ----------
-    episodes
-        How many it has seen.
+    Of the guess it uses only the known entries, and whether there is a drift.
     """
 
     def __init__(self, task: Task, guess: Dynamics) -> None:
@@ -55,7 +45,7 @@ class VaguePosterior(Posterior):
         # While Newton's method falls short of the root, the belief is widened by as much.
         self._unsolved = 1.0
         self._squares = np.zeros(task.n)
-        self._scales = self._setting.sizes.at()
+        self._scales = self._assumed.sizes.at()
         self._scaled_at = 0
         self._unknown = ~known.T
         # `information` is taken half a step on, under the model. For a mode that is faster than
@@ -64,17 +54,17 @@ class VaguePosterior(Posterior):
         self._prior = self._widened(self._prior, self._sampled, _FEWEST_STEPS)
 
     def absorb(self, observations: Observations) -> None:
-        """Add the equations of these `observations`, and move to the root of all of them."""
+        """Add one cycle's equations, and move to the root of all of them."""
         observations = observations.without_residuals()
         steps, _, columns = observations.Z.shape
         # Once the policy has had time to settle, the scales are renewed as the episodes double.
         if self.episodes < _SETTLING or self.episodes >= 2 * self._scaled_at:
-            sizes = self._setting.sizes
+            sizes = self._assumed.sizes
             self._squares = np.maximum(self._squares, sizes.probed_squares(observations))
             self._scales = sizes.at(self._squares)
             self._scaled_at = self.episodes
         self.episodes += observations.episodes
-        natural = Prior.of(self._setting, self._scales, steps)
+        natural = Prior.of(self._assumed, self._scales, steps)
         equations = self._equations(observations, natural)
         sampled = equations.at(self.theta, euler=True).V
         if np.isfinite(sampled).all():
@@ -91,10 +81,10 @@ class VaguePosterior(Posterior):
 
     def natural_units(self) -> Array:
         """Give the size at which each entry moves a state by its own size in the time T, n × p."""
-        task = self._setting.task
+        task = self._assumed.task
         seen = self._sampled.diagonal()[: task.n] / (max(1, self.episodes) * task.T)
-        state, control = self._setting.sizes.at(seen)
-        constant = [1.0] * self._setting.with_drift
+        state, control = self._assumed.sizes.at(seen)
+        constant = [1.0] * self._assumed.with_drift
         squares = np.concatenate((state.diagonal(), control.diagonal(), constant))
         return np.asarray(np.sqrt(squares[: task.n, None] / squares) / task.T)
 
@@ -144,7 +134,7 @@ class VaguePosterior(Posterior):
         It bounds the rate at which the states move one another, and not each entry. Large entries
         can cancel, as for a stiff spring between two masses that move together.
         """
-        task = self._setting.task
+        task = self._assumed.task
         n = task.n
         moments = sampled.copy()
         moments[:n, :n] += max(1, self.episodes) * task.T * (task.x0_cov + task.noise * task.T / 2)
