@@ -10,17 +10,7 @@ from lqrl_cli.support.errors import InputError, LqrlError
 
 
 class Cluster(Executor):
-    """A cluster is an executor that runs its tasks on Dask's workers. `connect` makes one.
-
-    Its methods raise `LqrlError` if the scheduler has gone.
-
-    Parameters
-    ----------
-    client
-        A connected `distributed.Client`.
-    address
-        The scheduler's address, for error messages.
-    """
+    """An executor on a connected Dask client. It raises `LqrlError` if the scheduler has gone."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client = client
@@ -28,20 +18,7 @@ class Cluster(Executor):
         self._executor = client.get_executor(pure=False)
 
     def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        """Send one call to the cluster, without waiting for it.
-
-        Parameters
-        ----------
-        function
-            What a worker is to call. It travels by pickle, as do its arguments and its result.
-        *arguments, **keywords
-            What to call it with.
-
-        Returns
-        -------
-        Future
-            The call's result, once it is there.
-        """
+        """Send one call to the cluster, without waiting for it."""
         with self._reachable():
             future: Future[Any] = self._executor.submit(function, *arguments, **keywords)
         return future
@@ -64,25 +41,7 @@ class Cluster(Executor):
 
 @contextmanager
 def connect(address: str) -> Iterator[Cluster]:
-    """Connect to a Dask scheduler for the length of a `with` block, with Dask's logging silenced.
-
-    Parameters
-    ----------
-    address
-        The scheduler's address, as tcp://HOST:PORT.
-
-    Yields
-    ------
-    Cluster
-        An executor for the scheduler's workers.
-
-    Raises
-    ------
-    InputError
-        If the address is malformed.
-    LqrlError
-        If Dask is not installed, or no scheduler answers within three seconds.
-    """
+    """Connect to the scheduler at tcp://HOST:PORT for a `with` block, and silence Dask's logs."""
     try:
         from distributed import Client
     except ImportError:

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,14 @@ import pandas as pd
 
 from lqrl_cli.compiled.computing import computing
 from lqrl_cli.config.config import Config
-from lqrl_cli.experiments import workers
+from lqrl_cli.experiments import replay, workers
 from lqrl_cli.experiments.cluster import Cluster, connect
 from lqrl_cli.store.columns import metric_names
 from lqrl_cli.store.history import Histories, to_keep
 from lqrl_cli.store.outcomes import count_outcomes
 from lqrl_cli.store.provenance import Provenance
 from lqrl_cli.store.run import Run
-from lqrl_cli.store.writing import open_store
+from lqrl_cli.store.writing import Store, open_store
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError, LqrlError
 from lqrl_cli.support.listener import Listener
@@ -29,7 +30,6 @@ from lqrl_cli.support.streams import PLANT, Streams
 from lqrl_cli.support.version import FORMAT, NUMERICS
 from lqrl_cli.theory.forecast import warnings_of
 from lqrl_cli.theory.prediction import Theory
-from lqrl_cli.usercode.loading import UserCode, user_class
 
 BATCH_SECONDS = 0.2
 """Batches grow to about this long. It is the most that a kill can lose, beyond one seed."""
@@ -47,31 +47,14 @@ def run_configs(
 ) -> list[Run]:
     """Check all the configs, and then run the seeds of each that are not yet saved.
 
-    Parameters
-    ----------
-    configs
-        The experiments.
-    out
-        The folder for their folders. With None, nothing is written.
-    jobs
-        How many processes to use. By default, one per core.
-    scheduler
-        The address of a Dask scheduler, to use in their place.
-    listener
-        Is told of warnings and progress.
-    labels
-        What to call each config in those. By default, its name.
-
-    Returns
-    -------
-    list of Run
-        Each holds the seeds that its config asks for.
+    Their folders go in `out`, and with None nothing is written. `jobs` is by default one per core,
+    and a Dask `scheduler` takes its place. `labels` name the configs to the listener. Each run that
+    comes back holds the seeds that its config asks for.
     """
     listener = listener or Listener()
     labels = labels or [config.name for config in configs]
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}.")
-    configs = [_as_it_is_now(config) for config in configs]
     for config in configs:
         config.require_memory()
     with ExitStack() as stack:
@@ -89,16 +72,6 @@ def run_configs(
             _Job(config, label, executor, jobs, listener).run(info, out)
             for config, label, info in zip(configs, labels, infos, strict=True)
         ]
-
-
-def _as_it_is_now(config: Config) -> Config:
-    """What a class from Python reads may have changed since its config was loaded."""
-    code = config.learner.code
-    return _with_code(config, user_class(code.given)) if code and code.given else config
-
-
-def _with_code(config: Config, code: UserCode) -> Config:
-    return replace(config, learner=replace(config.learner, code=code))
 
 
 def _affordable(configs: Sequence[Config], jobs: int) -> int:
@@ -155,6 +128,7 @@ class _Job:
         self.config = config
         self.label = label
         self.executor = executor
+        self.is_here = isinstance(executor, workers.InProcess)
         self.jobs = jobs
         self.listener = listener
         self.started = datetime.now(UTC)
@@ -168,10 +142,9 @@ class _Job:
             self._compute(config.seeds, histories.update, provenance)
             info = info | {"workers": provenance.workers}
             return self._concluded(Run.of(config, histories, info, None), len(histories))
-        folder = out / config.folder_name
-        with open_store(folder, config, self.listener) as store:
-            if store.histories:
-                self._require_tracked(store.folder)
+        with open_store(out / config.folder_name, config, self.listener) as store:
+            if config.learner.code and store.histories:
+                info = info | {"warnings": info["warnings"] + self._retire_if_stale(store, info)}
             provenance = Provenance(store.folder, store.info if store.histories else {})
             missing = [seed for seed in config.seeds if seed not in store.histories]
             if kept := len(config.seeds) - len(missing):
@@ -183,27 +156,44 @@ class _Job:
                 store.begin(info | {"workers": provenance.workers})
                 self._compute(missing, store.save, provenance)
             info = info | {"workers": provenance.workers}
-            whole = self._concluded(
-                Run.of(config, store.histories, info, store.folder), len(missing)
-            )
-            if not store.holds(whole):
-                store.finish(whole if missing else _as_first_made(whole, store.info))
-            store.tidy()
+            whole = self._write(store, info, len(missing))
         if len(store.histories) == len(config.seeds):
             return whole
         asked = whole.of_seeds(config.seeds)
         part = replace(asked, info=info, config_text=config.to_yaml())
         return self._concluded(part, len(missing))
 
-    def _require_tracked(self, folder: Path) -> None:
-        code = self.config.learner.code
-        if code and code.untracked:
-            raise InputError(
-                f"{folder} is not resumed, since its seeds may be stale. The learner "
-                f"{code.attribute} reads {' and '.join(code.untracked)}, in which lqrl cannot see "
-                "a change. Let it read plain data instead, give another name= or out=, or delete "
-                "that folder."
-            )
+    def _retire_if_stale(self, store: Store, info: dict[str, Any]) -> list[str]:
+        """Replay a stored seed. If it differs, move all the seeds aside, and give a warning."""
+        seed = replay.calmest_seed(store.histories)
+        self.listener.note(f"{self.label}: replaying seed {seed}, to check those that are saved.")
+        # The workers replay it, since what the learner reads may be different where they are.
+        with _worker_faults():
+            running = {self._submit([seed])}
+            while wait(running, timeout=0.25).not_done:
+                self._threads()  # It speaks up if a cluster has no workers, or has gone.
+            replayed = running.pop().result().histories[seed]
+        differing = replay.difference(store.histories[seed], replayed, info["optimal_cost"])
+        if differing is None:
+            return []
+        # An interrupted run is finished with the seeds that it has, so that it can be opened.
+        stale = self._write(store, info | {"workers": Provenance(store.folder, store.info).workers})
+        aside = store.move_aside()
+        warning = (
+            f"{self.config.learner.label} now gives other {differing} for seed {seed} than were "
+            "stored. Something that it reads has changed, or it does not repeat. The stored "
+            f"seeds, {len(stale.seeds):,} in all, are kept apart in {aside}, and none is reused."
+        )
+        self.listener.warn(warning)
+        return [warning]
+
+    def _write(self, store: Store, info: dict[str, Any], computed: int = 0) -> Run:
+        """Put every saved seed in the run's tables, unless it is there already."""
+        run = self._concluded(Run.of(self.config, store.histories, info, store.folder), computed)
+        if not store.holds(run):
+            store.finish(run if computed else _as_first_made(run, store.info))
+        store.tidy()
+        return run
 
     def _concluded(self, run: Run, computed: int) -> Run:
         outcomes, warnings = count_outcomes(run)
@@ -227,12 +217,6 @@ class _Job:
         self, seeds: Sequence[int], save: Callable[[Histories], None], provenance: Provenance
     ) -> None:
         """Keep every worker busy, with batches that grow as their cost becomes known."""
-        task = replace(self.config, seeds=(0,))  # A long list of seeds need not travel.
-        here = isinstance(self.executor, workers.InProcess)
-        if task.learner.code and not here:
-            forked = workers.forks() and not isinstance(self.executor, Cluster)
-            task = _with_code(task, task.learner.code.for_workers(forked))
-        function = workers.run_batch if here else workers.run_remote_batch
         total = len({*self.config.seeds, *seeds})
         done = total - len(seeds)
         given = 0
@@ -240,12 +224,12 @@ class _Job:
         running: set[Future[workers.Batch]] = set()
         while done < total:
             self.listener.progress(self.label, done, total)
-            slots = 1 if here else 2 * self._threads()
+            slots = 1 if self.is_here else 2 * self._threads()
             with _worker_faults():
                 while given < len(seeds) and len(running) < slots:
                     fair_share = 1 + (len(seeds) - given) // slots
                     chosen = seeds[given : given + min(size, fair_share)]
-                    running.add(self.executor.submit(function, task, chosen, NUMERICS))
+                    running.add(self._submit(chosen))
                     given += len(chosen)
                 finished, running = wait(running, timeout=0.25, return_when=FIRST_COMPLETED)
                 # Failures come last, so that what did finish is saved first.
@@ -256,6 +240,19 @@ class _Job:
                     done += len(batch.histories)
                     size = _next_size(batch)
         self.listener.progress(self.label, total, total)
+
+    def _submit(self, seeds: Sequence[int]) -> Future[workers.Batch]:
+        function = workers.run_batch if self.is_here else workers.run_remote_batch
+        return self.executor.submit(function, self._task, seeds, NUMERICS)
+
+    @cached_property
+    def _task(self) -> Config:
+        """The config as it is sent with each batch."""
+        learner = self.config.learner
+        if learner.code and not self.is_here:
+            forked = workers.forks() and not isinstance(self.executor, Cluster)
+            learner = replace(learner, code=learner.code.for_workers(forked))
+        return replace(self.config, learner=learner, seeds=(0,))  # A long list need not travel.
 
     def _threads(self) -> int:
         if not isinstance(self.executor, Cluster):

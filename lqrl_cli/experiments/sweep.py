@@ -27,27 +27,16 @@ from lqrl_cli.support.version import FORMAT
 
 
 class Trend(NamedTuple):
-    """A trend is the points along one key, with the other keys fixed, and their power laws.
+    """The points along one key, with the other keys fixed, and their power laws.
 
-    Attributes
-    ----------
-    key
-        The dotted key that varies.
-    others
-        The values of the other keys, as a label. It is empty if the sweep has only one key.
-    x
-        The key's value at each point.
-    runs
-        The run at each point.
-    gap, theta_error
-        The exponents in x of the median final gap, and of the median θ-error behind it. Each is
-        None unless x has two or more different values, all of them positive numbers, the runs have
-        equally many seeds, and no median is 0 or inf.
+    `gap` and `theta_error` are the exponents in x of those two medians. Each is None unless x has
+    two or more different values, all of them positive numbers, the runs have equally many seeds,
+    and no median is 0 or inf.
     """
 
-    key: str
-    others: str
-    x: list[Any]
+    key: str  # The dotted key that varies.
+    others: str  # The values of the other keys as a label, which may be empty.
+    x: list[Any]  # The key's value at each point.
     runs: list[Run]
     gap: Slope | None
     theta_error: Slope | None
@@ -146,27 +135,7 @@ def run_sweep(
     scheduler: str | None = None,
     listener: Listener | None = None,
 ) -> Sweep:
-    """Run every point of a grid, resuming any runs that are already stored.
-
-    Parameters
-    ----------
-    points
-        The checked points, from `lqrl_cli.config.grid.make_points`.
-    out
-        The folder for results, or None to write nothing. Each run gets a folder in it, and the
-        sweep gets one beside them for sweep.csv and sweep.json.
-    jobs
-        The most worker processes to use, or None for one per core.
-    scheduler
-        The address of a Dask scheduler to run on, or None to run on this machine.
-    listener
-        What is told of progress and warnings. With None, nothing is said.
-
-    Returns
-    -------
-    Sweep
-        The runs, in the order of `points`.
-    """
+    """Run every point of a grid as `run_configs` does, and write the sweep's own folder."""
     configs = [point.config for point in points]
     labels = [point.label for point in points]
     runs = run_configs(configs, out, jobs, scheduler, listener, labels)
@@ -202,27 +171,9 @@ def run_sweep(
 
 
 def open_sweep(folder: Path, cache: RunCache | None = None) -> tuple[Sweep, list[str]]:
-    """Read a stored sweep, leaving out the points whose runs cannot be read.
+    """Read a stored sweep on its own seeds, even if a run has more by now.
 
-    Parameters
-    ----------
-    folder
-        The folder that holds sweep.json. The runs' folders, or links to them, are beside it. If it
-        is itself a link, they may be beside either the link or its target.
-    cache
-        The runs that have been read already. Those read here are added to it.
-
-    Returns
-    -------
-    sweep : Sweep
-        The points that can be read, on the sweep's own seeds, even if a run has more by now.
-    skipped : list of str
-        Why each of the other points cannot be read.
-
-    Raises
-    ------
-    InputError
-        If sweep.json cannot be read, or none of the runs can.
+    Points whose runs cannot be read are left out, and the reason for each is given too.
     """
     record = read_record(folder / "sweep.json")
     sweep = Sweep(name=str(record["name"]), values=[], runs=[], folder=folder)

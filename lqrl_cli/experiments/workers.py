@@ -32,7 +32,7 @@ T = TypeVar("T")
 
 
 class Batch(NamedTuple):
-    """What a worker sends back: its seeds' `histories`, their `seconds`, and its `versions`."""
+    """What a worker sends back."""
 
     histories: Histories
     seconds: float
@@ -51,22 +51,7 @@ def own_versions() -> Versions:
 
 
 def run_batch(config: Config, seeds: Sequence[int], numerics: int) -> Batch:
-    """Run some seeds. This is the task of a worker.
-
-    Parameters
-    ----------
-    config
-        The experiment.
-    seeds
-        The seeds to run.
-    numerics
-        The sender's version of the shared numerics. The worker's must be the same, and so must
-        its version of the learner.
-
-    Returns
-    -------
-    Batch
-    """
+    """Run some seeds, unless the sender's version of the `numerics` or the learner is another."""
     if numerics != NUMERICS or not config.learner.is_installed_version():
         raise LqrlError("A worker has another version of lqrl. Install the same one everywhere.")
     experiment = Experiment(config)
@@ -76,7 +61,7 @@ def run_batch(config: Config, seeds: Sequence[int], numerics: int) -> Batch:
 
 
 def run_remote_batch(*arguments: Any) -> Batch:
-    """Call `run_batch` with these `arguments`, in a process whose BLAS is not yet limited."""
+    """Call `run_batch` in a process whose BLAS is not yet limited to one thread."""
     one_blas_thread()
     return run_batch(*arguments)
 
@@ -85,7 +70,7 @@ class InProcess(Executor):
     """An executor with no workers."""
 
     def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        """Call `function` at once with these `arguments` and `keywords`."""
+        """Make the call at once."""
         future: Future[Any] = Future()
         future.set_result(function(*arguments, **keywords))
         return future
@@ -137,6 +122,9 @@ def local_workers(jobs: int) -> Iterator[Executor]:
 
     They start with the first task, so forked ones inherit what has been compiled.
     """
+    # Not loky's pool. Its workers outlive a killed parent unless they are forked, it needs psutil
+    # or pgrep to kill them, and each one's first task ends in a full collection of garbage, which
+    # doubles the processor time of a short run. Mending those takes as much code as loky saves.
     if sys.platform == "win32":
         jobs = min(jobs, limits.WINDOWS_WORKERS)
     context: BaseContext = multiprocessing.get_context("fork") if forks() else _FreshContext()
@@ -153,7 +141,7 @@ def local_workers(jobs: int) -> Iterator[Executor]:
 
 
 def in_order(function: Callable[..., T], tasks: Sequence[Sequence[Any]], jobs: int) -> Iterator[T]:
-    """Yield what `function` gives for each of the `tasks`, from up to `jobs` local workers."""
+    """Yield the function's result for each task's arguments, from up to `jobs` local workers."""
     if min(jobs, len(tasks)) <= 1:
         yield from starmap(function, tasks)
         return

@@ -5,6 +5,7 @@ time in proportion to the seeds. At the end the batches are joined into the CSVs
 """
 
 import filecmp
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -25,6 +26,8 @@ from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, whole_file, write_text
 from lqrl_cli.support.listener import Listener
 from lqrl_cli.support.locks import can_lock
+
+_LOCK_FILE = ".lock"
 
 
 class Store:
@@ -54,7 +57,7 @@ class Store:
             named |= promised_seeds(folder, self.info)
         self.lost = sorted(named - self.histories.keys())
         for name in damaged:
-            self._set_aside(f"{name}.csv", "is damaged or was changed")
+            self._keep_damaged(f"{name}.csv", "is damaged or was changed")
         if self.lost:
             for name in ALL_TABLES:
                 if name not in damaged and (folder / f"{name}.csv").is_file():
@@ -92,7 +95,7 @@ class Store:
         summary = self.folder / "summary.csv"
         should_stand = self.info.get("seeds") == len(run.seeds) and summary.is_file()
         if should_stand and not _holds(summary, table_text.summary(run)):
-            self._set_aside("summary.csv", "does not match the other tables")
+            self._keep_damaged("summary.csv", "does not match the other tables")
         metrics = self.folder / "metrics.csv"
         if run.seed_metrics and "metrics" not in self.info and metrics.is_file():
             _keep_copy(metrics, "kept")  # It may be the user's own.
@@ -106,7 +109,20 @@ class Store:
         """Remove the pending batches, once the tables hold their seeds."""
         remove_batches(self._pending)
 
-    def _set_aside(self, name: str, fault: str) -> None:
+    def move_aside(self) -> Path:
+        """Move every file to a new folder beside this one, and give that. The lock stays here."""
+        names = (self.folder.with_name(f"{self.folder.name}-old{k}") for k in count(1))
+        aside = make_folder(next(each for each in names if not os.path.lexists(each)))
+        for path in sorted(self.folder.iterdir()):
+            if path.name != _LOCK_FILE:
+                shutil.move(path, aside)
+        self.histories = {}
+        self.lost = []
+        self.info = {}
+        self._in_tables = 0
+        return aside
+
+    def _keep_damaged(self, name: str, fault: str) -> None:
         path = self.folder / name
         copy = _keep_copy(path, "damaged")
         self._warn(f"{path} {fault}. It is kept as {copy.name}, and will be rebuilt.")
@@ -146,7 +162,7 @@ def _keep_copy(path: Path, suffix: str) -> Path:
 @contextmanager
 def open_store(folder: Path, config: Config, listener: Listener) -> Iterator[Store]:
     """Lock a run's folder, and open it. The system frees the lock if this process is killed."""
-    lock_file = make_folder(folder) / ".lock"
+    lock_file = make_folder(folder) / _LOCK_FILE
     if not can_lock(lock_file):
         listener.note(
             f"{folder} is on a file system without locks. Going on without one, so let only one "

@@ -20,15 +20,7 @@ class LearnerError(LqrlError):
 def describe(error: BaseException) -> str:
     """Put an exception in one line, with the last place in the user's code that it came through.
 
-    Parameters
-    ----------
-    error
-        What was raised, with its traceback.
-
-    Returns
-    -------
-    str
-        Such as "ZeroDivisionError: division by zero (mine.py, line 12)".
+    An example is "ZeroDivisionError: division by zero (mine.py, line 12)".
     """
     not_the_users = (str(Path(__file__).parents[1]), "<", sys.prefix, sys.base_prefix)
     frames = traceback.extract_tb(error.__traceback__)

@@ -38,6 +38,8 @@ def usable_memory() -> int:
 
 def usable_cores() -> int:
     """Count the cores that this process may run on, within any container's quota of time."""
+    # Not loky's `cpu_count`, which reads only the topmost control group. It misses the quota of a
+    # container that sees its host's groups.
     bounds = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
     for group in _control_groups("cpu"):
         # Version 2 has the quota and its period in one file. No quota is "max" there, or else -1.
@@ -61,5 +63,5 @@ def _control_groups(controller: str) -> list[Path]:
 
 
 def describe_bytes(count: float) -> str:
-    """Write a `count` of bytes for a reader, such as "250 MB" or "1.5 GB"."""
+    """Write a size for a reader, such as "250 MB" or "1.5 GB"."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

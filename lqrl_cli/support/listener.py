@@ -8,22 +8,10 @@ class Listener:
     """
 
     def note(self, text: str) -> None:
-        """Receive `text` that is worth knowing, but is no fault."""
+        """Receive something that is worth knowing, but is no fault."""
 
     def warn(self, text: str) -> None:
-        """Receive `text` that gives a reason to doubt the result."""
+        """Receive a reason to doubt the result."""
 
     def progress(self, label: str, done: int, total: int) -> None:
-        """Receive word of how far the job has got.
-
-        It is called often, and last with done = total.
-
-        Parameters
-        ----------
-        label
-            What is being done.
-        done
-            The units of work that are finished.
-        total
-            The units of work in all.
-        """
+        """Receive word of how far a job has got. It comes often, and last with done = total."""

@@ -12,19 +12,10 @@ LEARNER = 1
 
 
 class Streams:
-    """One `SeedSequence` for the seed and role gives each cycle 256 bits of its own.
+    """The generator of each cycle, for one seed and one role, `PLANT` or `LEARNER`.
 
-    A cycle's bits do not depend on how many cycles there are. A sequence for every cycle would
-    cost a twentieth of the default experiment's time.
-
-    Parameters
-    ----------
-    seed
-        The run's seed.
-    role
-        Whose numbers they are: `PLANT` or `LEARNER`.
-    cycles
-        How many cycles there are. Calling this object with a cycle's index gives its generator.
+    One `SeedSequence` gives each cycle 256 bits of its own, which do not depend on how many cycles
+    there are. A sequence for every cycle would cost a twentieth of the default experiment's time.
     """
 
     def __init__(self, seed: int, role: int, cycles: int = 1) -> None:

@@ -1,4 +1,4 @@
-"""A user's learner: where its source is, its fingerprint, and loading it in any process.
+"""A user's learner: where its source is, its hash, and loading it in any process.
 
 The source of a file, and of the modules beside it that it imports, is read once and travels with
 the config. So every worker runs the same code, with no shared disk, and an edit made during a run
@@ -12,6 +12,7 @@ import importlib.abc
 import importlib.util
 import inspect
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.machinery import ModuleSpec
@@ -20,12 +21,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from lqrl_cli.config.syntax.document import Node
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted, suggestion
-from lqrl_cli.usercode.fingerprint import fingerprint
-from lqrl_cli.usercode.packing import pack, unpack
-from lqrl_cli.usercode.released_digest import class_file, released_digest
+from lqrl_cli.usercode.pickling import class_digest, pack, unpack
 
 Sources = dict[str, tuple[str, bytes]]
 """A module's name, to its path and its source."""
@@ -33,38 +31,15 @@ Sources = dict[str, tuple[str, bytes]]
 
 @dataclass(frozen=True, eq=False)
 class UserCode:
-    """This holds all that a worker process needs to load a user's learner class.
+    """All that a worker process needs to load a user's learner class."""
 
-    Attributes
-    ----------
-    reference
-        What finds this class again from a stored config, as `file.py:Class` or `module:Class`.
-    module
-        The name under which its module is imported.
-    attribute
-        The class's name in that module, which is dotted if the class is nested.
-    digest
-        A hash of the code. It goes into the run's folder name, so that edited code never resumes
-        old results.
-    sources
-        The path and source of each module that travels with the config, by its name. It is empty
-        for an installed package, and for a class given from Python.
-    given
-        The class itself, if it was given from Python.
-    untracked
-        What that class reads and the digest cannot cover. With any, its runs are not resumed.
-    packed
-        That class as bytes, which replace `given` on the way to a worker.
-    """
-
-    reference: str
-    module: str
-    attribute: str
-    digest: str
-    sources: Sources = field(default_factory=dict)
-    given: type | None = None
-    untracked: tuple[str, ...] = ()
-    packed: bytes = field(default=b"", repr=False)
+    reference: str  # What finds the class from a stored config: `file.py:Class` or `module:Class`.
+    module: str  # The name under which its module is imported.
+    attribute: str  # Its name in that module, which is dotted if it is nested.
+    digest: str  # It goes into the name of the run's folder.
+    sources: Sources = field(default_factory=dict)  # Only for a file that is not installed.
+    given: type | None = None  # The class itself, if it was given from Python.
+    packed: bytes = field(default=b"", repr=False)  # What replaces `given` on the way to a worker.
 
     def load(self) -> Any:
         """Give the learner's class. Importing its module runs the user's code."""
@@ -88,80 +63,56 @@ class UserCode:
         return replace(self, given=None, packed=pack(self.given, forked))
 
 
-def find_user_code(node: Node) -> UserCode:
-    """Find the learner that a config names, and read its source without running it.
+def find_in_file(path: Path, attribute: str) -> UserCode:
+    """Read the source of `file.py:Class` without running it, so without seeing if it is there."""
+    path = path.resolve()
+    reference = f"{path}:{attribute}"
+    return _local(reference, root=path.parent, module=path.stem, attribute=attribute, path=path)
 
-    Parameters
-    ----------
-    node
-        The text `path/to/file.py:Class` or `module:Class`. A module is sought beside the config, in
-        the working folder, and then among the installed packages.
 
-    Returns
-    -------
-    UserCode
-        What loads the class. Whether the module has that class is only seen on loading.
-    """
-    where, _, attribute = node.text().rpartition(":")
-    if where.endswith(".py"):
-        path = node.find_file(where).resolve()
-        reference = f"{path}:{attribute}"
-        return _local(reference, root=path.parent, module=path.stem, attribute=attribute, path=path)
-    if not all(part.isidentifier() for part in where.split(".")):
-        raise InputError(f"{quoted(where)} is neither a module's name nor a .py file.")
-    for folder in (*node.origin.folders, Path()):
-        if local := _module_file(folder.resolve(), where):
-            single = "." not in where and local.stem == where
-            reference = f"{local}:{attribute}" if single else node.text()
-            root = folder.resolve()
-            return _local(reference, root=root, module=where, attribute=attribute, path=local)
-    top = where.partition(".")[0]
+def find_in_module(module: str, attribute: str, folders: Iterable[Path]) -> UserCode:
+    """Do so for `module:Class`, sought in `folders`, the working folder and installed packages."""
+    if not all(part.isidentifier() for part in module.split(".")):
+        raise InputError(f"{quoted(module)} is neither a module's name nor a .py file.")
+    for folder in (*folders, Path()):
+        root = folder.resolve()
+        if path := _module_file(root, module):
+            is_single_file = "." not in module and path.stem == module
+            reference = f"{path if is_single_file else module}:{attribute}"
+            return _local(reference, root=root, module=module, attribute=attribute, path=path)
+    return _installed(module, attribute)
+
+
+def _installed(module: str, attribute: str) -> UserCode:
+    """Hash a learner that Python can import as it is. Its source does not travel."""
+    reference = f"{module}:{attribute}"
+    top = module.partition(".")[0]
     spec = sys.modules[top].__spec__ if top in sys.modules else importlib.util.find_spec(top)
     if top not in sys.modules and spec is None:
         raise InputError(
-            f"the module {top} of {node.text()} is not beside the config, here, or installed."
+            f"the module {top} of {reference} is not beside the config, here, or installed."
         )
     sources: Sources = {}
     if spec:
         places = spec.submodule_search_locations or [spec.origin or ""]
         for place in places:
             root = Path(place).parent
-            _gather(root, where, _module_file(root, where), sources, within=top)
-    if where in sys.modules and (where == "__main__" or not sources):  # As in a notebook.
+            _gather(root, module, _module_file(root, module), sources, within=top)
+    if module in sys.modules and (module == "__main__" or not sources):  # As in a notebook.
         with suppress(AttributeError):
-            if inspect.isclass(given := attrgetter(attribute)(sys.modules[where])):
+            if inspect.isclass(given := attrgetter(attribute)(sys.modules[module])):
                 return user_class(given)
-    return UserCode(
-        reference=node.text(), module=where, attribute=attribute, digest=_digest(attribute, sources)
-    )
+    return UserCode(reference, module, attribute, _digest(attribute, sources))
 
 
 def user_class(given: type) -> UserCode:
-    """Describe a class given from Python, which may have no file, as in a notebook.
-
-    Parameters
-    ----------
-    given
-        The learner's class.
-
-    Returns
-    -------
-    UserCode
-        The class, with a digest of its code, of all that it reads at this moment, and of its own
-        file and its bases' where they have any.
-    """
-    found = fingerprint(given, home=given.__module__)
-    digest = hashlib.sha256(found.digest.encode())
-    for base in given.__mro__[:-1]:
-        if not base.__module__.startswith(("lqrl_cli.", "typing")):
-            digest.update(class_file(base))
+    """Describe a class given from Python, which may have no file, as in a notebook."""
     return UserCode(
         reference=f"{given.__module__}:{given.__qualname__}",
         module=given.__module__,
         attribute=given.__qualname__,
-        digest=released_digest(given) or digest.hexdigest(),
+        digest=class_digest(given),
         given=given,
-        untracked=found.untracked,
     )
 
 
@@ -175,6 +126,7 @@ def _local(reference: str, root: Path, module: str, attribute: str, path: Path) 
         module = "lqrl_learner"
     sources: Sources = {}
     _gather(root, module, path, sources)
+    _FINDER.is_current = False  # A data file that it reads as it is imported may have changed.
     return UserCode(
         reference=reference,
         module=module,
@@ -223,12 +175,15 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def __init__(self) -> None:
         self.sources: Sources = {}
+        self.is_current = False
 
     def serve(self, sources: Sources) -> None:
-        if sources and sources != self.sources:
+        """Make these the sources, and drop the modules that were imported from any others."""
+        if sources and not (self.is_current and sources == self.sources):
             for name in (*self.sources, *sources):
                 sys.modules.pop(name, None)
             self.sources = sources
+            self.is_current = True
             if self not in sys.meta_path:
                 sys.meta_path.insert(0, self)
 

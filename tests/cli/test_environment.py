@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from helpers import COMMAND, finish, folder_of, lqrl, sets, spawn, tables_of
 
 from lqrl_cli.compiled import cache, jit
@@ -13,6 +14,7 @@ def script(*lines):
     return [sys.executable, "-c", "\n".join(lines)]
 
 
+@pytest.mark.slow
 def test_spawned_workers_in_an_ascii_locale_without_colour():
     command = script(
         "import multiprocessing; multiprocessing.set_start_method('spawn')",
@@ -30,6 +32,7 @@ def test_spawned_workers_in_an_ascii_locale_without_colour():
     assert tables_of(out.splitlines()[-1]) == tables_of(here)
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_early():
     process = spawn("simulate", "smoke", "--episodes", "1e9", "--csv", "-", "--quiet")
     assert process.stdout.readline() == "episode,t,x1,x2,u1\n"
@@ -52,4 +55,5 @@ def test_help_and_config_errors_import_nothing_heavy():
         timed = [COMMAND[0], "-X", "importtime", *COMMAND[1:], *arguments]
         imports = subprocess.run(timed, capture_output=True, text=True).stderr
         assert "typer" in imports
-        assert not any(name in imports for name in ("numba", "scipy", "pandas", "matplotlib"))
+        heavy = ("numba", "scipy", "pandas", "matplotlib")
+        assert [name for name in heavy if name in imports] == []

@@ -17,27 +17,28 @@ main()
 BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
     f"a{k + 1}: &a{k + 1} [{', '.join([f'*a{k}'] * 10)}]\n" for k in range(12)
 )
+REFUSALS = [
+    ("", {"A": "wide.npy"}, "500 states"),
+    ("", {"B": f"[{[1] * 501}, {[1] * 501}]"}, "500 controls"),
+    ("", {"episodes": "2e15"}, "1,000,000,000,000,000"),
+    ("", {"cycles": 60, "N": 5}, "1e15"),
+    ("", {"N": "2e8"}, "100,000,000"),
+    ("", {"tau": "1e-9"}, "100,000,000 steps"),
+    ("", {"episodes": "1e15"}, "N.max"),
+    ("", {"cycles": 1_000_001}, "1,000,000"),
+    ("", {"m": 1, "episodes": "1e9"}, "1,000,000 cycles"),
+    ("", {"N": "5e7"}, "Lower N"),
+    ("", {"seeds": "1e7"}, "Lower seeds"),
+    (BOMB, {}, "20 MB"),
+    ("large", {}, "20 MB"),
+    ("G: " + "[" * 50_000, {}, "nest"),
+]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 @pytest.mark.parametrize(
     ("text", "keys", "words"),
-    [
-        ("", {"A": "wide.npy"}, "500 states"),
-        ("", {"B": f"[{[1] * 501}, {[1] * 501}]"}, "500 controls"),
-        ("", {"episodes": "2e15"}, "1,000,000,000,000,000"),
-        ("", {"cycles": 60, "N": 5}, "1e15"),
-        ("", {"N": "2e8"}, "100,000,000"),
-        ("", {"tau": "1e-9"}, "100,000,000 steps"),
-        ("", {"episodes": "1e15"}, "N.max"),
-        ("", {"cycles": 1_000_001}, "1,000,000"),
-        ("", {"m": 1, "episodes": "1e9"}, "1,000,000 cycles"),
-        ("", {"N": "5e7"}, "Lower N"),
-        ("", {"seeds": "1e7"}, "Lower seeds"),
-        (BOMB, {}, "20 MB"),
-        ("large", {}, "20 MB"),
-        ("G: " + "[" * 50_000, {}, "nest"),
-    ],
+    [*REFUSALS[:2], *(pytest.param(*each, marks=pytest.mark.slow) for each in REFUSALS[2:])],
     ids=lambda value: str(value)[:20],
 )
 def test_refusal(text, keys, words):

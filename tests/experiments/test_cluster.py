@@ -48,6 +48,7 @@ def everything(root):
 
 
 @pytest.mark.parametrize("workers", [2])
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(cluster):
     address, (_, worker, _) = cluster
     sweep = ["sweep", "--tau", "0.1,0.002", *sets(seeds=60)]
@@ -70,6 +71,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(cluster):
 
 
 @pytest.mark.parametrize("workers", [1])
+@pytest.mark.slow
 def test_a_scheduler_that_dies(cluster):
     address, (scheduler, _) = cluster
     process = spawn("run", "oscillator", *sets(seeds=20_000), "--scheduler", address)
@@ -78,6 +80,7 @@ def test_a_scheduler_that_dies(cluster):
     assert "repeat the command" in finish(process, 1)[1]
 
 
+@pytest.mark.slow
 def test_no_scheduler_there():
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))

@@ -37,6 +37,7 @@ def family(process):
     return [int(pid) for pid, group, state in rows if int(group) == process.pid and state[0] != "Z"]
 
 
+@pytest.mark.slow
 def test_sigkill_at_several_moments(undisturbed):
     for moment in (lambda: list(Path().glob("results/*/.lock")), batches, lambda: batches()[4:]):
         process = spawn(*LONG)
@@ -52,7 +53,7 @@ def test_sigkill_at_several_moments(undisturbed):
     assert not batches()
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize("jobs", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_ctrl_c_stops_even_a_long_kernel_and_leaves_no_worker(jobs):
     process = spawn("run", "smoke", *sets(N="1e6", seeds=10_000), "--jobs", jobs)
     until(lambda: list(Path().glob("results/*/config.yaml")))
@@ -62,6 +63,7 @@ def test_ctrl_c_stops_even_a_long_kernel_and_leaves_no_worker(jobs):
     assert not family(process)
 
 
+@pytest.mark.slow
 def test_a_dead_worker(undisturbed):
     process = spawn(*LONG)
     until(batches)
@@ -73,6 +75,7 @@ def test_a_dead_worker(undisturbed):
     assert tables_of(folder_of(lqrl(*LONG))) == undisturbed
 
 
+@pytest.mark.slow
 def test_two_commands_on_one_folder(undisturbed):
     first, second = spawn(*LONG), spawn(*LONG)
     errors = finish(first)[1] + finish(second)[1]

@@ -8,16 +8,19 @@ import os
 import platform
 import shutil
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import ROOT, finish, folder_of, lqrl, sets, spawn, tables_of
 
-from lqrl_cli import InputError, LqrlError, run
+from lqrl_cli import InputError, LqrlError, load_config, run
 from lqrl_cli.experiments import workers
 from lqrl_cli.learning.learners import Paper
+from lqrl_cli.store.writing import open_store
 from lqrl_cli.support import limits
+from lqrl_cli.support.listener import Listener
 
 UNGUARDED = """
 import functools, multiprocessing, sys
@@ -56,6 +59,7 @@ def scale(given=UNSET):
 """
 
 
+@pytest.mark.slow
 def test_an_unguarded_script_with_its_own_learner_and_workers_that_do_not_fork():
     Path("knobs.py").write_text(KNOBS)
     Path("script.py").write_text(UNGUARDED)
@@ -136,6 +140,19 @@ def test_a_file_system_without_locks(code, monkeypatch):
     result = lqrl("run", "smoke")
     assert "without locks" in " ".join(result.stderr.split())
     assert tables_of(folder_of(result)) == expected
+
+
+def test_a_second_command_waits_for_the_first():
+    class Waiting(Listener):
+        def note(self, text):
+            notes.append(text)
+            first.close()
+
+    notes, config = [], load_config("smoke")
+    with ExitStack() as first:
+        first.enter_context(open_store(Path("run"), config, Listener()))
+        with open_store(Path("run"), config, Waiting()):
+            assert "Waiting for it" in notes[0]
 
 
 def recorded(folder):

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lqrl_cli.config.syntax.document import Node, at
@@ -14,38 +14,20 @@ from lqrl_cli.learning.interface import observes_paths
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.support.errors import InputError, describe
 from lqrl_cli.support.text import quoted, suggestion
-from lqrl_cli.usercode.loading import UserCode, find_user_code, user_class
+from lqrl_cli.usercode.loading import UserCode, find_in_file, find_in_module, user_class
 
 
 @dataclass(frozen=True, eq=False)
 class LearnerSpec:
-    """Which learner a config names. It can be sent to another process, and built there.
+    """Which learner a config names. It can be sent to another process, and built there."""
 
-    Attributes
-    ----------
-    name
-        A built-in name, or `file.py:Class` or `module:Class`.
-    options
-        The keywords for its constructor.
-    code
-        The source of a user's learner. A built-in one has None.
-    numerics
-        The version of the learner's seeded numbers.
-    unhashed
-        The options that stay out of the run's hash, since they are at their defaults.
-    is_loaded
-        False for a user's learner in a run opened from disk, whose code has not been looked at.
-    observes_paths
-        Whether its class asks for every episode's path. It is False unless that is loaded.
-    """
-
-    name: str
-    options: dict[str, Any]
-    code: UserCode | None = None
-    numerics: int = 1
-    unhashed: frozenset[str] = field(default_factory=frozenset)
-    is_loaded: bool = True
-    observes_paths: bool = False
+    name: str  # A built-in name, or `file.py:Class` or `module:Class`.
+    options: dict[str, Any]  # The keywords for its constructor.
+    code: UserCode | None = None  # A built-in learner has none.
+    numerics: int = 1  # The version of its seeded numbers.
+    unhashed: frozenset[str] = frozenset()  # The options at their defaults, which the hash omits.
+    is_loaded: bool = True  # False for a user's learner in a run that was opened from disk.
+    observes_paths: bool = False  # Whether its class, if loaded, asks for every episode's path.
 
     @property
     def label(self) -> str:
@@ -70,7 +52,7 @@ class LearnerSpec:
         return _numerics(self.factory()) == self.numerics
 
     def build(self, task: Task, guess: Dynamics) -> Guarded:
-        """Make a fresh learner for this `task`, which starts from `guess`."""
+        """Make a fresh learner, behind checks of all that it returns."""
         given = (task, guess, self.options)
         # What a user's learner changes in one seed must not reach the next.
         own_task, own_guess, options = copy.deepcopy(given) if self.code else given
@@ -84,19 +66,10 @@ class LearnerSpec:
 
 
 def read_learner(node: Node, task: Task, guess: Dynamics) -> LearnerSpec:
-    """Check the `learner` key.
+    """Check the `learner` key: a name, a class, or a mapping with `name` and options.
 
-    Parameters
-    ----------
-    node
-        Its value: a name, a class, or a mapping with `name` and options.
-    task, guess
-        A built-in learner is tried on these, so that a bad option is refused with its line.
-
-    Returns
-    -------
-    LearnerSpec
-        A built-in learner has its other options filled in with their defaults.
+    A built-in learner's other options are filled in with their defaults. It is tried on the task
+    and the guess, so that a bad option is refused with its line.
     """
     given = dict(node.value) if isinstance(node.value, dict) else {"name": node}
     named = given.pop("name", Node(catalogue.DEFAULT, node.origin, node.line))
@@ -135,7 +108,7 @@ def read_learner(node: Node, task: Task, guess: Dynamics) -> LearnerSpec:
 
 
 def unloaded_learner(node: Node) -> LearnerSpec | None:
-    """Describe the user's learner that `node` names, without its code. Others give None."""
+    """Describe a user's learner without looking at its code. A built-in one gives None."""
     given = dict(node.value) if isinstance(node.value, dict) else {"name": node}
     with at(node, "learner"):
         name = given.pop("name").text() if "name" in given else catalogue.DEFAULT
@@ -158,13 +131,20 @@ def _named(node: Node) -> LearnerSpec:
     elif node.text().lower() in catalogue.BUILT_IN:
         return LearnerSpec(node.text().lower(), {})
     elif ":" in node.text():
-        code = find_user_code(node)
+        code = _user_code(node)
     else:
         raise InputError(
             f"{quoted(node.text())} is not a learner. {suggestion(node.text(), catalogue.BUILT_IN)}"
             " Name your own as module:Class or file.py:Class."
         )
     return LearnerSpec(code.reference, {}, code)
+
+
+def _user_code(node: Node) -> UserCode:
+    where, _, attribute = node.text().rpartition(":")
+    if where.endswith(".py"):
+        return find_in_file(node.find_file(where), attribute)
+    return find_in_module(where, attribute, node.origin.folders)
 
 
 def _typed_option(node: Node, default: Any, annotation: Any) -> Any:
