@@ -86,6 +86,14 @@ def test_words_stay_words():
     assert list(load(seeds="[010, 08]").seeds) == [8, 10]
 
 
+@pytest.mark.parametrize("name", ["é", "5 µm", "90°"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_one_letter_beyond_ascii(name, encoding):
+    path = Path(write(name=name))
+    path.write_bytes(path.read_text("utf-8").encode(encoding))
+    assert load_config(path).name == name
+
+
 def test_shorthands_for_matrices():
     config = load(Q="[1, 2]", G=3, sigma="[0.5, 2]", B="[0, 1]", x0="[[1], [0]]", R="[0.1]")
     assert config.task.Q.tolist() == [[1, 0], [0, 2]]
@@ -144,10 +152,18 @@ def test_matrix_tables(text):
     assert load(A="A.csv").truth.A.tolist() == A
 
 
-@pytest.mark.parametrize("text", ["0,1\n(1),(0.2)", "#REF!,1\n0,1\n1,1", "0;1,234\n1;1", "0,\n1,1"])
-def test_ambiguous_matrix_tables(text):
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,1\n(1),(0.2)", "line 2: '(1)' is not a number"),
+        ("#REF!,1\n0,1\n1,1", "line 1: '#REF!' is not a number"),
+        ("0;1,234\n1;1", "line 1: '1,234' could be a decimal or thousands"),
+        ("0,\n1,1", "line 2: this row has 2 entries but the first has 1"),
+    ],
+)
+def test_ambiguous_matrix_tables(text, cause):
     Path("A.csv").write_text(text)
-    assert "line 1: A: " in refusal(A="A.csv")
+    assert f"line 1: A: A.csv, {cause}" in refusal(A="A.csv")
 
 
 def test_bad_matrix_files():

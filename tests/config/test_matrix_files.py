@@ -1,10 +1,12 @@
 """Matrix files that have more than one reading, and .mat files of text."""
 
+import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, finish, spawn
 
 from lqrl_cli import InputError, load_config
 
@@ -129,6 +131,10 @@ def test_a_is_square(text):
         ("B", "0,1\n2.5,0", [[0, 1], [2.5, 0]]),
         ("B", "u1,u2\n0,5\n1,5", [[0, 5], [1, 5]]),
         ("B", "0.0,5.0\n1.0,5.0", [[0, 5], [1, 5]]),
+        ("B", "Rig\n2024-05-01\n0.5\n1.5", [0.5, 1.5]),
+        ("B", '"Large, hot rig\n0.5\n1.5', [0.5, 1.5]),
+        ("B", "1/3, 2 * pi\n1, sqrt(4)", [[1 / 3, 2 * np.pi], [1, 2]]),
+        ("A", "state x1 x2\nangle 0 1\nspeed -1 -0,2", A),
         ("x0", "1,0", [1, 0]),
         ("x0", "0\n1.5", [0, 1.5]),
         ("Q", "1,0\n0,1", [[1, 0], [0, 1]]),
@@ -155,6 +161,9 @@ def test_honest_tables(key, text, value):
         ("A", ",1\n-1,-0.2", "not a number"),
         ("A", "x2,x1\n1,0\n-0.2,-1", "out of order"),
         ("B", "B\nNaN\n0.5\n1.5", "line 2: 'NaN'"),
+        ("A", "1;2\n3", "line 1: '1;2' is not a number"),
+        ("Q", "0.5 kg\n1.5", "line 2: this row has 1 entries but the first has 2"),
+        ("B", "0.5\n1.\x005", "is not text"),
         ("A", "1,2", "must be 2×2"),
         ("x0", "1,0,0", "x0 must be 2"),
         ("Q", "1,5", r"\[1 5\].*\[1.5\] with decimal commas"),
@@ -163,6 +172,24 @@ def test_honest_tables(key, text, value):
 def test_what_is_refused(key, text, words):
     with pytest.raises(InputError, match=words):
         load(key, text)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
+def test_short_tables_in_every_encoding(encoding):
+    minus = "–" if encoding == "cp1252" else "−"
+    Path("A.csv").write_bytes(f"0.45,2.7\n{minus}1.3,0.2\n".encode(encoding))
+    Path("B.csv").write_bytes("B (°)\n0.73\n2\n".encode(encoding))
+    truth = load_config(BASE, A="A.csv", B="B.csv").truth
+    assert (truth.A.tolist(), truth.B.tolist()) == ([[0.45, 2.7], [-1.3, 0.2]], [[0.73], [2]])
+
+
+def test_a_table_past_the_limit_is_refused_before_pandas_loads():
+    np.savetxt("A.csv", np.ones((501, 501)), fmt="%.1f", delimiter=",")
+    script = "import sys; sys.modules['pandas'] = None; from lqrl_cli.cli.main import main; main()"
+    process = spawn("run", "smoke", "--set", "A=A.csv", command=[sys.executable, "-c", script])
+    assert "501 is past the limit of 500 states" in finish(process, status=2)[1]
 
 
 def test_matlabs_ascii():

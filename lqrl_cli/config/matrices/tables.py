@@ -90,9 +90,8 @@ def _read_rows(file: str, text: str) -> tuple[list[_Row], str]:
     if not lines:
         raise InputError(f"{file} holds no numbers.")
     last = lines[max(lines)].strip()
-    delimiter = find_delimiter([last], _is_entry) or ","
-    if delimiter == "," and re.search(r'[0-9"]\s+[-−+.0-9]', last):  # As in `speed 1 0,5`.
-        delimiter = " "
+    has_commas = any(re.match(r'[-−+.0-9eE"\s]*,', line) for line in lines.values())
+    delimiter = _delimiter(last, has_commas)
     plain = [_plain(line, delimiter) for line in lines.values()]
     width = 1 + max(line.count(delimiter) for line in plain)
     # Sizes are judged first, since pandas takes a while to load. Titles and labels get some room.
@@ -106,6 +105,13 @@ def _read_rows(file: str, text: str) -> tuple[list[_Row], str]:
         for (place, line), row in zip(lines.items(), cells.to_numpy().tolist(), strict=True)
     ]
     return [row for row in rows if row.cells], delimiter
+
+
+def _delimiter(last: str, has_commas: bool) -> str:
+    """A single column has none. It gets spaces, so that `0.5 kg` is a damaged row and no title."""
+    delimiter = find_delimiter([last], _is_entry) or ("," if has_commas else " ")
+    is_spaced = re.search(r'[0-9"]\s+[-−+.0-9]', last)  # As in `speed 1 0,5`.
+    return " " if delimiter == "," and is_spaced else delimiter
 
 
 def _plain(line: str, delimiter: str) -> str:

@@ -13,6 +13,7 @@ from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.columns.roles import lay_out
 from lqrl_cli.rig.logs.formats import blocks
 from lqrl_cli.rig.logs.formats.opening import open_table
+from lqrl_cli.rig.logs.recording import read_logs
 
 LOG = ROOT / "examples/trials.csv"
 TEXT, TABLE = LOG.read_text(), pd.read_csv(LOG)
@@ -29,15 +30,30 @@ def csv(table, **options):
     return table.to_csv(**{"index": False, **options})
 
 
-def fitted(text, encoding="utf-8", **columns):
+def saved(text, encoding="utf-8"):
     Path("log.csv").write_bytes(text.encode(encoding))
-    return fit("log.csv", **columns)
+    return Path("log.csv")
 
 
-def assert_same(found, transitions=600):
-    clean = fit(LOG)
-    assert found.details["transitions"] == transitions
-    assert np.hstack((found.A, found.B)) == pytest.approx(np.hstack((clean.A, clean.B)), abs=1e-5)
+def fitted(text, **columns):
+    return fit(saved(text), **columns)
+
+
+def read(*logs):
+    return read_logs(logs, Columns())
+
+
+def assert_same(found):
+    """It has each of the table's 600 transitions, in any order: a row, the next state, the step."""
+    following = TABLE.groupby("episode").shift(-1)
+    columns = [TABLE.x1, TABLE.x2, TABLE.u1, following.x1, following.x2, following.t - TABLE.t]
+    expected = np.column_stack(columns)[following.t.notna()]
+    rows = np.flatnonzero(~np.isnan(found.steps))
+    transitions = np.column_stack((found.Z[rows], found.Z[rows + 1, :2], found.steps[rows]))
+    transitions, expected = (each[np.lexsort(each.T[:5])] for each in (transitions, expected))
+    assert transitions.shape == (600, 6)
+    np.testing.assert_allclose(transitions[:, :5], expected[:, :5], rtol=1e-10)
+    np.testing.assert_allclose(transitions[:, 5], expected[:, 5], atol=1e-6)  # Unix times round.
 
 
 SAVINGS = {
@@ -76,8 +92,8 @@ SAVINGS = {
 
 
 @pytest.mark.parametrize("name", SAVINGS)
-def test_the_same_fit(name):
-    assert_same(fitted(SAVINGS[name]))
+def test_the_same_transitions(name):
+    assert_same(read(saved(SAVINGS[name])))
 
 
 @pytest.mark.parametrize(
@@ -85,12 +101,17 @@ def test_the_same_fit(name):
 )
 def test_units_of_time_become_seconds(unit, in_a_second):
     table = TABLE.assign(t=TABLE.t * in_a_second)
-    assert_same(fitted(csv(table.rename(columns={"t": f"t [{unit}]"}))))
+    assert_same(read(saved(csv(table.rename(columns={"t": f"t [{unit}]"})))))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
 def test_encodings(encoding):
-    assert_same(fitted(f"episode,t,x1 (°),x2,u1\n{BODY}", encoding))
+    found = read(saved(f"episode,t,x1 (°),x2,u1\n{BODY}", encoding))
+    assert_same(found)
+    assert found.states == ["x1 (°)", "x2"]
+    assert read(saved("t[µs],y,u\n0,1,2\n5,3,4\n", encoding)).steps[0] == pytest.approx(5e-6)
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
@@ -104,9 +125,9 @@ def test_blocks_stay_small_whatever_ends_a_line(ending):
 
 def test_other_names():
     text = f"shot,clock,pos [m],vel,force\n{BODY}"
-    assert_same(
-        fitted(text, time="clock", episode="Shot", states=["pos", "vel"], controls=["force"])
-    )
+    found = fitted(text, time="clock", episode="Shot", states=["pos", "vel"], controls=["force"])
+    clean = fit(LOG)
+    assert np.hstack((found.A, found.B)) == pytest.approx(np.hstack((clean.A, clean.B)))
     names = ["--time", "clock", "--episode", "shot", "--states", "pos,vel", "--controls", "forse"]
     assert "Did you mean force?" in lqrl("fit", "log.csv", *names, status=2).stderr
 
@@ -116,7 +137,7 @@ def test_each_file_is_an_episode_even_if_shuffled():
         rows.drop(columns="episode").sample(frac=1, random_state=0).to_csv(
             f"{episode}.csv", index=False
         )
-    assert_same(fit(*Path().glob("*.csv")))
+    assert_same(read(*Path().glob("*.csv")))
 
 
 def test_an_empty_cell_drops_only_the_transitions_that_touch_it():
