@@ -151,6 +151,8 @@ def test_honest_tables(key, text, value):
     ("key", "text", "words"),
     [
         ("B", "0,5\n1,5", r"\[5; 5\] with row numbers.*\[0.5; 1.5\] with decimal commas"),
+        ("B", "2,\n3,5", "line 2: this row has 2 entries"),
+        ("B", "2,5,\n3,5,", "decimal commas"),
         ("B", "0\n0\n1", "line 1 as a header"),
         ("B", "B\n1,234\n2,345", "decimal or thousands"),
         ("B", "u1,u2\n0,5,1,5\n1,5,2,5", "the header has 2"),

@@ -176,6 +176,9 @@ def _is_series(names: Sequence[str]) -> bool:
 def _by_commas(body: _Body) -> Iterator[_Body]:
     """Give the table with its commas between cells, and as one column with decimal commas."""
     rows = body.rows
+    # Commas at a row's ends are a margin only if all rows have them. Otherwise an entry is missing.
+    if len({(row.text[0] == ",", row.text[-1] == ",") for row in rows}) == 1:
+        rows = [row._replace(text=row.text.strip(", ")) for row in rows]
     is_column = all(_COMMA_NUMBER.fullmatch(row.text) for row in rows)
     if not is_column or len(body.header) > 1 or all(len(row.cells) == 1 for row in rows):
         yield body
