@@ -15,8 +15,7 @@ from typing import Any
 import numba
 from filelock import FileLock
 from numba.core.serialize import dumps
-
-from lqrl_cli.support.locks import can_lock
+from platformdirs import user_cache_path
 
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from lqrl_cli\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
@@ -24,7 +23,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def keep_on_disk(dispatcher: Any) -> None:
-    """Let a Numba `dispatcher` save what it compiles and load it again, where that is possible."""
+    """Let a Numba dispatcher save what it compiles and load it again, where that is possible."""
     folder = _cache_folder()
     if folder is None:
         return
@@ -44,8 +43,7 @@ def keep_on_disk(dispatcher: Any) -> None:
         with ExitStack() as turn:
             # With a lock, one process compiles and the rest load its work. Without, each compiles.
             with suppress(OSError):
-                if can_lock(lock):
-                    turn.enter_context(FileLock(lock))
+                turn.enter_context(FileLock(lock, fallback_to_soft=False))
             try:
                 return compile_unguarded(signature)
             except OSError:  # The disk is full, or the cache was removed.
@@ -80,7 +78,7 @@ class _CheckedFiles:
         return compiled if saved_key == key else None  # Two types may print alike.
 
     def save(self, key: object, compiled: Any) -> None:
-        """Put the `compiled` code under `key`, whole or not at all."""
+        """Put compiled code under `key`, whole or not at all."""
         pickled = dumps((key, compiled))
         path = self._path(key)
         draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
@@ -126,6 +124,8 @@ def _imported(path: Path) -> list[Path]:
 
 @cache
 def _holds_compiled_code(path: Path) -> bool:
+    if path == PACKAGE / "compiled" / "cache.py":  # This file only stores it.
+        return False
     return any(each.parent.name == "compiled" for each in (path, *_imported(path)))
 
 
@@ -149,8 +149,8 @@ def _cache_folder() -> Path | None:
 
 
 def _user_cache() -> Path:
-    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-    return Path(chosen or Path.home() / ".cache") / "lqrl"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen, "lqrl") if chosen else user_cache_path("lqrl", appauthor=False)
 
 
 def _temporary_cache() -> Path:

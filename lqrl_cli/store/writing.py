@@ -4,6 +4,7 @@ Each finished batch of seeds is saved at once as one small file under `pending/`
 time in proportion to the seeds. At the end the batches are joined into the CSVs and removed.
 """
 
+import errno
 import filecmp
 import os
 import shutil
@@ -25,9 +26,10 @@ from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, whole_file, write_text
 from lqrl_cli.support.listener import Listener
-from lqrl_cli.support.locks import can_lock
 
 _LOCK_FILE = ".lock"
+_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP}
+"""How some network and cluster file systems answer a request for a lock."""
 
 
 class Store:
@@ -162,20 +164,20 @@ def _keep_copy(path: Path, suffix: str) -> Path:
 @contextmanager
 def open_store(folder: Path, config: Config, listener: Listener) -> Iterator[Store]:
     """Lock a run's folder, and open it. The system frees the lock if this process is killed."""
-    lock_file = make_folder(folder) / _LOCK_FILE
-    if not can_lock(lock_file):
-        listener.note(
-            f"{folder} is on a file system without locks. Going on without one, so let only one "
-            "command write to it at a time."
-        )
-        yield Store(folder, config, listener.warn)
-        return
-    lock = FileLock(lock_file)
+    # The soft lock that this would fall back on is a marker, which can outlive a killed process.
+    lock = FileLock(make_folder(folder) / _LOCK_FILE, fallback_to_soft=False)
     try:
         lock.acquire(timeout=0.5)
     except Timeout:
         listener.note(f"Another command is writing to {folder}. Waiting for it; Ctrl-C stops.")
         lock.acquire()
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        listener.note(
+            f"{folder} is on a file system without locks. Going on without one, so let only one "
+            "command write to it at a time."
+        )
     try:
         yield Store(folder, config, listener.warn)
     finally:

@@ -7,6 +7,7 @@ import os
 import pickle
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -80,6 +81,16 @@ def test_the_cache_works_without_locks(code, monkeypatch):
     assert was_loaded()
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="each system has its own folder for caches")
+def test_where_the_cache_is(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "xdg"))
+    for variable, folder in {"NUMBA_CACHE_DIR": "cache", "XDG_CACHE_HOME": "xdg"}.items():
+        assert cache._cache_folder() == tmp_path / folder / "lqrl"
+        monkeypatch.delenv(variable)
+    assert cache._cache_folder() == tmp_path / ".cache/lqrl"
+
+
 def test_only_an_edit_to_what_feeds_a_kernel_compiles_it_again(monkeypatch):
     copy = shutil.copytree(cache.PACKAGE, Path("copy"), ignore=lambda *_: ["__pycache__"])
     monkeypatch.setattr(cache, "PACKAGE", copy)
@@ -93,6 +104,7 @@ def test_only_an_edit_to_what_feeds_a_kernel_compiles_it_again(monkeypatch):
 
     feeding = ["simulation/gram.py", "lq/problem/curve.py", "compiled/heap.py"]
     others = ["learning/learners.py", "lq/problem/model.py", "lq/gaps/held.py", "cli/main.py"]
+    others += ["compiled/cache.py"]
     assert all(map(matters, feeding))
     assert not any(map(matters, others))
 
