@@ -61,6 +61,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(cluster):
     own = ["run", "smoke", *sets(learner="own:Forgetful")]
     remote = folder_of(lqrl(*own, "--scheduler", address))
     assert tables_of(remote) == tables_of(folder_of(lqrl(*own, "--out", "here")))
+    assert "4 of 4 seeds are already saved" in lqrl(*own, "--scheduler", address).stderr
 
     process = spawn(*sweep, "--out", "wounded", "--scheduler", address)
     until(lambda: list(Path().glob("wounded/*/pending/*.npz")))
