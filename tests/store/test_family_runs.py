@@ -50,6 +50,7 @@ def test_outcomes_are_judged_on_each_seeds_own_plant():
         assert (outcomes["blew_up"], outcomes["collapsed"]) == (count, count)
 
 
+@pytest.mark.slow
 def test_plants_depend_on_neither_the_learner_nor_the_jobs_nor_the_other_seeds():
     one = run(FAMILY, jobs=1, out="one")
     other = run(FAMILY, jobs=2, out="other", seeds=[1, 2, 7], learner="efficient")
