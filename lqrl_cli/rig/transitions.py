@@ -1,9 +1,32 @@
-"""The exact transitions of many models at once, over all the steps of a log."""
+"""The exact transitions of a rig's models, for many models or many steps at once.
+
+This is the batched form of `lq.solvers.transition`. A search tries models of many sizes, and cannot
+wait for that kernel to be compiled for each.
+"""
 
 import numpy as np
 from scipy import linalg
 
 from lqrl_cli.support.arrays import Array
+
+
+def held_flow(A: Array, B: Array, times: Array | float) -> Array:
+    """Give e^{Mt} for M = [A B; 0 0], which moves (x, u) under dx/dt = Ax + Bu with u held.
+
+    A is n × n and B is n × m. Any leading axes of theirs are broadcast with those of `times`.
+    """
+    *models, n, m = B.shape
+    M = np.zeros((*models, n + m, n + m))
+    M[..., :n, :n] = A
+    M[..., :n, n:] = B
+    return np.asarray(linalg.expm(M * np.asarray(times)[..., None, None]))
+
+
+def flow(A: Array, time: float) -> tuple[Array, Array]:
+    """Give e^{At} at this time, and its integral up to then."""
+    n = len(A)
+    both = held_flow(A * time, np.eye(n), 1.0)  # In units of the time, whatever its size.
+    return both[:n, :n], time * both[:n, n:]
 
 
 def transitions(A: Array, B: Array, lengths: Array) -> tuple[Array, Array]:
@@ -25,13 +48,14 @@ def transitions(A: Array, B: Array, lengths: Array) -> tuple[Array, Array]:
     """
     models, n, m = B.shape
     size = np.abs(B).max(axis=(0, 1)) + 1e-100  # A large B would cost the exponential its digits.
-    generator = np.zeros((models, n + 2 * m, n + 2 * m))
-    generator[:, :n, :n] = A
-    generator[:, :n, n : n + m] = B / size
-    generator[:, n : n + m, n + m :] = np.eye(m)
-    table = linalg.expm(generator * lengths[0])[None, :, :n]
+    # With u as a state, its slope is an input that is held.
+    rates = np.zeros((models, n + m, n + m))
+    rates[:, :n, :n] = A
+    rates[:, :n, n:] = B / size
+    slopes = np.broadcast_to(np.eye(n + m, m, -n), (models, n + m, m))
+    table = held_flow(rates, slopes, lengths[0])[None, :, :n]
     if len(lengths) > 1:
-        stride = linalg.expm(generator * (lengths[1] - lengths[0]))
+        stride = held_flow(rates, slopes, lengths[1] - lengths[0])
         while len(table) < len(lengths):
             table = np.concatenate((table, table[: len(lengths) - len(table)] @ stride))
             stride = stride @ stride

@@ -3,7 +3,8 @@
 from pathlib import PurePath
 from typing import NamedTuple
 
-from lqrl_cli.config.matrices.plant_files import FIT_FILE, SUFFIXES, read_fit, read_plant_file
+from lqrl_cli.config.matrices.estimate_file import FIT_FILE
+from lqrl_cli.config.matrices.plant_files import SUFFIXES, read_fit, read_plant_file
 from lqrl_cli.config.syntax.document import Node, Origin, at, choice, entries, from_python
 from lqrl_cli.config.syntax.numbers import integer, number
 from lqrl_cli.plants.families import FAMILIES, Family, Keys

@@ -1,21 +1,19 @@
 """A whole plant from one place on disk: a .mat or .npz file, or the folder of a fit."""
 
-import json
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from lqrl_cli.config.matrices.estimate_file import read_estimate
 from lqrl_cli.config.matrices.files import _is_text, _text, read_matrix_file
 from lqrl_cli.config.matrices.matlab_text import octave_variables
 from lqrl_cli.lq.problem import validation
 from lqrl_cli.plants.families import Keys
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.version import FORMAT
 
 SUFFIXES = (".mat", ".npz")
-FIT_FILE = "estimate.json"
 
 
 def read_plant_file(path: Path) -> Keys:
@@ -80,36 +78,28 @@ def _by_name(path: Path, control: str) -> str:
 
 def read_fit(path: Path) -> Keys:
     """Read A, B, sigma and any drift from the estimate.json at `path`, which `lqrl fit` wrote."""
-    try:
-        record = json.loads(path.read_bytes())
-        is_newer = record["format"] > FORMAT
-        keys = {} if is_newer else {name: record[name] for name in ("A", "B", "sigma")}
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{path} is damaged, or was not written by `lqrl fit`.") from None
-    if is_newer:
-        raise InputError(f"{path} has a format newer than {FORMAT}. Upgrade lqrl.")
-    if not record.get("identifiable", True):
+    record, model = read_estimate(path)
+    if model is None:
         raise InputError(
             f"the fit in {path.parent} is not identifiable, so it has no A or B. Record trials "
             "with noise added to the control, and fit again."
         )
-    if record.get("trust") == "unusable":
+    if record["trust"] == "unusable":
         raise InputError(
             f"the fit in {path.parent} is unusable. Read its warnings, and record again."
         )
     beyond = {
-        "hidden states": record.get("has_hidden_states"),
-        "a delay": record.get("delay"),
-        "disturbances": record.get("disturbances"),
-        "dry friction": record.get("friction_of"),
+        "hidden states": record["has_hidden_states"],
+        "a delay": model["delay"],
+        "disturbances": model["E"].size,
+        "dry friction": model["friction"].size,
     }
     if parts := [name for name, is_there in beyond.items() if is_there]:
         raise InputError(
             f"the fit in {path.parent} has {' and '.join(parts)}, which an experiment's plant "
             f"cannot have. To go without, copy A, B and sigma from {path.name} into the config."
         )
-    if np.any(record.get("drift")):
-        keys["drift"] = record["drift"]
-    return {name: validation.finite(f"{name} in {path}", value) for name, value in keys.items()}
+    keys = {name: model[name] for name in ("A", "B", "sigma")}
+    if model["drift"].any():
+        keys["drift"] = model["drift"]
+    return keys

@@ -11,7 +11,7 @@ from lqrl_cli.config.config import require_keys
 from lqrl_cli.config.source import Source
 from lqrl_cli.rig.design.closed_loop.responses import responses
 from lqrl_cli.rig.design.closed_loop.stability import Plausible
-from lqrl_cli.rig.design.episodic import plan_episode
+from lqrl_cli.rig.design.episodic import EPISODE_KEYS, plan_episode
 from lqrl_cli.rig.design.fitted_rig import Rig, require_usable
 from lqrl_cli.rig.design.goal import Goal, is_endless, read_goal
 from lqrl_cli.rig.design.result import Design
@@ -19,6 +19,7 @@ from lqrl_cli.rig.design.synthesis import tuning
 from lqrl_cli.rig.design.synthesis.assembly import Assembly
 from lqrl_cli.rig.design.synthesis.observer import loads_for
 from lqrl_cli.rig.design.synthesis.regulator import balance
+from lqrl_cli.rig.fit.faults import Fault, doubt_titles
 from lqrl_cli.rig.fit.model import Model, is_reached
 from lqrl_cli.rig.fit.result import Fit, save_fit
 from lqrl_cli.support.errors import InputError
@@ -56,9 +57,7 @@ def design_controller(fit: Fit, source: Source, out: Path | None) -> Design:
     return design
 
 
-def fit_for_goal(
-    fitted: Callable[[Source | None, Path | None], Fit], source: Source | None, out: Path | None
-) -> Fit:
+def fit_for_goal(fitted: Callable[[], Fit], source: Source | None, out: Path | None) -> Fit:
     """Fit a model, make the controller for any goal, and save both in the fit's folder.
 
     Parameters
@@ -73,15 +72,19 @@ def fit_for_goal(
     Fit
         With its `design` if the goal has no end. If that was refused, its last warning says why.
     """
-    if source is None or not is_endless(source):
-        return fitted(source, out)
-    fit = fitted(None, None)
+    is_episodic = source is not None and not is_endless(source)
+    if source and is_episodic:
+        require_keys(source.root, EPISODE_KEYS)
+    fit = fitted()
     design = None
-    try:
-        design = _endless(fit, source)
-    except InputError as error:
-        cause = "the fit is unusable." if fit.trust == "unusable" else error
-        fit.warnings.append(f"No controller: {cause}")
+    if source and is_episodic:
+        fit.warnings += plan_episode(fit, source)
+    elif source:
+        try:
+            design = _endless(fit, source)
+        except InputError as error:
+            cause = "the fit is unusable." if fit.trust == "unusable" else error
+            fit.warnings.append(Fault.NO_CONTROLLER.found(cause=cause).warning)
     if out:
         fit.folder = save_fit(fit, out, others=design.files() if design else None)
     if design:
@@ -92,9 +95,8 @@ def fit_for_goal(
 
 def _episodic(fit: Fit, source: Source) -> Design:
     require_usable(fit)
-    require_keys(source.root, ("Q", "R", "T"))
-    warnings: list[str] = []
-    fit.gains = plan_episode(fit.model, source, fit.details, warnings)
+    require_keys(source.root, EPISODE_KEYS)
+    warnings = plan_episode(fit, source)
     if fit.gains is None:
         raise InputError(warnings[-1])
     return Design(fit, warnings=_doubt_of(fit) + warnings)
@@ -150,9 +152,7 @@ def _endless(fit: Fit, source: Source) -> Design:
 def _doubt_of(fit: Fit) -> list[str]:
     if fit.trust == "good":
         return []
-    # A stored fit may also say that an earlier goal was refused, which is no doubt of the model.
-    titles = [warning.partition(":")[0] for warning in fit.warnings]
-    doubts = "; ".join(title for title in titles if title != "No controller")
+    doubts = "; ".join(doubt_titles(fit.warnings))
     return [f"Doubtful fit ({doubts}): the margins hold only as far as the model does."]
 
 

@@ -1,69 +1,50 @@
 """The time-varying gains that are best for a fitted model over one episode of length T."""
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
+from lqrl_cli.config.keys import problem
+from lqrl_cli.config.keys.schedule import is_auto, read_schedule
 from lqrl_cli.config.source import Source
-from lqrl_cli.lq.problem.model import Dynamics
+from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.solvers.planning import plan_exact, plan_paper
-from lqrl_cli.rig.config import read_goal
+from lqrl_cli.rig.config import logged_hold, written_keys
+from lqrl_cli.rig.fit.faults import Fault
 from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.result import Fit
 from lqrl_cli.rig.logs.gains import gains_table
+from lqrl_cli.support import limits
+from lqrl_cli.support.errors import InputError
+
+EPISODE_KEYS = ("Q", "R", "T")
+"""What a goal with a finite T must have."""
 
 
-def plan_episode(
-    model: Model | None, config: Source, details: dict[str, Any], warnings: list[str]
-) -> pd.DataFrame | None:
-    """Plan the contents of gains.csv, which act on the logged states.
+def plan_episode(fit: Fit, source: Source) -> list[str]:
+    """Give a fit the `gains` for a goal, and their `controller` in its details.
 
-    Parameters
-    ----------
-    model
-        The fitted model, which is taken as exact.
-    config
-        The costs Q and R, and the horizon T.
-    details
-        The fit's details, as in estimate.json. Those of the controller are added.
-    warnings
-        Receives any reason that the gains are missing or are not to be relied on.
-
-    Returns
-    -------
-    DataFrame or None
-        The table of `gains_table`. None if the fit is unusable, or its states are hidden.
+    The model is taken as exact. There are no gains if it is unusable, has hidden states or
+    overflows. The result is the warnings, of which the last says why in the last two cases.
     """
+    details = fit.details
+    model = fit.model
     if details["has_hidden_states"]:
-        warnings.append(
-            "No controller: gains.csv acts on logged states, and these are hidden. Set T: inf."
-        )
-        return None
+        cause = "gains.csv acts on logged states, and these are hidden. Set T: inf."
+        return [Fault.NO_CONTROLLER.found(cause=cause).warning]
     n = len(details["states"])
     d = len(details["controls"])
-    task, steps, hold = read_goal(config, n, d, details["median_step"])
-    if model is None or details["trust"] == "unusable":
-        return None
+    task, steps = _read_episode(source, n, d, details["median_step"])
+    hold = logged_hold(source)
+    if model is None or fit.trust == "unusable":
+        return []
     drift = model.drift + model.E @ details["levels"][n + d :]
     plan = plan_paper if details["method"] == "paper" else plan_exact
     dynamics = Dynamics(A=model.A, B=model.B, drift=drift if drift.any() else None)
     policy = plan(dynamics, task, steps, hold)
-    if unused := [key for key in ("drift", "known") if key in config.root.value]:
-        warnings.append(
-            f"Not used: the config's {' and '.join(unused)}. fit estimates all of A and B from the "
-            "log, and a drift if the log shows one."
-        )
-    ignored = {
-        f"delay of {model.delay:.3g} s": model.delay,
-        "dry friction": model.friction.size,
-        "disturbances' changes": model.E.size,
-    }
-    if parts := [name for name, is_there in ignored.items() if is_there]:
-        warnings.append(f"Left out of gains.csv: the {' and the '.join(parts)}. Set T: inf.")
+    warnings = _left_out(model, source)
     details["controller"] = {"T": task.T, "steps": steps, "hold": hold}
     if not np.isfinite(policy.gains).all():
-        warnings.append("No controller: the fitted model's cost overflows. Shorten T.")
-        return None
+        cause = "the fitted model's cost overflows. Shorten T."
+        return [*warnings, Fault.NO_CONTROLLER.found(cause=cause).warning]
     gains = policy.gains.copy()
     offsets = None if policy.offsets is None else policy.offsets.copy()
     for k, name in enumerate(details["controls"]):
@@ -71,4 +52,42 @@ def plan_episode(
             offsets = np.zeros((steps, d)) if offsets is None else offsets
             gains[:, k] = 0
             offsets[:, k] = details["held"][name]
-    return gains_table(gains, task.T, offsets)
+    fit.gains = gains_table(gains, task.T, offsets)
+    return warnings
+
+
+def _read_episode(source: Source, n: int, d: int, step: float) -> tuple[Task, int]:
+    """The costs and T, and the controller's number of steps. The plant's keys are never read.
+
+    It runs at the log's `step`, rounded to divide T, unless the config fixes `tau` or one `N`.
+    """
+    unread = ("x0", "x0_cov", "sigma")
+    keys = {key: node for key, node in written_keys(source).items() if key not in unread}
+    task, _ = problem.read_task(keys, n, d)
+    fixed = {
+        key: keys[key]
+        for key in ("N", "tau")
+        if key in keys and isinstance(keys[key].value, str) and not is_auto(keys[key])
+    }
+    steps = max(1, round(task.T / step))
+    if fixed:
+        schedule, _ = read_schedule(fixed, source.root, task.T, delta=0.05, grid=None)
+        steps = schedule.steps[0]
+    if steps > limits.STEPS or 200 * steps * n * d > limits.usable_memory():
+        raise InputError(f"A controller of {steps:,} steps is too large. Set tau, or shorten T.")
+    return task, steps
+
+
+def _left_out(model: Model, source: Source) -> list[str]:
+    """The warnings on the parts of the goal and of the model that the gains take no account of."""
+    found = []
+    if unused := [key for key in ("drift", "known") if key in source.root.value]:
+        found.append(Fault.UNUSED_KEYS.found(keys=" and ".join(unused)))
+    ignored = {
+        f"delay of {model.delay:.3g} s": model.delay,
+        "dry friction": model.friction.size,
+        "disturbances' changes": model.E.size,
+    }
+    if parts := [name for name, is_there in ignored.items() if is_there]:
+        found.append(Fault.LEFT_OUT.found(parts=" and the ".join(parts)))
+    return [each.warning for each in found]

@@ -9,6 +9,7 @@ from lqrl_cli.config.keys import problem
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.syntax.document import Node, at, entries
 from lqrl_cli.config.syntax.numbers import number
+from lqrl_cli.rig.config import written_keys
 from lqrl_cli.rig.design.fitted_rig import Rig
 from lqrl_cli.rig.logs.columns.names import bare
 from lqrl_cli.support.arrays import Array
@@ -74,7 +75,7 @@ def is_endless(source: Source) -> bool:
 
 def read_goal(source: Source, rig: Rig) -> Goal:
     """Read an endless goal from a `source`, for the columns of a `rig`."""
-    keys = {key: node for key, node in source.root.value.items() if key not in source.defaulted}
+    keys = written_keys(source)
     notes = []
     if unused := [key for key in _UNUSED if key in keys]:
         notes.append(f"The goal's {' and '.join(unused)} play no part in a controller with no end.")

@@ -1,40 +1,249 @@
-"""What a fit has to tell its user."""
+"""What a fit has to tell its user: each fault with its words, and the verdict that they lead to."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from enum import Enum
+from typing import Any, Literal, TypeAlias
 
 Trust: TypeAlias = Literal["good", "doubtful", "unusable"]
+
+_RECORD_MORE = (
+    "Record for longer, with larger steps or a random sequence on each control, near the point "
+    "where the rig will work."
+)
+
+
+class Fault(Enum):
+    """What a fit can warn of: a title, and then words that give the finding and its remedy."""
+
+    # A log from which no model can be had.
+    STILL_READING = (
+        "Not identifiable",
+        "{name} is {value:g} throughout the log, so nothing can be learnt of it. Check its sensor, "
+        "or leave it out of {flag}.",
+    )
+    STILL_CONTROLS = (
+        "Not identifiable",
+        "no control ever changes, so A cannot be separated from B. Record again with steps or "
+        "noise (dither) on each control.",
+    )
+    TIED_INPUTS = (
+        "Not identifiable",
+        "{names} move together throughout the log, so their effects cannot be told apart. Record "
+        "again and move them at different times, or add noise to each (dither). If they always "
+        "move as one, name only one of them.",
+    )
+    TIED_STATES = (
+        "Not identifiable",
+        "the states keep {equation} throughout the log. Leave one out with --states.",
+    )
+    FIXED_GAIN = (
+        "Not identifiable",
+        "the log keeps {equation} throughout, so A cannot be separated from B, and no estimate is "
+        "given. Record again with noise added to the control (dither), or with a gain that "
+        "changes.",
+    )
+    FIXED_LAW = (
+        "Not identifiable",
+        "{name} follows the outputs by a fixed law, so the log shows the controller and not the "
+        "rig. Record again with noise added to the control (dither), or with a set point that "
+        "changes.",
+    )
+
+    # A log that may mislead.
+    ONE_LEVEL = (
+        "One level only",
+        "{name} never changes, so its effect cannot be told from an offset. The fit assumes that "
+        "with {name} at zero the rig {rests}. Record again, from some time before the step.",
+    )
+    IDLE_START = (
+        "Idle start",
+        "{trials} with about {wait:.3g} s in which nothing answers the controls. Those rows are "
+        "left out. No control changes within a trial, so the log cannot tell this from a delay. If "
+        "the rig always takes so long, give --delay {wait:.3g}. To find out, record a step in "
+        "mid-trial.",
+    )
+    AT_A_LIMIT = (
+        "At a limit",
+        "{name} sits at {limit:g} on {share:.0%} of the rows, which are left out. That is right if "
+        "only the sensor saturates. If the rig does, record again with smaller moves.",
+    )
+    SLOW_SAMPLING = (
+        "Sampling is too slow",
+        "the step {tau:.3g} {cause}, so fast modes are poorly known and may be aliased. Record "
+        "with a step under {shorter:.2g}.",
+    )
+    FEEDBACK = (
+        "Feedback",
+        "the controls follow the outputs, and no model of the noise fits, so this model may be "
+        "biased. Record again in open loop, or with more dither.",
+    )
+    LITTLE_EXCITATION = (
+        "Too little excitation",
+        "the controls follow the outputs of their own row so closely that the model may be of the "
+        "controller, and not of the rig. Unless the controls were set in open loop, record again "
+        "with dither, or with a set point that steps.",
+    )
+    UNLOGGED_READINGS = (
+        "Unlogged readings",
+        "the controller that held this unstable rig is not seen to use the logged outputs. If it "
+        "used others, the model may be far off. Log all that it used, or give the rig's known "
+        "--order.",
+    )
+    UNKNOWN_START = (
+        "Unknown start",
+        "the steady gain depends on how the rig stood before the log began, which the log does not "
+        "show. Record again, from some time before the first step.",
+    )
+    FEW_FREQUENCIES = (
+        "Too few frequencies",
+        "the control is only {sines}, so the model is right at those alone. Record steps, a sweep "
+        "or a random sequence.",
+    )
+    REPEATED_TRAJECTORY = (
+        "Repeated trajectory",
+        "the log plays one motion again and again, and the errors repeat with it. So the held-out "
+        "rows are nothing new, and the model may only have memorised that motion. Score it on "
+        "another with --validate, or lower --order.",
+    )
+
+    # A model that leaves something out.
+    OFFSET = (
+        "Constant offset",
+        "{name} seems to drift by {drift:.3g} per unit of time, which this model leaves out, so A "
+        "and B may be biased. Subtract the operating point, or record more and use --method exact.",
+    )
+    SENSOR_NOISE = (
+        "Sensor noise",
+        "successive residuals of {name} have a correlation of {correlation:.2f}. That biases this "
+        "estimate far beyond its standard errors. Use --method instruments.",
+    )
+    UNMODELLED = (
+        "Unmodelled dynamics",
+        "{symptom}. A state may be missing, or the log filtered. To let fit find hidden states, "
+        "give --outputs {outputs}.",
+    )
+    DRY_FRICTION = (
+        "Dry friction",
+        "{name} is held back by a force in its own sign, which a linear model takes for extra "
+        "damping. Fit it with --friction {argument}.",
+    )
+    DRIFT = (
+        "Drift",
+        "an output wanders in a way that no control is seen to cause. The model follows that with "
+        "an integrator, so it gives no steady gain. Let the rig warm up, name the cause with "
+        "--disturbances, or leave it out with --order {order}.",
+    )
+
+    # A model's score.
+    NOT_VALIDATED = (
+        "Not validated",
+        "the rows to score on, or those left to fit, are too few or too little varied. Record "
+        "more, or give a longer log with --validate.",
+    )
+    NOISY = (
+        "Noisy",
+        "{score}. Its errors pass for noise, but so may those of a rig that saturates. Name any "
+        "logged cause with --disturbances. " + _RECORD_MORE,
+    )
+    NOT_CONFIRMED = (
+        "Not confirmed",
+        "{score}. The final model follows the whole log closely, but the first part alone does not "
+        "predict the rest, so nothing has tested it. " + _RECORD_MORE + " But if the errors in "
+        "validation.png depend on the level, the rig is nonlinear, and the steps should be "
+        "smaller.",
+    )
+    POOR_PREDICTION = (
+        "Poor prediction",
+        "{score}. The rig may be nonlinear, may have changed during the log (choose a part with "
+        "--from and --to), or may be driven by something else (name it with --disturbances). "
+        + _RECORD_MORE,
+    )
+
+    # What a model says of the controls.
+    TOO_UNCERTAIN = (
+        "Too uncertain",
+        "the effect of {name} is within two standard errors of none. Record more trials, or vary "
+        "that control more.",
+    )
+    LOOSE_GAIN = (
+        "Steady gain in doubt",
+        "that of {name} is known only to ±{share:.0%}. Hold each control at a few levels until the "
+        "rig settles, which takes about {settling} s.",
+    )
+    NEVER_SETTLES = (
+        "Never settles",
+        "the slowest time constant, {slowest:.3g} s, is too long for any trial, so the steady "
+        "gains are extrapolated, and a drift could pass for it. Record a trial of {settling} s.",
+    )
+    UNSTABILISABLE = (
+        "Cannot be stabilised",
+        "a mode grows at {rate:.3g} per second, and no control is seen to act on it. Add an "
+        "actuator that reaches it, and record again. If one does, vary it more.",
+    )
+
+    # A goal that came with the fit. These say nothing against the model.
+    NO_CONTROLLER = ("No controller", "{cause}")
+    UNUSED_KEYS = (
+        "Not used",
+        "the config's {keys}. fit estimates all of A and B from the log, and a drift if the log "
+        "shows one.",
+    )
+    LEFT_OUT = ("Left out of gains.csv", "the {parts}. Set T: inf.")
+
+    def __init__(self, title: str, words: str) -> None:
+        self.title = title
+        self.words = words
+
+    def found(self, **values: Any) -> "Diagnosis":
+        """Fill in the words for one case of this fault."""
+        return Diagnosis(self, f"{self.title}: {self.words.format(**values)}")
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """A fault that was found, and the warning that the user reads."""
+
+    fault: Fault
+    warning: str
 
 
 @dataclass
 class Remarks:
-    """Sentences for the user, sorted by what they mean for the fit.
+    """All that a fit has to say, sorted by what it means for the model."""
 
-    Attributes
-    ----------
-    notes
-        What was found and handled.
-    doubts
-        Reasons that the model may be wrong. Each starts with a title, and ends with a remedy.
-    refusals
-        Reasons that no controller should be made from it, in the same form.
-    """
+    notes: list[str] = field(default_factory=list)  # What was found and handled.
+    of_reading: list[str] = field(default_factory=list)  # Warnings from reading the log.
+    doubts: list[Diagnosis] = field(default_factory=list)  # Why the model may be wrong.
+    refusals: list[Diagnosis] = field(default_factory=list)  # Why it must get no controller.
 
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    refusals: list[str] = field(default_factory=list)
+    def has_doubt(self, fault: Fault) -> bool:
+        """Tell whether this fault is among the doubts."""
+        return any(each.fault is fault for each in self.doubts)
 
-    def has_doubt(self, title: str) -> bool:
-        """Tell whether there is a doubt with this `title`."""
-        return any(each.startswith(title) for each in self.doubts)
+    def drop_doubt(self, fault: Fault) -> None:
+        """Withdraw this fault from the doubts."""
+        self.doubts = [each for each in self.doubts if each.fault is not fault]
 
-    def drop_doubt(self, title: str) -> None:
-        """Withdraw any doubt with this `title`."""
-        self.doubts = [each for each in self.doubts if not each.startswith(title)]
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning, with the gravest first."""
+        refusals = [each.warning for each in self.refusals]
+        doubts = [each.warning for each in self.doubts]
+        return refusals + self.of_reading + doubts
 
     @property
     def trust(self) -> Trust:
         """The verdict that the gravest remark leads to."""
         if self.refusals:
             return "unusable"
-        return "doubtful" if self.doubts else "good"
+        return "doubtful" if self.warnings else "good"
+
+
+def doubt_titles(warnings: list[str]) -> list[str]:
+    """Give the titles of those of a fit's warnings that are about its model, and not its goal.
+
+    They are read from the text, which is all that estimate.json keeps.
+    """
+    of_goals = [fault.title for fault in (Fault.NO_CONTROLLER, Fault.UNUSED_KEYS, Fault.LEFT_OUT)]
+    titles = [warning.partition(":")[0] for warning in warnings]
+    return [title for title in titles if title not in of_goals]

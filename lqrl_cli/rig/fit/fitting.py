@@ -7,21 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lqrl_cli.config.config import require_keys
-from lqrl_cli.config.source import Source
-from lqrl_cli.rig.design.episodic import plan_episode
 from lqrl_cli.rig.fit import friction
-from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.hidden.by_simulation import Earlier
 from lqrl_cli.rig.fit.hidden.choosing import fit_hidden
-from lqrl_cli.rig.fit.identified import Errors, Identified, details_of
+from lqrl_cli.rig.fit.identified import Identified, Leftover, details_of
 from lqrl_cli.rig.fit.logged.choosing import fit_measured, too_few_transitions
 from lqrl_cli.rig.fit.logged.noisy_states import for_simulation
-from lqrl_cli.rig.fit.logged.symptoms import UNMODELLED, outputs_advice, slow_sampling
+from lqrl_cli.rig.fit.logged.symptoms import slow_sampling, unmodelled
 from lqrl_cli.rig.fit.mending import late
 from lqrl_cli.rig.fit.mending.mend import mend
 from lqrl_cli.rig.fit.mending.unidentifiable import moving_inputs, refuse_ties
-from lqrl_cli.rig.fit.result import Fit, save_fit
+from lqrl_cli.rig.fit.result import Fit
 from lqrl_cli.rig.fit.search.draft import Draft, Wishes
 from lqrl_cli.rig.fit.search.kalman import filtered, simulation_errors
 from lqrl_cli.rig.fit.search.priors import CLOSE
@@ -51,8 +48,6 @@ def fit_logs(
     paths: Sequence[Path],
     read: Callable[[], Recording],
     method: str,
-    config: Source | None,
-    out: Path | None,
     *,
     wishes: Wishes | None = None,
     read_other: Callable[[], Recording] | None = None,
@@ -90,8 +85,6 @@ def fit_logs(
     """
     if method not in METHODS:
         raise InputError(f"{quoted(method)} is not a method. {suggestion(method, METHODS)}")
-    if config:
-        require_keys(config.root, ("Q", "R", "T"))
     recording = read()
     other = read_other() if read_other else None
     try:
@@ -103,10 +96,6 @@ def fit_logs(
     except InputError as error:
         raise InputError(f"{paths[0]}: {error}") from None
     fit.details = {"name": paths[0].stem, "files": [path.name for path in paths], **fit.details}
-    if config:
-        fit.gains = plan_episode(fit.model, config, fit.details, fit.warnings)
-    if out:
-        fit.folder = save_fit(fit, out)
     return fit
 
 
@@ -147,11 +136,8 @@ def fit_recording(
         "versions": {"lqrl": __version__, "numerics": NUMERICS},
         **details_of(found, recording),
     }
-    warnings = found.remarks.refusals + found.remarks.doubts
-    model = found.model
-    if model is None or found.errors is None:
-        return Fit(None, None, None, None, None, warnings, details)
-    return Fit(model.A, model.B, *found.errors, model.sigma, warnings, details, model=model)
+    A_se, B_se = found.errors or (None, None)
+    return Fit(found.model, A_se, B_se, found.remarks.warnings, details)
 
 
 def reader_of(log: Path | pd.DataFrame | None, columns: Columns) -> Callable[[], Recording] | None:
@@ -291,7 +277,7 @@ def _fitted(
         found.errors = measured.errors
         found.evidence = measured.evidence
         found.is_plain = measured.is_plain
-        found.left = Errors(not remarks.has_doubt(UNMODELLED))
+        found.left = Leftover(not remarks.has_doubt(Fault.UNMODELLED))
         if measured.noisy:
             _read_innovations(found, measured.noisy.draft, measured.noisy.series, recording)
             reading_step = measured.noisy.series.stale_run * measured.noisy.series.units.time
@@ -322,13 +308,12 @@ def _read_innovations(
     is_modest = draft.order <= 2 * len(columns) + 1 or not faulty
     is_simulable = found.model and found.model.settles and draft.sensor.all()
     is_close = is_modest and is_simulable and simulation_errors(draft, series).max() < CLOSE / 5
-    found.left = Errors(not faulty, bool(is_close))
+    found.left = Leftover(not faulty, bool(is_close))
     if faulty and not recording.has_hidden_states:
-        found.remarks.doubts.append(
-            f"{UNMODELLED}: the errors of {recording.states[faulty[0]]} have a correlation "
-            f"in time of up to {memories[faulty[0]]:.2f}. A state may be missing, or the log "
-            f"filtered. {outputs_advice(recording.states)}"
-        )
+        name = recording.states[faulty[0]]
+        memory = memories[faulty[0]]
+        symptom = f"the errors of {name} have a correlation in time of up to {memory:.2f}"
+        found.remarks.doubts.append(unmodelled(symptom, recording.states))
 
 
 def _held_out(

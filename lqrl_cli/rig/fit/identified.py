@@ -18,7 +18,7 @@ _DRAWN_ROWS = 1500
 _DRAWN_OUTPUTS = 6
 
 
-class Errors(NamedTuple):
+class Leftover(NamedTuple):
     """What a model leaves unexplained on the rows that it was fitted to.
 
     Attributes
@@ -75,7 +75,7 @@ class Identified:
     spreads: Array | None = None
     criterion: str = "likelihood"
     is_plain: bool = False
-    left: Errors = field(default_factory=Errors)
+    left: Leftover = field(default_factory=Leftover)
     may_be_controller: bool = False
     search: Earlier | None = None
 

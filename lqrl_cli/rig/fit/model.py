@@ -130,32 +130,6 @@ class Model:
         mapped: dict[str, Any] = {name: getattr(self, name) @ places[name] for name in places}
         return replace(self, errors=errors, **mapped)
 
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> Self:
-        """Read the model in a `record` of estimate.json. What an older one lacks is zero."""
-        n, d = np.shape(record["B"])
-        p = len(record.get("outputs", record["A"]))
-        defaults = {
-            "E": np.zeros((n, 0)),
-            "friction": np.zeros((n, 0)),
-            "drift": np.zeros(n),
-            "C": np.eye(n),
-            "D": np.zeros((n, d)),
-            "y_offset": np.zeros(n),
-            "sensor_noise": np.zeros(p),
-        }
-        arrays: dict[str, Any] = {
-            name: np.array(record.get(name, defaults.get(name)), float)
-            for name in ("A", "B", "sigma", *defaults)
-        }
-        errors = {name: np.array(stack, float) for name, stack in record.get("errors", {}).items()}
-        span = record.get(
-            "span", record["median_step"] * record["transitions"] / record["episodes"]
-        )
-        if not all(np.isfinite(each).all() for each in arrays.values()):
-            raise ValueError("the model has an entry that is no number")
-        return cls(**arrays, delay=record.get("delay", 0.0), span=span, errors=errors)
-
 
 def steady_gain(model: Model) -> Array:
     """Give D − CA⁻¹B for a `model`, of shape p × d."""

@@ -2,16 +2,16 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lqrl_cli.config.matrices.estimate_file import FIT_FILE, read_estimate
 from lqrl_cli.rig.fit.model import Model
 from lqrl_cli.rig.fit.search.modes import Complex
-from lqrl_cli.store.reading import read_record
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError, LqrlError
 from lqrl_cli.support.files import make_folder, to_json, whole_file
@@ -23,21 +23,17 @@ from lqrl_cli.support.version import FORMAT
 class Fit:
     """A model fitted to logs, with any reasons to doubt it, and optionally a controller.
 
-    The model has n states X, d controls u, e disturbances w and p outputs y:
-    dX = (AX + B·u(t − delay) + E·w + drift) dt + σ dW, and
-    y = CX + D·u(t − delay) + y_offset + noise. Its parts are None where the log cannot give them.
+    The model has n states X, d controls u, e disturbances w, p outputs y, and f speeds v that meet
+    dry friction: dX = (AX + B·u(t − delay) + E·w + friction·sign(v) + drift) dt + σ dW, and
+    y = CX + D·u(t − delay) + y_offset + noise. Each of those is an attribute, which is None if the
+    log gives no model.
 
     Attributes
     ----------
-    A
-        The effect of the states on their rate of change, of shape n × n.
-    B
-        The effect of the controls on that rate, of shape n × d.
+    model
+        The whole model, with its uncertainty.
     A_se, B_se
         The standard error of each entry of A and of B, in the same shapes.
-    sigma
-        The noise matrix σ, of shape n × n. Data reveals only σσᵀ, so this is its lower triangular
-        factor.
     warnings
         The reasons not to trust the fit, each with what to do about it.
     details
@@ -45,27 +41,26 @@ class Fit:
         and the median step.
     gains
         The controller, for u = +Kx + k, as in gains.csv: a row for each step, with its start `t`,
-        `K_i_j` and any `offset_i`. None if there is no config, if the fit is unusable or has
-        hidden states, or if the model's cost overflows.
+        `K_i_j` and any `offset_i`. None unless there is a goal with a finite T. None too if the fit
+        is unusable or has hidden states, or if the model's cost overflows.
     folder
         Where the files were saved, or None if they were not.
-    model
-        The whole model, with its uncertainty.
     design
         The `Design` for a goal with no end, if one was given and could be met.
     """
 
-    A: Array | None
-    B: Array | None
+    model: Model | None
     A_se: Array | None
     B_se: Array | None
-    sigma: Array | None
     warnings: list[str]
-    details: dict[str, Any] = field(repr=False)
-    gains: pd.DataFrame | None = field(default=None, repr=False)
+    details: dict[str, Any]
+    gains: pd.DataFrame | None = None
     folder: Path | None = None
-    model: Model | None = field(default=None, repr=False)
-    design: Any = field(default=None, repr=False)
+    design: Any = None
+
+    def __repr__(self) -> str:
+        shown = ("A", "B", "A_se", "B_se", "sigma", "warnings", "folder")
+        return f"Fit({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     @property
     def trust(self) -> str:
@@ -76,6 +71,16 @@ class Fit:
     def validation(self) -> Array | None:
         """The score of each output on held-out rows, where 100 is perfect, or None."""
         return self.details["validation"]  # type: ignore[no-any-return]
+
+    @property
+    def A(self) -> Array | None:
+        """The effect of the states on their rate of change, n × n."""
+        return None if self.model is None else self.model.A
+
+    @property
+    def B(self) -> Array | None:
+        """The effect of the controls on that rate, n × d."""
+        return None if self.model is None else self.model.B
 
     @property
     def C(self) -> Array | None:
@@ -93,6 +98,11 @@ class Fit:
         return None if self.model is None else self.model.E
 
     @property
+    def friction(self) -> Array | None:
+        """The effect of each rubbing speed's sign on the states' rates, n × f."""
+        return None if self.model is None else self.model.friction
+
+    @property
     def drift(self) -> Array | None:
         """The constant push on each state, of length n."""
         return None if self.model is None else self.model.drift
@@ -101,6 +111,16 @@ class Fit:
     def y_offset(self) -> Array | None:
         """The constant in each output, of length p."""
         return None if self.model is None else self.model.y_offset
+
+    @property
+    def sigma(self) -> Array | None:
+        """The noise matrix σ, n × n. Data reveals only σσᵀ, so it is lower triangular."""
+        return None if self.model is None else self.model.sigma
+
+    @property
+    def sensor_noise(self) -> Array | None:
+        """The standard deviation of the noise on each output, of length p."""
+        return None if self.model is None else self.model.sensor_noise
 
     @property
     def delay(self) -> float | None:
@@ -170,7 +190,7 @@ def save_fit(
     if fit.gains is not None:
         files["gains.csv"] = fit.gains.to_csv(index=False, lineterminator="\n").encode()
     # This goes last, since it is what marks the folder as a whole result.
-    files["estimate.json"] = to_json(fit.record).encode(errors="replace")
+    files[FIT_FILE] = to_json(fit.record).encode(errors="replace")
     digest = hashlib.sha256(b"".join(files.values())).hexdigest()[:10]
     folder = make_folder(out / f"{slug(fit.details['name'])}-{kind}-{digest}")
     for name, contents in files.items():
@@ -181,34 +201,17 @@ def save_fit(
 
 def open_fit(folder: Path) -> Fit:
     """Read the fit in a `folder`, or in that of an estimate.json, from any release."""
-    path = folder if folder.is_file() else folder / "estimate.json"
+    path = folder if folder.is_file() else folder / FIT_FILE
     if not path.is_file():
         raise InputError(
             f"{folder} is not the folder of a fit. Give the one that `lqrl fit` prints."
         )
-    record = read_record(path)
-    try:
-        model = None if record["A"] is None else Model.from_record(record)
-        n = len(record["states"])
-        columns = n + len(record["controls"])
-        defaults = {
-            "trust": "unusable" if model is None else "doubtful" if record["warnings"] else "good",
-            "outputs": record["states"],
-            "has_hidden_states": False,
-            "disturbances": [],
-            "held": {},
-            "validation": None,
-            "levels": np.zeros(columns),
-            "spreads": np.ones(columns),
-        }
-        matrices = [record.pop(key) for key in ("A", "B", "A_se", "B_se", "sigma")]
-        A, B, A_se, B_se, sigma = (k if k is None else np.array(k, float) for k in matrices)
-        del record["format"]
-        warnings = record.pop("warnings")
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{path} is damaged, or was not written by `lqrl fit`.") from None
+    record, fields = read_estimate(path)
+    model = None if fields is None else Model(**fields)
+    own = ("A", "B", "A_se", "B_se", "sigma", "warnings")
+    details = {key: value for key, value in record.items() if key not in own}
     return Fit(
-        A, B, A_se, B_se, sigma, warnings, defaults | record, folder=path.parent, model=model
+        model, record["A_se"], record["B_se"], record["warnings"], details, folder=path.parent
     )
 
 

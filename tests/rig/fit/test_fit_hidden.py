@@ -10,7 +10,7 @@ from scipy import signal
 
 from benchmarks.rigs import heaters, lags, random_rig, record, steps
 from lqrl_cli import InputError, figures, fit, load_config
-from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.result import open_fit
 
 OVEN = lags(20, 5, gain=2)
 
@@ -222,7 +222,7 @@ def test_the_command_leads_with_the_score_and_stores_the_whole_model():
     assert "per heater $%$" in rest[1]
     folder = folder_of(result)
     stored = json.loads((folder / "estimate.json").read_text())
-    model = Model.from_record(stored)
+    model = open_fit(folder).model
     assert model.dc_gain == approx(np.array(stored["dc_gain"]))
     assert model.pole_errors == approx(stored["poles_se"])
     assert (folder / "figures/validation.png").exists()

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from lqrl_cli.lq.solvers.steady import steady_filter
 from lqrl_cli.rig.design.fitted_rig import Rig
-from lqrl_cli.rig.design.synthesis.sampled import flow
-from lqrl_cli.rig.transitions import noise_covariances
+from lqrl_cli.rig.transitions import flow, noise_covariances
 from lqrl_cli.support.arrays import Array
 
 _QUIETEST = 1e-4
@@ -98,7 +98,5 @@ def observer_gain(rig: Rig, loads: Loads, tau: float, pace: float, load_pace: fl
     deviations = np.sqrt(sensors.diagonal())
     C = np.hstack((model.C, loads.offsets)) * sizes / deviations[:, None]
     noise = (noise + noise.T) / 2 + 1e-12 * np.eye(len(A)) / np.abs(C).max() ** 2
-    identity = np.eye(len(C))
-    P = linalg.solve_discrete_are(flow(A, tau)[0].T, C.T, noise, identity)
-    gain = np.linalg.solve(C @ P @ C.T + identity, C @ P).T
+    gain = steady_filter(flow(A, tau)[0], C, noise, np.eye(len(C))).gain
     return np.asarray(sizes[:, None] * gain / deviations)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.solvers.held_step import held_step
+from lqrl_cli.lq.solvers.steady import steady_regulator
 from lqrl_cli.rig.design.fitted_rig import Rig
 from lqrl_cli.rig.design.goal import Goal
-from lqrl_cli.rig.design.synthesis.sampled import flow
-from lqrl_cli.rig.transitions import noise_covariances
 from lqrl_cli.support.arrays import Array
 
 
@@ -41,21 +42,23 @@ def regulator_gain(rig: Rig, goal: Goal, caution: float) -> Array:
         K, of shape d × n, for u = +Kx.
     """
     model = rig.model
-    n, d = model.B.shape
+    n = model.order
     # The equation is solved in units in which the signals are about 1.
     sizes = np.append(rig.state_sizes, rig.u_spreads)
-    held = np.block([[model.A, model.B], [np.zeros((d, n + d))]]) * sizes / sizes[:, None]
+    A, B = np.hsplit(np.hstack((model.A, model.B)) * sizes / sizes[:n, None], [n])
     rate = cost_matrix(rig, goal, caution) * sizes * sizes[:, None]
     rate /= np.abs(rate[n:, n:]).max()
     # A mode that costs nothing and does not decay would leave the equation with no solution.
     rate[:n, :n] += 1e-12 * np.eye(n)
-    values, vectors = np.linalg.eigh(rate)
-    root = vectors * np.sqrt(np.maximum(values, 0))
-    weight = noise_covariances(held.T[None], root[None], np.array([goal.tau]))[0, 0] / goal.tau
-    weight = (weight + weight.T) / 2
-    F, G = np.hsplit(flow(held, goal.tau)[0][:n], [n])
-    P = linalg.solve_discrete_are(F, G, weight[:n, :n], weight[n:, n:], s=weight[:n, n:])
-    gain = -np.linalg.solve(weight[n:, n:] + G.T @ P @ G, G.T @ P @ F + weight[n:, :n])
+    Q, R, S = rate[:n, :n], rate[n:, n:], rate[:n, n:]
+    task = Task(Q=Q, R=R, S=S, T=goal.tau, x0=np.zeros(n))
+    step = held_step(Dynamics(A=A, B=B), task, 0.0, goal.tau)
+    # The step acts on (x, 1, u), and the constant has no part here.
+    x = slice(n)
+    u = slice(n + 1, None)
+    weight = (step.weight + step.weight.T) / (2 * goal.tau)
+    F, G = step.mean[:, x], step.mean[:, u]
+    gain = steady_regulator(F, G, weight[x, x], weight[u, u], weight[x, u]).gain
     return np.asarray(gain * sizes[n:, None] / sizes[:n])
 
 

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.transitions import flow
 from lqrl_cli.support.arrays import Array
 
 
@@ -28,13 +28,6 @@ class Sampled(NamedTuple):
     G: Array
     C: Array
     integral: Array
-
-
-def flow(A: Array, time: float) -> tuple[Array, Array]:
-    """Give e^{At} for the rates `A` at this `time`, and its integral up to then."""
-    n = len(A)
-    both = linalg.expm(np.block([[A * time, np.eye(n)], [np.zeros((n, 2 * n))]]))
-    return both[:n, :n], time * both[:n, n:]
 
 
 def split_delay(delay: float, tau: float) -> tuple[int, float]:

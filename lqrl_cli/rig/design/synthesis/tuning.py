@@ -15,8 +15,8 @@ from lqrl_cli.rig.design.goal import Goal
 from lqrl_cli.rig.design.synthesis.assembly import Assembly
 from lqrl_cli.rig.design.synthesis.observer import observer_gain
 from lqrl_cli.rig.design.synthesis.regulator import regulator_gain
-from lqrl_cli.rig.design.synthesis.sampled import flow
 from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.transitions import flow
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lqrl_cli.rig.fit.faults import Diagnosis, Fault
 from lqrl_cli.rig.fit.hidden.by_likelihood import LikelihoodSearch, Likely
 from lqrl_cli.rig.fit.hidden.by_simulation import Earlier, SimulationSearch
 from lqrl_cli.rig.fit.model import Model
@@ -54,7 +55,7 @@ class Hidden(NamedTuple):
     model: Model
     draft: Draft
     series: Series
-    doubts: list[str]
+    doubts: list[Diagnosis]
     may_be_controller: bool
     search: Earlier
 
@@ -121,40 +122,23 @@ def _doubts(
     simulations: SimulationSearch,
     feedback: bool,
     is_white: bool,
-) -> list[str]:
+) -> list[Diagnosis]:
     """The warnings on a draft that was chosen on the excerpt, and then fitted to the known rows."""
     simulated = simulations.best
     misfit = simulated.variances.max()
     doubts = []
     if feedback and not draft.sigma.any() and not is_white and misfit > CLOSE / 5:
-        doubts.append(
-            "Feedback: the controls follow the outputs, and no model of the noise fits, so this "
-            "model may be biased. Record again in open loop, or with more dither."
-        )
+        doubts.append(Fault.FEEDBACK.found())
     # A rig that would have grown e¹⁰ times over was surely held by a controller.
     was_held = np.linalg.eigvals(draft.A).real.max() * known.duration > 10
     if was_held and ignores_readings(known, filtered(draft, known).innovations):
-        doubts.append(
-            "Unlogged readings: the controller that held this unstable rig is not seen to use the "
-            "logged outputs. If it used others, the model may be far off. Log all that it used, "
-            "or give the rig's known --order."
-        )
+        doubts.append(Fault.UNLOGGED_READINGS.found())
     if _rests_on_its_start(simulations):
-        doubts.append(
-            "Unknown start: the steady gain depends on how the rig stood before the log began, "
-            "which the log does not show. Record again, from some time before the first step."
-        )
+        doubts.append(Fault.UNKNOWN_START.found())
     if count := tones(excerpt, most=2):
-        doubts.append(
-            f"Too few frequencies: the control is only {'a sine' if count == 1 else 'two sines'}, "
-            "so the model is right at those alone. Record steps, a sweep or a random sequence."
-        )
+        doubts.append(Fault.FEW_FREQUENCIES.found(sines="a sine" if count == 1 else "two sines"))
     if draft.order > 2 and not is_white and (misfit < CLOSE / 5) and repeats(simulated.errors):
-        doubts.append(
-            "Repeated trajectory: the log plays one motion again and again, and the errors repeat "
-            "with it. So the held-out rows are nothing new, and the model may only have memorised "
-            "that motion. Score it on another with --validate, or lower --order."
-        )
+        doubts.append(Fault.REPEATED_TRAJECTORY.found())
     return doubts
 
 

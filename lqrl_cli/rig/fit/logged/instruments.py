@@ -79,7 +79,7 @@ def by_instruments(regression: Regression) -> tuple[Estimate | None, Array]:
         for k in np.unique(block):
             blocks[k] += now[block == k].T @ stand_ins[block == k]
         seen += len(rows)
-    law = solution.transitions
+    law = solution.law
     usual = np.abs(groups.steps - groups.typical).argmin()
     precision = np.linalg.inv(law.covariance(solution.noise)[usual])
     blocks /= np.outer(regression.units[:n], regression.units)

@@ -13,10 +13,11 @@ from scipy import linalg
 
 from lqrl_cli.lq.limits.closed_loop import spectral_radius
 from lqrl_cli.lq.problem.policy import Observations
+from lqrl_cli.rig.transitions import held_flow
 from lqrl_cli.support.arrays import Array
 
 
-class Transitions:
+class Quadrature:
     """The exact transition of a plant over each of several steps, with the control held.
 
     Over a step τ the state changes by D·Z plus noise, where Z = (X, U) has p entries, n of them
@@ -45,11 +46,11 @@ class Transitions:
 
     def __init__(self, theta: Array, durations: Array) -> None:
         p, n = theta.shape
-        M = np.vstack((theta.T, np.zeros((p - n, p))))
-        reach = durations.max() * spectral_radius(M)
+        A, B = np.hsplit(theta.T, [n])
+        reach = durations.max() * spectral_radius(A)
         nodes, weights = np.polynomial.legendre.leggauss(int(min(24, 4 + 1.5 * reach)))
         times = durations[:, None] * np.append((nodes + 1) / 2, 1)
-        flows = linalg.expm(M * times[..., None, None])
+        flows = held_flow(A, B, times)
         self.D: Array = flows[:, -1, :n] - np.eye(n, p)
         self.weights: Array = durations[:, None] * weights / 2
         self.before: Array = flows[:, :-1]
@@ -116,7 +117,7 @@ class Solution:
     theta: Array
     noise: Array
     jacobian: Array
-    transitions: Transitions
+    law: Quadrature
     converged: bool
 
 
@@ -186,7 +187,7 @@ def _start(data: Observations, H: Array, counts: Array) -> Array:
 def _linearise(theta: Array, data: Observations, H: Array, counts: Array) -> tuple[Solution, Array]:
     """The trial solution at θ, and its score: the value of the equations that should be zero."""
     p, n = theta.shape
-    law = Transitions(theta, data.durations)
+    law = Quadrature(theta, data.durations)
     tau = data.durations
     residuals = data.increments - law.D @ data.Z
     scatter = (residuals @ residuals.mT / tau[:, None, None]).sum(0)
@@ -198,5 +199,5 @@ def _linearise(theta: Array, data: Observations, H: Array, counts: Array) -> tup
     right = (law.before @ (H @ data.Z.mT)[:, None])[:, :, None] @ law.before.mT[:, None]
     blocks = (left.reshape(-1, n * n).T @ right.reshape(-1, p * p)).reshape(n, n, p, p)
     jacobian = blocks.swapaxes(1, 2).reshape(n * p, n * p)
-    trial = Solution(theta=theta, noise=noise, jacobian=jacobian, transitions=law, converged=False)
+    trial = Solution(theta=theta, noise=noise, jacobian=jacobian, law=law, converged=False)
     return trial, score.ravel()

@@ -223,7 +223,7 @@ class Regression:
             theta=found.theta * self.theta_units,
             errors=np.sqrt(variances) * self.theta_units,
             noise=found.noise * state * state.T / tau,
-            D=found.transitions.D * state / size.T,
+            D=found.law.D * state / size.T,
             converged=found.converged,
             changes=self.changes(covariance) if instruments is None else None,
         )

@@ -10,18 +10,17 @@ import numpy as np
 from scipy import special
 
 from lqrl_cli.lq.limits.closed_loop import spectral_radius
+from lqrl_cli.rig.fit.faults import Diagnosis, Fault
 from lqrl_cli.rig.fit.logged.moments import Rows
 from lqrl_cli.rig.fit.logged.regression import Estimate, Regression
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.theory.relations import relation
 
-UNMODELLED = "Unmodelled dynamics"
-"""The title of the warning that a model is too simple, which later steps of a fit act on."""
 FALSE_ALARM = 0.002
 """The chance that each test warns of data that has no such fault."""
 
 
-def inseparable(direction: Array, n: int, names: Sequence[str] = ()) -> str:
+def inseparable(direction: Array, n: int, names: Sequence[str]) -> Diagnosis:
     """Write the warning for a log from which A and B cannot be identified.
 
     Parameters
@@ -50,16 +49,9 @@ def inseparable(direction: Array, n: int, names: Sequence[str] = ()) -> str:
     controls = direction[n:]
     if not controls.any():
         equation = relation(np.append(np.zeros(n), direction[:n]) / np.abs(direction).max(), n)
-        return (
-            f"Not identifiable: the states keep {named(equation.replace('u', 'x'))} throughout "
-            "the log. Leave one out with --states."
-        )
+        return Fault.TIED_STATES.found(equation=named(equation.replace("u", "x")))
     equation = relation(direction / controls[np.abs(controls).argmax()], n)
-    return (
-        f"Not identifiable: the log keeps {named(equation)} "
-        "throughout, so A cannot be separated from B, and no estimate is given. Record again with "
-        "noise added to the control (dither), or with a gain that changes."
-    )
+    return Fault.FIXED_GAIN.found(equation=named(equation))
 
 
 class Symptoms(NamedTuple):
@@ -80,11 +72,11 @@ class Symptoms(NamedTuple):
     is_noise_free: bool
     offset_chance: float
     memory_chance: float
-    warnings: list[str]
+    faults: list[Diagnosis]
 
 
 def symptoms_of(
-    regression: Regression, estimate: Estimate, method: str, has_offset: bool = False
+    regression: Regression, estimate: Estimate, method: str, has_offset: bool
 ) -> Symptoms:
     """Test a fit's residuals for a constant offset, sensor noise and unmodelled dynamics.
 
@@ -106,7 +98,7 @@ def symptoms_of(
         drift, covariance = _leftover(regression, estimate.D, first=regression.p)
         is_noisy = False
         memory_chance = 1.0
-        found: list[str] = []
+        found: list[Diagnosis] = []
     else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
         drift, covariance = _leftover(regression, regression.exact.D, first=0)
         is_noisy, memory_chance, found = _memory(regression, drift)
@@ -115,8 +107,8 @@ def symptoms_of(
 
 
 def doubts(
-    regression: Regression, estimate: Estimate, method: str, seen: Symptoms | None = None
-) -> list[str]:
+    regression: Regression, estimate: Estimate, method: str, seen: Symptoms
+) -> list[Diagnosis]:
     """Test a fit for the faults that would make it untrustworthy.
 
     They are slow sampling, a constant offset, sensor noise, unmodelled dynamics, and a control
@@ -142,17 +134,17 @@ def doubts(
     n = regression.n
     judged = estimate if method == "instruments" else regression.exact
     found = slow_sampling(judged.theta[:n], regression.groups.typical, judged.converged)
-    found += (seen or symptoms_of(regression, estimate, method)).warnings
+    found += seen.faults
     names = regression.groups.recording.controls
     B = estimate.theta[n:] / regression.units[:n]
     B_errors = estimate.errors[n:] / regression.units[:n]
     for name, effect, error in zip(names, B, B_errors, strict=False):
         if np.linalg.norm(effect) < 2 * np.linalg.norm(error):
-            found.append(too_uncertain(name))
+            found.append(Fault.TOO_UNCERTAIN.found(name=name))
     return found
 
 
-def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[str]:
+def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[Diagnosis]:
     """Warn if the step `tau` is long for the rates `A`, or if the search has not `converged`."""
     reach = tau * spectral_radius(A)
     if reach <= 1 and converged:
@@ -162,23 +154,12 @@ def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[str]:
         if reach > 1
         else "fits no exact transition"
     )
-    return [
-        f"Sampling is too slow: the step {tau:.3g} {cause}, so fast modes are poorly known "
-        f"and may be aliased. Record with a step under {0.3 * tau / max(1, reach):.2g}."
-    ]
+    return [Fault.SLOW_SAMPLING.found(tau=tau, cause=cause, shorter=0.3 * tau / max(1, reach))]
 
 
-def outputs_advice(names: list[str]) -> str:
-    """Write the remedy for logged states, of these `names`, that are not the whole state."""
-    return f"To let fit find hidden states, give --outputs {shlex.quote(','.join(names))}."
-
-
-def too_uncertain(name: str) -> str:
-    """Write the warning for the control of this `name`, whose effect may be none."""
-    return (
-        f"Too uncertain: the effect of {name} is within two standard errors of none. Record more "
-        "trials, or vary that control more."
-    )
+def unmodelled(symptom: str, states: list[str]) -> Diagnosis:
+    """Say that the logged `states` are not the whole state, as a `symptom` shows."""
+    return Fault.UNMODELLED.found(symptom=symptom, outputs=shlex.quote(",".join(states)))
 
 
 def _is_noise_free(regression: Regression) -> bool:
@@ -203,7 +184,9 @@ def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Arra
     return inverse @ (columns @ left.mT).sum(0) / units, covariance
 
 
-def _offset(regression: Regression, drift: Array, covariance: Array) -> tuple[float, list[str]]:
+def _offset(
+    regression: Regression, drift: Array, covariance: Array
+) -> tuple[float, list[Diagnosis]]:
     """The chance of so large a constant part of `drift`, and its warning if that is small.
 
     An offset that many states share may stand out in none, so they are also tested together.
@@ -217,14 +200,11 @@ def _offset(regression: Regression, drift: Array, covariance: Array) -> tuple[fl
     chance = float(min(alone, special.fdtrc(regression.n, spare, together / regression.n)))
     if alone >= FALSE_ALARM:
         return chance, []
-    return chance, [
-        f"Constant offset: {regression.groups.recording.states[worst]} seems to drift by "
-        f"{drift[-1, worst]:.3g} per unit of time, which this model leaves out, so A and B may be "
-        "biased. Subtract the operating point, or record more and use --method exact."
-    ]
+    name = regression.groups.recording.states[worst]
+    return chance, [Fault.OFFSET.found(name=name, drift=drift[-1, worst])]
 
 
-def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[str]]:
+def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[Diagnosis]]:
     """Whether there is sensor noise, which makes each residual undo a part of the one before.
 
     The chance of so strong a correlation, of either sign, and the warnings are given too.
@@ -254,18 +234,12 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[str
     is_noisy = bool(scores.min() < -limit)
     if is_noisy:
         k = int(scores.argmin())
-        found.append(
-            f"Sensor noise: successive residuals of {names[k]} have a correlation of "
-            f"{products[k] / squares[k]:.2f}. That biases this estimate far beyond its standard "
-            "errors. Use --method instruments."
-        )
+        found.append(Fault.SENSOR_NOISE.found(name=names[k], correlation=products[k] / squares[k]))
     if scores.max() > limit and (products / (squares + 1e-300))[scores.argmax()] > 0.05:
         k = int(scores.argmax())
-        found.append(
-            f"{UNMODELLED}: successive residuals of {names[k]} have a correlation of "
-            f"+{products[k] / squares[k]:.2f}. A state may be missing, or the log filtered. "
-            f"{outputs_advice(names)}"
-        )
+        correlation = products[k] / squares[k]
+        symptom = f"successive residuals of {names[k]} have a correlation of +{correlation:.2f}"
+        found.append(unmodelled(symptom, names))
     return is_noisy, float(2 * regression.n * special.ndtr(-np.abs(scores).max())), found
 
 

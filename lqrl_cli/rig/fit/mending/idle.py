@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.signals.recordings import intervals_of, part, resolution, trial_bounds
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
@@ -39,17 +39,15 @@ def without_idle_starts(recording: Recording, remarks: Remarks) -> Recording:
     wait = np.median([intervals[first : first + count].sum() for first, count in idle.items()])
     shorter = part(recording, np.flatnonzero(is_kept))
     trials = "The log starts" if len(bounds) == 2 else f"{len(idle):,} trials start"
-    found = f"{trials} with about {wait:.3g} s in which nothing answers the controls"
     controls = shorter.Z[:, p : p + len(shorter.controls)]
     moves = np.nan_to_num(np.diff(controls, axis=0))[~np.isnan(intervals_of(shorter)[:-1])]
     if moves.any():
-        remarks.notes.append(f"{found}. Those rows are left out.")
-    else:
-        remarks.doubts.append(
-            f"Idle start: {found[0].lower()}{found[1:]}. Those rows are left out. No control "
-            "changes within a trial, so the log cannot tell this from a delay. If the rig always "
-            f"takes so long, give --delay {wait:.3g}. To find out, record a step in mid-trial."
+        remarks.notes.append(
+            f"{trials} with about {wait:.3g} s in which nothing answers the controls. Those rows "
+            "are left out."
         )
+    else:
+        remarks.doubts.append(Fault.IDLE_START.found(trials=trials.lower(), wait=wait))
     return shorter
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.signals.recordings import (
     intervals_of,
     resolution,
@@ -88,8 +88,6 @@ def without_pinned(recording: Recording, remarks: Remarks) -> Recording:
             is_lost = is_pinned[:, None] & (np.arange(len(recording.states)) == k)
             recording = without_readings(recording, is_lost)
             remarks.doubts.append(
-                f"At a limit: {name} sits at {limit:g} on {is_pinned.mean():.0%} of the rows, "
-                "which are left out. That is right if only the sensor saturates. If the rig does, "
-                "record again with smaller moves."
+                Fault.AT_A_LIMIT.found(name=name, limit=limit, share=is_pinned.mean())
             )
     return recording

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lqrl_cli.rig.fit.faults import Remarks
+from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.logged.regression import collinearity
 from lqrl_cli.rig.fit.logged.symptoms import inseparable
 from lqrl_cli.rig.fit.signals import feedback
@@ -33,27 +33,17 @@ def moving_inputs(recording: Recording, remarks: Remarks) -> tuple[list[bool], d
     flag = "--outputs" if recording.has_hidden_states else "--states"
     for name, value in zip(recording.states, values, strict=False):
         if value is not None:
-            remarks.refusals.append(
-                f"Not identifiable: {name} is {value:g} throughout the log, so nothing can be "
-                f"learnt of it. Check its sensor, or leave it out of {flag}."
-            )
+            remarks.refusals.append(Fault.STILL_READING.found(name=name, value=value, flag=flag))
     names = recording.inputs
     held = {name: value for name, value in zip(names, values[p:], strict=True) if value is not None}
     if all(value is not None for value in values[p : p + d]):
         pushing = [name for name in recording.controls if held[name]]
         if len(pushing) != 1:
-            remarks.refusals.append(
-                "Not identifiable: no control ever changes, so A cannot be separated from B. "
-                "Record again with steps or noise (dither) on each control."
-            )
+            remarks.refusals.append(Fault.STILL_CONTROLS.found())
             return [True] * len(names), held
         del held[pushing[0]]
-        rest = "was at rest before the log" if recording.has_hidden_states else "rests at zero"
-        remarks.doubts.append(
-            f"One level only: {pushing[0]} never changes, so its effect cannot be told from an "
-            f"offset. The fit assumes that with {pushing[0]} at zero the rig {rest}. Record again, "
-            "from some time before the step."
-        )
+        rests = "was at rest before the log" if recording.has_hidden_states else "rests at zero"
+        remarks.doubts.append(Fault.ONE_LEVEL.found(name=pushing[0], rests=rests))
     for name, value in held.items():
         remarks.notes.append(
             f"{name} is {value:g} throughout, so its effect is unknown. The model has none for it, "
@@ -72,11 +62,7 @@ def refuse_ties(recording: Recording, remarks: Remarks) -> None:
         weights = collinearity(np.cov(inputs.T))
         if weights is not None:
             tied = " and ".join(name for name, x in zip(names, weights, strict=True) if x)
-            remarks.refusals.append(
-                f"Not identifiable: {tied} move together throughout the log, so their effects "
-                "cannot be told apart. Record again and move them at different times, or add "
-                "noise to each (dither). If they always move as one, name only one of them."
-            )
+            remarks.refusals.append(Fault.TIED_INPUTS.found(names=tied))
             return
     # With all the states logged, a controller's own memory is enough to tell A from B.
     for lags in range(4 if recording.has_hidden_states else 1):
@@ -85,11 +71,7 @@ def refuse_ties(recording: Recording, remarks: Remarks) -> None:
             continue
         control, gains = law
         if recording.has_hidden_states:
-            remarks.refusals.append(
-                f"Not identifiable: {recording.controls[control]} follows the outputs by a fixed "
-                "law, so the log shows the controller and not the rig. Record again with noise "
-                "added to the control (dither), or with a set point that changes."
-            )
+            remarks.refusals.append(Fault.FIXED_LAW.found(name=recording.controls[control]))
         else:
             sizes = np.abs(gains) * np.nanstd(recording.Z[:, :p], axis=0)
             direction = np.append(-gains * (sizes > 3e-3 * sizes.max()), np.eye(control + 1)[-1])
