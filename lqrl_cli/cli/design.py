@@ -31,15 +31,7 @@ def design(
     out: Out = RESULTS,
     quiet: Quiet = False,
 ) -> None:
-    """Design a controller for a fitted rig, and write it as JSON, C, Python and .mat.
-
-    \f
-
-    Parameters
-    ----------
-    fit, config, overrides, out, quiet
-        As `--help` describes them.
-    """
+    """Design a controller for a fitted rig, and write it as JSON, C, Python and .mat."""
     with command(quiet) as reporter:
         source = source_of(config, overrides)
 
@@ -65,7 +57,7 @@ def design(
 
 
 def show_design(made: "Design", reporter: "Reporter") -> None:
-    """Print what to expect of a design that was `made`, and give its warnings to the `reporter`."""
+    """Print what to expect of a design, with its warnings and notes."""
     from lqrl_cli.cli.terminal import say, table
     from lqrl_cli.rig.reporting.design_tables import design_findings, margin_table
 
@@ -85,7 +77,7 @@ def show_design(made: "Design", reporter: "Reporter") -> None:
 
 
 def gains_line(planned: dict[str, object]) -> str:
-    """Say what is in gains.csv, from what was `planned`, as in estimate.json."""
+    """Say what is in gains.csv, from the `controller` of estimate.json."""
     steps = planned["steps"]
     return (
         f"The next controller, in gains.csv, has {steps:,} steps with the {planned['hold']} held."

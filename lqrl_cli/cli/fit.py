@@ -78,14 +78,6 @@ def fit(
     """Fit a model to logs of a rig, and score it on rows that it has not seen.
 
     A column is given by its name, or by its number from 1.
-
-    \f
-
-    Parameters
-    ----------
-    logs, outputs, states, controls, disturbances, angles, friction, time, episode, dt, time_unit
-    start, end, order, delay, validate, method, config, overrides, out, quiet
-        As `--help` describes them.
     """
     with command(quiet, "stages") as reporter:
         from lqrl_cli.config.grid import split_values
@@ -134,27 +126,7 @@ def fit_and_show(
     delay: float | None = None,
     validate: Path | None = None,
 ) -> None:
-    """Fit a model to logs, save it with its figures, and print it.
-
-    Parameters
-    ----------
-    logs
-        The files of recorded trials.
-    columns
-        The user's names for their columns, where those are not the usual ones.
-    method
-        The estimator: "exact", "paper" or "instruments".
-    config
-        A goal for which to make a controller, or None to make none.
-    out
-        The folder for results, in which the fit gets a folder of its own.
-    reporter
-        What shows progress, notes and warnings.
-    order, delay
-        The number of hidden states and the delay in seconds, or None to choose from the data.
-    validate
-        A log to score the model on, in place of a held-out part.
-    """
+    """Fit a model to logs, make the controller for any goal, save both, and print them."""
     from concurrent.futures import ThreadPoolExecutor
 
     from lqrl_cli.cli.terminal import say

@@ -30,21 +30,11 @@ def flow(A: Array, time: float) -> tuple[Array, Array]:
 
 
 def transitions(A: Array, B: Array, lengths: Array) -> tuple[Array, Array]:
-    """Tabulate how dx/dt = Ax + Bu moves over steps in which u is a straight line.
+    """Tabulate how dx/dt = Ax + Bu moves over k steps in which u is a straight line.
 
-    Parameters
-    ----------
-    A, B
-        The matrices of L models, of shapes L × n × n and L × n × m.
-    lengths
-        The k steps, which increase evenly.
-
-    Returns
-    -------
-    F : Array
-        The maps from the state before each step to the state after, of shape k × L × n × n.
-    G : Array
-        The maps from u's mean and then its slope, of shape k × L × n × 2m.
+    There are L models, so A is L × n × n and B is L × n × m. The lengths must increase evenly. The
+    result is the maps from the state, k × L × n × n, and from u's mean and then its slope,
+    k × L × n × 2m.
     """
     models, n, m = B.shape
     size = np.abs(B).max(axis=(0, 1)) + 1e-100  # A large B would cost the exponential its digits.
@@ -65,19 +55,9 @@ def transitions(A: Array, B: Array, lengths: Array) -> tuple[Array, Array]:
 
 
 def noise_covariances(A: Array, sigma: Array, lengths: Array) -> Array:
-    """Tabulate the covariance that the noise of dX = AX dt + σ dW builds up over steps.
+    """Tabulate the covariance that dX = AX dt + σ dW builds up over k steps: k × L × n × n.
 
-    Parameters
-    ----------
-    A, sigma
-        The matrices of L models, of shapes L × n × n and L × n × r.
-    lengths
-        The k steps, which increase evenly.
-
-    Returns
-    -------
-    Array
-        The covariances, of shape k × L × n × n.
+    There are L models, so A is L × n × n and σ is L × n × r. The lengths must increase evenly.
     """
     if not sigma.any():
         return np.zeros((len(lengths), *A.shape))

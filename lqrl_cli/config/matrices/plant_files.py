@@ -17,7 +17,7 @@ SUFFIXES = (".mat", ".npz")
 
 
 def read_plant_file(path: Path) -> Keys:
-    """Read A and B from the .mat or .npz file at `path`, in which B may be called B2."""
+    """Read A and B from a .mat or .npz file, in which B may be called B2."""
     A = np.atleast_2d(_read(path, "A"))
     if A.shape[0] != A.shape[1] or not A.size:
         raise InputError(f"A in {path.name} must be square, not {A.shape[0]} × {A.shape[1]}.")
@@ -77,7 +77,7 @@ def _by_name(path: Path, control: str) -> str:
 
 
 def read_fit(path: Path) -> Keys:
-    """Read A, B, sigma and any drift from the estimate.json at `path`, which `lqrl fit` wrote."""
+    """Read A, B, sigma and any drift from the estimate.json of a fit."""
     record, model = read_estimate(path)
     if model is None:
         raise InputError(

@@ -31,23 +31,9 @@ _FEWEST_DRAWS = 200
 
 
 def design_controller(fit: Fit, source: Source, out: Path | None) -> Design:
-    """Design the controller for a goal, and save it with its fit.
+    """Design the controller for a goal, and save it with its fit in a new folder under any `out`.
 
-    It raises an `InputError` that names the cause if there can be none.
-
-    Parameters
-    ----------
-    fit
-        The model and its uncertainty, which is not changed.
-    source
-        The goal. With a finite T the result is the gains for one episode.
-    out
-        The folder under which the design gets a folder of its own, or None to save nothing.
-
-    Returns
-    -------
-    Design
-        The controller, and what to expect of it.
+    The fit is not changed. If there can be no controller, an `InputError` names the cause.
     """
     details = {key: value for key, value in fit.details.items() if key != "controller"}
     fit = replace(fit, gains=None, details=details)
@@ -58,19 +44,9 @@ def design_controller(fit: Fit, source: Source, out: Path | None) -> Design:
 
 
 def fit_for_goal(fitted: Callable[[], Fit], source: Source | None, out: Path | None) -> Fit:
-    """Fit a model, make the controller for any goal, and save both in the fit's folder.
+    """Fit a model by calling `fitted`, make the controller for any goal, and save both together.
 
-    Parameters
-    ----------
-    fitted
-        `fit_logs`, with all but its config and its folder filled in.
-    source, out
-        As for `design_controller`. There may be no goal.
-
-    Returns
-    -------
-    Fit
-        With its `design` if the goal has no end. If that was refused, its last warning says why.
+    A goal with no end gives the fit a `design`. If that is refused, its last warning says why.
     """
     is_episodic = source is not None and not is_endless(source)
     if source and is_episodic:

@@ -17,42 +17,24 @@ _FREE = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    """A fitted rig with p outputs, d controls and e disturbances, without inputs that never moved.
-
-    Attributes
-    ----------
-    model
-        Its model.
-    outputs, controls, disturbances
-        The columns' names.
-    held
-        The value of each input that is left out, by its name.
-    y_levels, u_levels, w_levels
-        The means of the outputs, the controls and the disturbances in the log.
-    y_spreads, u_spreads
-        The standard deviations of the outputs and the controls there.
-    step
-        The log's median step, in seconds.
-    is_hidden
-        Whether the states are hidden.
-    """
+    """A fitted rig with p outputs, d controls and e disturbances, without inputs that never moved."""
 
     model: Model
     outputs: list[str]
     controls: list[str]
     disturbances: list[str]
-    held: dict[str, float]
-    y_levels: Array
+    held: dict[str, float]  # The value of each input that is left out, by its name.
+    y_levels: Array  # The means in the log, as are the next two.
     u_levels: Array
     w_levels: Array
-    y_spreads: Array
+    y_spreads: Array  # The standard deviations there, as is the next.
     u_spreads: Array
-    step: float
-    is_hidden: bool
+    step: float  # The log's median step, in seconds.
+    is_hidden: bool  # Whether the states are hidden.
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
-        """Take the rig from a `fit`. It raises an `InputError` if that is unusable."""
+        """Take the rig from a fit. It raises an `InputError` if that is unusable."""
         model = require_usable(fit)
         details = fit.details
         held = details["held"]
@@ -83,7 +65,7 @@ class Rig:
         return np.ones(self.model.order) if self.is_hidden else self.y_spreads
 
     def plausible_models(self, count: int) -> list[Model]:
-        """Draw so many models, by `count`, from the fit's uncertainty. They are always the same.
+        """Draw models from the fit's uncertainty. They are always the same.
 
         A draw with more runaway modes than the fit is passed over, since the log would show it.
         If hidden states settle, so must the draws'. A spare mode that nearly cancels could be
@@ -104,14 +86,14 @@ class Rig:
 
 
 def require_usable(fit: Fit) -> Model:
-    """Give the model of a `fit`, or raise an `InputError` that says why it is unusable."""
+    """Give the model of a fit, or raise an `InputError` that says why it is unusable."""
     if fit.model is None or fit.trust == "unusable":
         raise InputError(f"The fit is unusable. {' '.join(fit.warnings[:1])}")
     return fit.model
 
 
 def _with_independent_errors(fit: Fit) -> Model:
-    """A fit that is large, or from an earlier release, has only each entry's standard error."""
+    """A fit that is large, or from the first release, has only each entry's standard error."""
     assert fit.model is not None
     assert fit.A_se is not None
     assert fit.B_se is not None

@@ -30,36 +30,21 @@ class Goal:
 
     Its cost per second is ỹᵀQỹ + 2ỹᵀSũ + ũᵀRũ, where ỹ and ũ are the distances from the steady
     state that it aims for. That meets the set points, and is otherwise nearest to the references.
-
-    Attributes
-    ----------
-    tau
-        The period, in seconds.
-    tracked
-        The indices of the outputs that follow set points.
-    Q, S, R
-        Of shapes p × p, p × d and d × d.
-    y_ref, u_ref
-        Of lengths p and d.
-    limits
-        The lowest and the highest value of each control, of shape d × 2.
-    notes
-        Sentences on the defaults that were taken.
     """
 
-    tau: float
-    tracked: list[int]
-    Q: Array
-    S: Array
-    R: Array
+    tau: float  # The period, in seconds.
+    tracked: list[int]  # The indices of the outputs that follow set points.
+    Q: Array  # p × p
+    S: Array  # p × d
+    R: Array  # d × d
     y_ref: Array
     u_ref: Array
-    limits: Array
-    notes: list[str]
+    limits: Array  # The lowest and the highest value of each control: d × 2.
+    notes: list[str]  # On the defaults that were taken.
 
 
 def is_endless(source: Source) -> bool:
-    """Tell whether a `source` asks for a constant controller, by `T: inf` or by having no T."""
+    """Tell whether a config asks for a constant controller, by `T: inf` or by having no T."""
     keys = entries(source.root, "", (*KEYS, *ENDLESS_KEYS))
     if "T" not in keys:
         return True
@@ -74,7 +59,7 @@ def is_endless(source: Source) -> bool:
 
 
 def read_goal(source: Source, rig: Rig) -> Goal:
-    """Read an endless goal from a `source`, for the columns of a `rig`."""
+    """Read a goal with no end, for the columns of this rig."""
     keys = written_keys(source)
     notes = []
     if unused := [key for key in _UNUSED if key in keys]:

@@ -90,13 +90,7 @@ class Design:
         return state_space((own.F, own.G, own.H, own.J), inputs, own.controls, own.tau)
 
     def files(self) -> dict[str, bytes]:
-        """Write out the design.
-
-        Returns
-        -------
-        dict
-            The contents of each file, by its name. Those of the fit are not among them.
-        """
+        """Give the contents of each of its files, by name. Those of the fit are not among them."""
         if self.controller is None:
             return {}
         return {

@@ -53,35 +53,10 @@ def fit_logs(
     read_other: Callable[[], Recording] | None = None,
     listener: Listener | None = None,
 ) -> Fit:
-    """Fit a model to logs, plan a controller for that model, and save both.
+    """Fit a model to logs. It raises an `InputError` if they are too short, or no model fits them.
 
-    It raises an `InputError` if the logs are too short, or if no linear model fits them.
-
-    Parameters
-    ----------
-    paths
-        The log files. They are only named here, in messages and in the result.
-    read
-        A function that gives the recording that is in `paths`. It is called once the other
-        arguments have been checked.
-    method
-        The estimator: "exact" for the exact transition, "instruments" for instrumental variables,
-        or "paper" for the paper's least squares.
-    config
-        A config with the costs Q and R and the horizon T, or None for no controller.
-    out
-        The folder under which the fit gets a folder of its own, or None to save nothing.
-    wishes
-        The order and the delay, where the user gives them.
-    read_other
-        A function that gives a recording to score the model on, in place of a held-out part.
-    listener
-        Is told of progress.
-
-    Returns
-    -------
-    Fit
-        The model, its warnings and the controller.
+    The `paths` only name the logs. `read` gives their recording, and is called once the method has
+    been checked. `read_other` gives one to score the model on, in place of a held-out part.
     """
     if method not in METHODS:
         raise InputError(f"{quoted(method)} is not a method. {suggestion(method, METHODS)}")
@@ -106,22 +81,7 @@ def fit_recording(
     other: Recording | None = None,
     listener: Listener | None = None,
 ) -> Fit:
-    """Estimate a model from a recording, score it, and look for reasons to doubt it.
-
-    Parameters
-    ----------
-    recording
-        The transitions, from `read_logs`.
-    method, wishes, listener
-        As for `fit_logs`.
-    other
-        A recording to score the model on, in place of a held-out part.
-
-    Returns
-    -------
-    Fit
-        The model and its warnings, with no controller. Nothing is saved.
-    """
+    """Estimate a model, score it on a held-out part or the `other` recording, and judge it."""
     wishes = wishes or Wishes()
     _check(recording, method, wishes, other)
     with np.errstate(all="ignore"):  # A search tries models that overflow, and rejects them.
@@ -141,7 +101,7 @@ def fit_recording(
 
 
 def reader_of(log: Path | pd.DataFrame | None, columns: Columns) -> Callable[[], Recording] | None:
-    """Make `read_other` for a `log`, if there is one. All its rows are read, by these `columns`."""
+    """Make `read_other` for a log, if there is one. All its rows are read."""
     if log is None:
         return None
     return lambda: read_logs([log], replace(columns, start=None, end=None))
@@ -183,23 +143,7 @@ def identify(
 ) -> Identified:
     """Find the model of a log, and whether to trust it.
 
-    Parameters
-    ----------
-    recording
-        The log as it was read.
-    method
-        "exact", "paper" or "instruments".
-    wishes
-        What the user has fixed.
-    other
-        A log to score the model on, or None to hold out a part of `recording`.
-    listener
-        Is told of progress.
-
-    Returns
-    -------
-    Identified
-        The model has a column for every control and disturbance, which is 0 if that never moved.
+    The model has a column for every control and disturbance, which is 0 if that never moved.
     """
     remarks = Remarks(list(recording.notes), list(recording.warnings))
     mended = mend(recording, wishes, remarks)

@@ -22,25 +22,15 @@ _STUCK_ROWS = 8
 
 
 def is_position(column: Array) -> bool:
-    """Tell whether a `column` named for friction keeps one sign, so that its rate must be meant."""
+    """Tell whether a column named for friction keeps one sign, so that its rate must be meant."""
     some = column[~np.isnan(column)]
     return bool(min(some.max(), -some.min()) < 0.02 * np.ptp(some))
 
 
 def signs_of(recording: Recording, rates: list[bool]) -> Array:
-    """Give the sign of each speed that meets dry friction.
+    """Give the sign of each of the f speeds that meet dry friction, over each step: rows × f.
 
-    Parameters
-    ----------
-    recording
-        The log, which names the f columns.
-    rates
-        For each of them, whether the speed is its rate of change.
-
-    Returns
-    -------
-    Array
-        The signs over the step from each row, of shape rows × f.
+    `rates` says of each such column whether the speed is its rate of change.
     """
     signs = np.empty((len(recording.Z), len(rates)))
     for j, (k, is_rate) in enumerate(zip(recording.friction, rates, strict=True)):
@@ -59,17 +49,7 @@ def _speed(column: Array, is_rate: bool) -> Array:
 def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) -> Recording:
     """Drop the rows on which friction holds the rig still, whatever force is needed for that.
 
-    Parameters
-    ----------
-    recording, rates
-        As for `signs_of`.
-    remarks
-        Is told how many rows that was.
-
-    Returns
-    -------
-    Recording
-        With a new trial from each breakaway.
+    A new trial starts at each breakaway.
     """
     is_stuck = np.zeros(len(recording.Z), bool)
     for k, is_rate in zip(recording.friction, rates, strict=True):
@@ -84,7 +64,7 @@ def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) 
 
 
 def seen_in_changes(recording: Recording) -> list[str]:
-    """Name the readings of a `recording` whose sign holds them back, as dry friction does.
+    """Name the readings of a recording whose sign holds them back, as dry friction does.
 
     A reading's change over some rows is regressed on the signals' past and on the inputs meanwhile,
     with and without its sign. The past is long, so that on a linear rig the sign adds nothing.
@@ -116,7 +96,7 @@ def seen_in_changes(recording: Recording) -> list[str]:
 
 
 def seen_in_simulation(recording: Recording, model: Model) -> list[str]:
-    """Name the readings of a `recording` whose sign, as a drag, halves the errors of its `model`.
+    """Name the readings of a recording whose sign, as a drag, halves the errors of its model.
 
     This finds what a smooth log hides from `seen_in_changes`, since there the past predicts all.
     """

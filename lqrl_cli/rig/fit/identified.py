@@ -19,69 +19,34 @@ _DRAWN_OUTPUTS = 6
 
 
 class Leftover(NamedTuple):
-    """What a model leaves unexplained on the rows that it was fitted to.
+    """What a model leaves unexplained on the rows that it was fitted to."""
 
-    Attributes
-    ----------
-    are_noise
-        Whether its innovations pass for noise.
-    are_small
-        Whether it simulates them closely, with too few states to do so by chance.
-    """
-
-    are_noise: bool = True
-    are_small: bool = False
+    are_noise: bool = True  # Whether its innovations pass for noise.
+    are_small: bool = False  # Whether it simulates closely, with too few states to do so by chance.
 
 
 @dataclass(eq=False)
 class Identified:
-    """All that was learnt from a log.
-
-    Attributes
-    ----------
-    remarks
-        What to tell the user.
-    model
-        None if the log cannot give one.
-    errors
-        The standard errors of A and of B.
-    validation
-        The scores of a like model on rows that it did not see, if there were enough.
-    evidence
-        What the figures of the residuals show.
-    held
-        The value of each control or disturbance that never moved, by its name.
-    levels, spreads
-        The mean and the standard deviation of each column.
-    criterion
-        What was best: the "likelihood", or the "simulation".
-    is_plain
-        Whether the model is dX = (AX + BU) dt + σ dW and no more.
-    left
-        What it leaves unexplained.
-    may_be_controller
-        Whether the model may be the inverse of a controller that was running.
-    search
-        How a model with hidden states was found.
-    """
+    """All that was learnt from a log."""
 
     remarks: Remarks
-    model: Model | None = None
-    errors: tuple[Array, Array] | None = None
-    validation: Validation | None = None
-    evidence: dict[str, Any] | None = None
+    model: Model | None = None  # None if the log cannot give one.
+    errors: tuple[Array, Array] | None = None  # The standard errors of A and of B.
+    validation: Validation | None = None  # Of a like model, on rows that it did not see.
+    evidence: dict[str, Any] | None = None  # What the figures of the residuals show.
+    # The value of each input that never moved.
     held: dict[str, float] = field(default_factory=dict)
-    levels: Array | None = None
-    spreads: Array | None = None
-    criterion: str = "likelihood"
-    is_plain: bool = False
+    levels: Array | None = None  # The mean of each column.
+    spreads: Array | None = None  # Their standard deviations.
+    criterion: str = "likelihood"  # What was best: the "likelihood", or the "simulation".
+    is_plain: bool = False  # Whether the model is dX = (AX + BU) dt + σ dW and no more.
     left: Leftover = field(default_factory=Leftover)
-    may_be_controller: bool = False
-    search: Earlier | None = None
+    may_be_controller: bool = False  # Whether it may be the inverse of a running controller.
+    search: Earlier | None = None  # How a model with hidden states was found.
 
 
 def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
-    """Describe what was `found` in a `recording`, except for what `Fit` has attributes for."""
+    """Give the keys of estimate.json for what was found, but for those that `Fit.record` adds."""
     model = found.model
     states = recording.states
     if recording.has_hidden_states:

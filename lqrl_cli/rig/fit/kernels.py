@@ -36,22 +36,11 @@ def average_inputs(
     steps: Array,
     out: Array,
 ) -> None:
-    """Fit a straight line to a held input over each step.
+    """Fit a straight line to a held input over each row's step, from `starts` for `steps`.
 
-    Parameters
-    ----------
-    clock, values
-        The times at which the input is set, and what it is set to.
-    spans
-        For each trial, the first index into those and one past the last, of shape trials × 2.
-    before
-        For each trial, the input before its first time.
-    firsts
-        The trials' rows.
-    starts, steps
-        For each row, when its step starts and how long it is.
-    out
-        Receives the mean and the slope over each step, of shape 2 × rows.
+    The input is set to `values` at the times in `clock`. For each trial, `spans` has its first index
+    into those and one past its last, and `before` has the input before its first time. `out`
+    receives the means and the slopes, 2 × rows.
     """
     for trial in range(len(spans)):
         coming = spans[trial, 0]
@@ -79,24 +68,13 @@ def average_inputs(
 def respond(
     F: Array, G: Array, start: Array, inputs: Array, firsts: Indices, kinds: Indices, out: Array
 ) -> None:
-    """Simulate many systems of two states, each driven by one input.
+    """Simulate a system of two states for each of m inputs, S sections and V variants.
 
-    There is a system for each of m inputs, S sections and V variants.
-
-    Parameters
-    ----------
-    F
-        The transitions of the state, of shape kinds × S × V × 2 × 2.
-    G
-        The effects of the input's mean and slope, of shape kinds × m × S × V × 2 × 2.
-    start
-        The state at the start of each trial, of shape m × S × V × trials × 2.
-    inputs
-        The mean and the slope of each input, of shape m × 2 × rows.
-    firsts, kinds
-        The trials' rows, and each row's step.
-    out
-        Receives the states, of shape m × S × 2 × V × rows.
+    - `F` moves the state: kinds × S × V × 2 × 2.
+    - `G` has the effects of an input's mean and slope: kinds × m × S × V × 2 × 2.
+    - `start` is the state at the start of each trial: m × S × V × trials × 2.
+    - `inputs` has the means and the slopes: m × 2 × rows.
+    - `out` receives the states: m × S × 2 × V × rows.
     """
     for j, s, v, trial in np.ndindex(start.shape[:4]):
         one = start[j, s, v, trial, 0]
@@ -134,37 +112,19 @@ def kalman_gains(
     variances: Array,
     slots: Indices,
 ) -> int:
-    """Run the covariance of a Kalman filter, for L models at once.
+    """Run the covariance of a Kalman filter for L models at once, and count the slots filled.
 
     The models are the last axis of every array, so that the loops over them vectorise. A row's p
     readings are taken in one at a time. Once the filter has settled, rows share a slot of gains
     for as long as their steps and their missing readings are the same.
 
-    Parameters
-    ----------
-    is_read
-        Which readings there are, of shape rows × p.
-    is_first
-        Which rows start a trial.
-    kinds
-        Each row's step.
-    F, Q
-        The transitions, and the covariances of their noise, of shape kinds × n × n × L.
-    C, R
-        The outputs' map, p × n × L, and the variances of the sensors, p × L.
-    start
-        The variance of each state at the start of a trial, of length n.
-    P
-        The covariance of the state, n × n × L. It is updated, for the rows that follow.
-    gains, variances
-        Receive each slot's gains, slots × p × n × L, and innovations' variances, slots × p × L.
-    slots
-        Receives each row's slot.
-
-    Returns
-    -------
-    int
-        The number of slots that were filled.
+    - `is_read` marks the readings, rows × p, and `is_first` the rows that start a trial.
+    - `F` and `Q` are the transitions and their noise's covariances: kinds × n × n × L.
+    - `C` is p × n × L, and `R` has the sensors' variances: p × L.
+    - `start` has the variance of each state at the start of a trial.
+    - `P` is the state's covariance, n × n × L. It is updated, for the rows that follow.
+    - `gains` receives slots × p × n × L, `variances` those of the innovations, slots × p × L, and
+      `slots` each row's slot.
     """
     p, n, L = C.shape
     work = np.empty((n, n, L))
@@ -258,28 +218,13 @@ def kalman_errors(
 ) -> None:
     """Run the mean of a Kalman filter, for the L models of `kalman_gains`.
 
-    Parameters
-    ----------
-    y
-        The readings, of shape rows × p, with NaN where there is none.
-    inputs
-        The m inputs' means and then any slopes, of shape rows × m or rows × 2m.
-    nudges
-        What is added to `inputs` for the last model alone, in their shape or with no columns.
-    is_first, kinds
-        Which rows start a trial, and each row's step.
-    F, G
-        The transitions of the state, kinds × n × n × L, and of the inputs, kinds × n × 2m × L.
-    C, H
-        The maps to the outputs from the state, p × n × L, and from the inputs, p × m × L.
-    gains, slots
-        From `kalman_gains`.
-    x
-        The state, n × L. It is updated, for the rows that follow.
-    errors
-        Receives the innovations, of shape rows × p × L, with 0 where there is no reading.
-    states
-        Receives the first model's state after each row's readings, of shape rows × n.
+    - `y` has the readings, rows × p, with NaN where there is none.
+    - `inputs` has the m means and then any slopes: rows × m, or rows × 2m.
+    - `nudges` is added to them for the last model alone. It has their shape, or no columns.
+    - `F` is kinds × n × n × L, `G` is kinds × n × 2m × L, `C` is p × n × L and `H` is p × m × L.
+    - `x` is the state, n × L. It is updated, for the rows that follow.
+    - `errors` receives the innovations, rows × p × L, with 0 where there is no reading.
+    - `states` receives the first model's state after each row's readings: rows × n.
     """
     p, n, L = C.shape
     moved = np.empty((n, L))
@@ -337,22 +282,11 @@ def simulate(
 ) -> None:
     """Simulate one model with no noise, and with dry friction in the signs of its own speeds.
 
-    Parameters
-    ----------
-    F, G
-        The transitions of the state, kinds × n × n, and of the inputs, kinds × n × 2m.
-    inputs
-        As for `kalman_errors`. The columns of friction are overwritten.
-    kinds
-        Each row's step.
-    restarts
-        The rows at which the state is taken from `states`. Each trial's first must be one.
-    speeds
-        For each friction, the map to its speed from the state and the constant 1: f × (n + 1).
-    columns
-        For each friction, its column of `inputs`.
-    states
-        The states to restart from, of shape rows × n. It receives the simulated ones.
+    - `F` is kinds × n × n, and `G` is kinds × n × 2m.
+    - `inputs` is as for `kalman_errors`. The frictions' `columns` of it are overwritten.
+    - `speeds` maps the state and the constant 1 to each friction's speed: f × (n + 1).
+    - `states`, rows × n, gives the state at the `restarts`, which must include each trial's first
+      row. It receives the others.
     """
     rows, n = states.shape
     for row in range(rows - 1):

@@ -21,39 +21,23 @@ class Model:
 
     dX = (AX + B·u(t − delay) + E·w + friction·sign(v) + drift) dt + σ dW, and
     y = CX + D·u(t − delay) + y_offset + noise, where v is f speeds that meet dry friction.
-
-    Attributes
-    ----------
-    A, B, E, friction, drift
-        Of shapes n × n, n × d, n × e, n × f and n.
-    C, D, y_offset
-        Of shapes p × n, p × d and p.
-    delay
-        In seconds.
-    sigma
-        The lower triangular σ, n × n.
-    sensor_noise
-        The standard deviation of the noise on each of the p outputs.
-    span
-        The length of the longest trial that it was fitted to, in seconds.
-    errors
-        For each name in `UNCERTAIN`, k changes of that attribute, stacked on a first axis. The
-        model's error is their sum, each times an independent standard normal number. It is empty
-        if the model is too large for them to be kept.
     """
 
-    A: Array
-    B: Array
-    E: Array
-    friction: Array
-    drift: Array
-    C: Array
-    D: Array
-    y_offset: Array
-    delay: float
-    sigma: Array
-    sensor_noise: Array
-    span: float
+    A: Array  # n × n
+    B: Array  # n × d
+    E: Array  # n × e
+    friction: Array  # n × f
+    drift: Array  # n
+    C: Array  # p × n
+    D: Array  # p × d
+    y_offset: Array  # p
+    delay: float  # In seconds.
+    sigma: Array  # n × n, and lower triangular.
+    sensor_noise: Array  # The standard deviation of the noise on each output.
+    span: float  # The seconds in the longest trial that it was fitted to.
+    # For each name in `UNCERTAIN`, k changes of that field, stacked on a first axis. The model's
+    # error is their sum, each times an independent standard normal number. It is empty if the model
+    # is too large for them to be kept.
     errors: dict[str, Array]
 
     @property
@@ -70,7 +54,7 @@ class Model:
         return replace(self, **changes)
 
     def standard_error(self, quantity: Callable[["Model"], Any]) -> Array:
-        """Give the standard error of a `quantity` of the model, to first order. NaN if unknown."""
+        """Give the standard error of a quantity of the model, to first order. NaN if unknown."""
         centre = np.asarray(quantity(self))
         if not self.errors:
             return np.full(centre.shape, np.nan)
@@ -132,7 +116,7 @@ class Model:
 
 
 def steady_gain(model: Model) -> Array:
-    """Give D − CA⁻¹B for a `model`, of shape p × d."""
+    """Give D − CA⁻¹B for a model, of shape p × d."""
     return np.asarray(model.D - model.C @ np.linalg.solve(model.A, model.B))
 
 
@@ -143,7 +127,7 @@ def lower_root(noise: Array) -> Array:
 
 
 def is_reached(model: Model, pole: complex) -> bool:
-    """Tell whether the controls of a `model` act on the mode of this `pole` beyond chance."""
+    """Tell whether the controls of a model act on the mode of this pole beyond chance."""
     anchor = _left_vector(model, pole).conj()
 
     def reach(each: Model) -> Array:

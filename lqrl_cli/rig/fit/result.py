@@ -168,23 +168,9 @@ class Fit:
 def save_fit(
     fit: Fit, out: Path, kind: str = "fit", others: dict[str, bytes] | None = None
 ) -> Path:
-    """Write a fit to a folder that is named by its contents, so that no other overwrites it.
+    """Write a fit, and any `others` by their names, to a new folder under `out`, and give that.
 
-    Parameters
-    ----------
-    fit
-        The fit, with any gains.
-    out
-        The folder under which to make it.
-    kind
-        The word between the log's name and the hash.
-    others
-        More files for it, by their names.
-
-    Returns
-    -------
-    Path
-        The folder.
+    The folder is named by the log, the `kind` and the contents, so that no other overwrites it.
     """
     files = dict(others or {})
     if fit.gains is not None:
@@ -200,7 +186,7 @@ def save_fit(
 
 
 def open_fit(folder: Path) -> Fit:
-    """Read the fit in a `folder`, or in that of an estimate.json, from any release."""
+    """Read a fit of any release, from its folder or its estimate.json."""
     path = folder if folder.is_file() else folder / FIT_FILE
     if not path.is_file():
         raise InputError(
@@ -218,21 +204,9 @@ def open_fit(folder: Path) -> Fit:
 def state_space(
     matrices: Sequence[Array], inputs: list[str], outputs: list[str], tau: float
 ) -> Any:
-    """Make a `control.StateSpace`. It raises an `LqrlError` if python-control is not installed.
+    """Make a `control.StateSpace` from A, B, C and D, with the period `tau`, or 0 for none.
 
-    Parameters
-    ----------
-    matrices
-        A, B, C and D.
-    inputs, outputs
-        The signals' names. A point in one becomes an underscore, since python-control forbids it.
-    tau
-        The period, or 0 for continuous time.
-
-    Returns
-    -------
-    control.StateSpace
-        The system.
+    A point in a signal's name becomes an underscore, since python-control forbids it.
     """
     try:
         import control

@@ -26,20 +26,8 @@ def responses(
 
     Each starts from rest at the log's mean levels. A set point moves by its output's standard
     deviation in the log, and the load is a quarter of the control's. Both are made smaller, or
-    turned round, if the limits would not let the loop settle.
-
-    Parameters
-    ----------
-    assembly, controller
-        The model and the goal, and the controller for them.
-    plausible
-        The models over which the band is taken.
-
-    Returns
-    -------
-    list of dict
-        For each step: its "kind" ("setpoint" or "load"), the "column" that it is on, its "size",
-        and the measures and the curves of `_described`.
+    turned round, if the limits would not let the loop settle. The result is the steps of
+    responses.json, whose bands are taken over the plausible models.
     """
     rig = assembly.rig
     tracked = assembly.goal.tracked

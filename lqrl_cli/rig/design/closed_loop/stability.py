@@ -13,19 +13,11 @@ from lqrl_cli.support.arrays import Array
 
 
 class Margins(NamedTuple):
-    """How far the loop at one control is from instability, with the other loops closed.
+    """How far the loop at one control is from instability, with the other loops closed."""
 
-    Attributes
-    ----------
-    gain_up_db, gain_down_db
-        The rise and the fall in that control's effect that it can bear, in decibels.
-    phase_deg
-        The shift of phase that it can bear, in degrees.
-    """
-
-    gain_up_db: float
-    gain_down_db: float
-    phase_deg: float
+    gain_up_db: float  # The rise in that control's effect that it can bear, in decibels.
+    gain_down_db: float  # The fall that it can bear.
+    phase_deg: float  # The shift of phase that it can bear, in degrees.
 
     @property
     def gain_db(self) -> float:
@@ -34,7 +26,7 @@ class Margins(NamedTuple):
 
 
 def closed(controller: Controller, F: Array, G: Array, C: Array) -> Array:
-    """Give the transition of (ξ, z) under a `controller`, for the stacked plants `F`, `G`, `C`."""
+    """Give the transition of (ξ, z) under a controller, for stacked plants."""
     p = C.shape[-2]
     own = np.broadcast_to(controller.F, (*F.shape[:-2], *controller.F.shape))
     top = np.concatenate((F + G @ controller.J[:, :p] @ C, G @ controller.H), axis=-1)
@@ -42,13 +34,13 @@ def closed(controller: Controller, F: Array, G: Array, C: Array) -> Array:
 
 
 def are_stable(controller: Controller, F: Array, G: Array, C: Array) -> Array:
-    """Tell which of the stacked plants `F`, `G`, `C` a `controller` keeps stable, as 1 or 0."""
+    """Tell which of the stacked plants a controller keeps stable, as 1 or 0."""
     radii = np.abs(np.linalg.eigvals(closed(controller, F, G, C))).max(axis=-1)
     return np.asarray(radii < 1, float)
 
 
 def margins(controller: Controller, plant: Sampled) -> list[Margins]:
-    """Measure the margins at each control of a `controller` around a `plant`, with its observer.
+    """Measure the margins at each control of a controller around a plant, with its observer.
 
     The closed loop must be stable.
     """
@@ -108,20 +100,7 @@ def _where_zero(signal: Array, values: Complex) -> Complex:
 
 
 class Plausible:
-    """Models that the fit leaves plausible, sampled at one period.
-
-    Parameters
-    ----------
-    models
-        The models.
-    tau
-        The period.
-
-    Attributes
-    ----------
-    F, G, C
-        Their matrices, as in `Sampled`, stacked.
-    """
+    """Models that the fit leaves plausible, with the F, G and C of `Sampled` stacked."""
 
     def __init__(self, models: list[Model], tau: float) -> None:
         memory = max(memory_of(model, tau) for model in models)
@@ -133,21 +112,9 @@ class Plausible:
     def stable_share(
         self, controller: Controller, enough: float, gain: float = 1.0
     ) -> float | None:
-        """Find the share of the models that a controller keeps stable.
+        """Find the share of the models that a controller keeps stable, with its effect × `gain`.
 
-        Parameters
-        ----------
-        controller
-            The controller.
-        enough
-            The least share that is of interest.
-        gain
-            A factor on the effect of every control.
-
-        Returns
-        -------
-        float or None
-            None as soon as the share is sure to be under `enough`.
+        It gives None as soon as the share is sure to be under `enough`.
         """
         count = len(self.F)
         lost = 0.0

@@ -20,17 +20,9 @@ _REQUIRED = ("tau", "measurements", "setpoints", "controls", "F", "G", "f", "H",
 
 
 def read_controller(path: str | Path) -> Controller:
-    """Read a stored controller, or raise an `InputError` that says what is wrong with it.
+    """Read a controller.json, or that in a folder. An `InputError` says what is wrong with it.
 
-    Parameters
-    ----------
-    path
-        A controller.json, or the folder that holds one.
-
-    Returns
-    -------
-    Controller
-        Its W is zero if the file has none, and a control with no limits has infinite ones.
+    W is zero if the file has none, and a control with no limits has infinite ones.
     """
     with _opened(path) as record:
         tau = record["tau"]
@@ -65,18 +57,7 @@ def read_controller(path: str | Path) -> Controller:
 
 
 def read_disturbances(path: str | Path) -> dict[str, float]:
-    """Read which of a stored controller's measurements are disturbances.
-
-    Parameters
-    ----------
-    path
-        A controller.json, or the folder that holds one.
-
-    Returns
-    -------
-    dict
-        The usual level of each, by name. It is zero where the file gives none.
-    """
+    """Read the usual level of each measurement that is a disturbance. It is zero if not given."""
     with _opened(path) as record:
         if record.get("disturbances") is None:
             return {}

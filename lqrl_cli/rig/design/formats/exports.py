@@ -26,19 +26,9 @@ _LONGEST_WORD = 32
 
 
 def exported(controller: Controller, name: str) -> dict[str, bytes]:
-    """Write a controller for C, Python and MATLAB. The same arguments give the same bytes.
+    """Give controller.h, controller.py and controller.mat. The same arguments give the same bytes.
 
-    Parameters
-    ----------
-    controller
-        Its matrices must be finite.
-    name
-        What the files' comments call it. It may be any text, and is part of no identifier.
-
-    Returns
-    -------
-    dict
-        The contents of "controller.h", "controller.py" and "controller.mat".
+    The name is for the files' comments. It may be any text, and is part of no identifier.
     """
     matrices = {key: np.asarray(getattr(controller, key), dtype=float) for key in MATRICES}
     matrices["Z"] = controller.starting

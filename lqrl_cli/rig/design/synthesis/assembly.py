@@ -19,11 +19,6 @@ class Assembly:
 
     A controller's state is its estimates of x and of the loads, if it has an observer, and then
     the controls that it set over the delay.
-
-    Parameters
-    ----------
-    rig, goal, loads
-        The model, the aim, and the unknown loads that are estimated.
     """
 
     def __init__(self, rig: Rig, goal: Goal, loads: Loads) -> None:
@@ -37,19 +32,10 @@ class Assembly:
         self._first = self._first_rest()
 
     def controller(self, gain: Array, correction: Array | None) -> Controller:
-        """Write out the controller's matrices.
+        """Write out the controller's matrices, in the log's units.
 
-        Parameters
-        ----------
-        gain
-            The regulator's, d × n.
-        correction
-            The observer's gain, (n + l) × p, or None if the readings are the state itself.
-
-        Returns
-        -------
-        Controller
-            In the log's units.
+        The regulator's `gain` is d × n. The observer's `correction` is (n + l) × p for l loads, or
+        None if the readings are the state itself.
         """
         rig = self.rig
         model = rig.model

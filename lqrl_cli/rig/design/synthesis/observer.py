@@ -20,22 +20,14 @@ _QUIETEST = 1e-4
 
 
 class Loads(NamedTuple):
-    """How l unknown constants act on a rig.
+    """How l unknown constants act on a rig."""
 
-    Attributes
-    ----------
-    pushes
-        On the states' rates, n × l.
-    offsets
-        On the outputs, p × l.
-    """
-
-    pushes: Array
-    offsets: Array
+    pushes: Array  # On the states' rates: n × l.
+    offsets: Array  # On the outputs: p × l.
 
 
 def loads_for(rig: Rig, count: int) -> Loads:
-    """Choose `count` loads on a `rig` that its outputs can tell apart.
+    """Choose `count` loads on a rig that its outputs can tell apart.
 
     Those that act as a control does come first, then those on one state, and then on one sensor.
     """
@@ -55,24 +47,11 @@ def loads_for(rig: Rig, count: int) -> Loads:
 
 
 def observer_gain(rig: Rig, loads: Loads, tau: float, pace: float, load_pace: float) -> Array:
-    """Find the steady Kalman gain for the states and the loads.
+    """Find the steady Kalman gain for the states and the l loads: (n + l) × p.
 
     Besides the noise that was fitted, it expects noise on the controls and loads that wander. Each
-    is sized to equal all the noise before it at a chosen frequency, which sets its speed.
-
-    Parameters
-    ----------
-    rig, loads
-        The model, and its l loads.
-    tau
-        The period.
-    pace, load_pace
-        Those frequencies, in radians per second, for the controls' noise and for the loads.
-
-    Returns
-    -------
-    Array
-        The map from the outputs' innovation to the correction, of shape (n + l) × p.
+    is sized to equal all the noise before it at a chosen frequency, which sets its speed. Those
+    frequencies are `pace` and `load_pace`, in radians per second.
     """
     model = rig.model
     n, count = loads.pushes.shape

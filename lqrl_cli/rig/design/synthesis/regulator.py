@@ -14,7 +14,7 @@ from lqrl_cli.support.arrays import Array
 
 
 def cost_matrix(rig: Rig, goal: Goal, caution: float = 1.0) -> Array:
-    """Give the cost per second of (x, u) for a `rig` and its `goal`, with R times `caution`."""
+    """Give the cost per second of (x, u), with R multiplied by the caution."""
     model = rig.model
     d = len(rig.controls)
     signals = np.block([[model.C, model.D], [np.zeros((d, model.order)), np.eye(d)]])
@@ -25,21 +25,9 @@ def cost_matrix(rig: Rig, goal: Goal, caution: float = 1.0) -> Array:
 
 
 def regulator_gain(rig: Rig, goal: Goal, caution: float) -> Array:
-    """Find the gain that is best when the control is held over each period.
+    """Find the d × n gain K of u = +Kx that is best when the control is held over each period.
 
     A delay does not change it, but only the state that it acts on.
-
-    Parameters
-    ----------
-    rig, goal
-        The model and the costs.
-    caution
-        The factor on R.
-
-    Returns
-    -------
-    Array
-        K, of shape d × n, for u = +Kx.
     """
     model = rig.model
     n = model.order
@@ -63,28 +51,16 @@ def regulator_gain(rig: Rig, goal: Goal, caution: float) -> Array:
 
 
 class Target(NamedTuple):
-    """The steady state (x, u) to aim for, as a linear function.
+    """The steady state (x, u) to aim for, as a linear function."""
 
-    Attributes
-    ----------
-    of_push
-        Its map from a constant rate on the states, of shape (n + d) × n.
-    of_offset
-        From a constant in the outputs, (n + d) × p.
-    of_setpoints
-        From the set points, (n + d) × t.
-    constant
-        What the references add.
-    """
-
-    of_push: Array
-    of_offset: Array
-    of_setpoints: Array
-    constant: Array
+    of_push: Array  # From a constant rate on the states: (n + d) × n.
+    of_offset: Array  # From a constant in the outputs: (n + d) × p.
+    of_setpoints: Array  # From the t set points: (n + d) × t.
+    constant: Array  # What the references add.
 
 
 def balance(rig: Rig, goal: Goal) -> tuple[Array, Array]:
-    """Give the equations that (x, u) must meet to rest at the set points of a `goal`, for a `rig`.
+    """Give the equations that (x, u) must meet to rest at the set points.
 
     They are scaled so that each unknown and each row is about 1. The rows' sizes are given too.
     """
@@ -96,7 +72,7 @@ def balance(rig: Rig, goal: Goal) -> tuple[Array, Array]:
 
 
 def target(rig: Rig, goal: Goal) -> Target:
-    """Find the cheapest steady state of a `rig` that meets the set points of a `goal`."""
+    """Find the cheapest steady state of a rig that meets the set points of a goal."""
     model = rig.model
     p, n = model.C.shape
     units = np.append(rig.state_sizes, rig.u_spreads)

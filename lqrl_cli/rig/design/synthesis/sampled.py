@@ -15,51 +15,29 @@ class Sampled(NamedTuple):
 
     ξ is the n states x, and then the d controls of each of the last L periods, the latest first.
     The readings are taken just before u is set.
-
-    Attributes
-    ----------
-    F, G, C
-        Of shapes s × s, s × d and p × s, where s = n + L·d.
-    integral
-        ∫e^{At} dt over a period, n × n. It takes a constant rate to its effect on x.
     """
 
-    F: Array
-    G: Array
-    C: Array
-    integral: Array
+    F: Array  # s × s, where s = n + L·d.
+    G: Array  # s × d
+    C: Array  # p × s
+    integral: Array  # ∫e^{At} dt over a period, which takes a constant rate to its effect on x.
 
 
 def split_delay(delay: float, tau: float) -> tuple[int, float]:
-    """Split a `delay` into whole periods of `tau`, and the seconds that are left."""
+    """Split a delay into whole periods, and the seconds that are left."""
     whole = math.floor(delay / tau + 1e-6)
     rest = delay - whole * tau
     return whole, rest if rest > 1e-6 * tau else 0.0
 
 
 def memory_of(model: Model, tau: float) -> int:
-    """Count the periods of `tau` for which past controls still matter to a `model`."""
+    """Count the periods for which past controls still matter to a model."""
     whole, rest = split_delay(model.delay, tau)
     return max(whole + bool(rest), int(model.D.any()))
 
 
 def sampled(model: Model, tau: float, memory: int) -> Sampled:
-    """Sample a model exactly.
-
-    Parameters
-    ----------
-    model
-        The model.
-    tau
-        The period.
-    memory
-        The periods L for which controls are kept, which is at least `memory_of`.
-
-    Returns
-    -------
-    Sampled
-        The law of one period.
-    """
+    """Sample a model exactly, keeping the controls of `memory` periods: at least `memory_of`."""
     n, d = model.B.shape
     whole, rest = split_delay(model.delay, tau)
     transition, integral = flow(model.A, tau)
@@ -85,19 +63,7 @@ def sampled(model: Model, tau: float, memory: int) -> Sampled:
 def foresight(model: Model, tau: float) -> tuple[Array, Array]:
     """Predict the state for the time at which a control that is set now starts to act.
 
-    Parameters
-    ----------
-    model
-        The model.
-    tau
-        The period.
-
-    Returns
-    -------
-    ahead : Array
-        The map from ξ, with the model's own memory, to that state.
-    integral : Array
-        What takes a constant rate to its effect on that state, n × n.
+    The result is the maps to it from ξ, with the model's own memory, and from a constant rate.
     """
     n, d = model.B.shape
     whole, rest = split_delay(model.delay, tau)

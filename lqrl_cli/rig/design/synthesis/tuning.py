@@ -32,21 +32,11 @@ _RIVALS = 25
 
 
 class Tuning(NamedTuple):
-    """How a controller departs from the optimal one.
+    """How a controller departs from the optimal one."""
 
-    Attributes
-    ----------
-    caution
-        The factor on R.
-    pace
-        The observer's speed, over the regulator's.
-    load_pace
-        The speed of the integral action, over the regulator's.
-    """
-
-    caution: float = 1.0
-    pace: float = 2.0
-    load_pace: float = 0.5
+    caution: float = 1.0  # The factor on R.
+    pace: float = 2.0  # The observer's speed, over the regulator's.
+    load_pace: float = 0.5  # The speed of the integral action, over the regulator's.
 
     @property
     def distance(self) -> float:
@@ -56,21 +46,11 @@ class Tuning(NamedTuple):
 
 
 class Tuned(NamedTuple):
-    """A controller that is stable on the fitted model.
-
-    Attributes
-    ----------
-    tuning
-        How it was made.
-    controller
-        Its matrices.
-    margins
-        At each control.
-    """
+    """A controller that is stable on the fitted model."""
 
     tuning: Tuning
     controller: Controller
-    margins: list[Margins]
+    margins: list[Margins]  # At each control.
 
     @property
     def adequacy(self) -> float:
@@ -83,21 +63,8 @@ class Tuned(NamedTuple):
 def tune(assembly: Assembly, plausible: Plausible) -> tuple[Tuned, float]:
     """Find the robust controller that is nearest to the optimal one, or else the most robust.
 
-    It raises an `InputError` if none is stable even on the fitted model.
-
-    Parameters
-    ----------
-    assembly
-        The model and the goal.
-    plausible
-        The models that it should keep stable.
-
-    Returns
-    -------
-    Tuned
-        The controller.
-    float
-        The share of the plausible models that it keeps stable.
+    The share of the plausible models that it keeps stable is given too. It raises an `InputError`
+    if none is stable even on the fitted model.
     """
     tried = []
     for each in _in_turn(assembly):

@@ -16,41 +16,18 @@ from lqrl_cli.rig.fit.signals.series import Series
 
 
 class Likely(NamedTuple):
-    """A model with noise on its states, and how likely it makes a series.
-
-    Attributes
-    ----------
-    draft
-        The model.
-    cost
-        Schwarz's criterion.
-    is_white
-        Whether its innovations pass for independent.
-    """
+    """A model with noise on its states, and how likely it makes a series."""
 
     draft: Draft
-    cost: float
-    is_white: bool
+    cost: float  # Schwarz's criterion.
+    is_white: bool  # Whether its innovations pass for independent.
 
 
 class LikelihoodSearch:
-    """Try orders up and down from that of the best simulation, until they stop paying.
+    """Try orders up and down from that of the best simulation, and keep the `best` model.
 
-    Parameters
-    ----------
-    simulations
-        The search by simulation, which gives the series, the timing and starting points.
-    wishes
-        What the user has fixed.
-    hint
-        What a like search chose on a part of the series. Then this one starts from it alone.
-    highest
-        The highest order to try, if it is not the most that the series allows.
-
-    Attributes
-    ----------
-    best
-        The best model.
+    The simulations give the series, the timing and starting points. A `hint` is what a like search
+    chose on a part of the series, and then this one starts from it alone.
     """
 
     def __init__(

@@ -23,56 +23,28 @@ HIGHEST_ORDER = 10
 
 
 def highest_order(series: Series) -> int:
-    """Give the highest order that is tried on a `series`, which keeps five readings per number."""
+    """Give the highest order that is tried on a series, which keeps five readings per number."""
     per_state = series.y.shape[1] + len(series.values)
     most = HIGHEST_ORDER + 2 * max(0, series.y.shape[1] - 3)
     return int(np.clip(series.counts.sum() // (5 * per_state), 1, most))
 
 
 class Earlier(NamedTuple):
-    """What the searches of a part of a series found, if their model predicted the rest.
+    """What the searches of a part of a series found, if their model predicted the rest."""
 
-    Attributes
-    ----------
-    order
-        That of the simulation that was chosen.
-    by_order
-        The best simulation of each order.
-    likeliest
-        The most likely model, if it was sought.
-    """
-
-    order: int
-    by_order: dict[int, Draft]
-    likeliest: Draft | None
+    order: int  # That of the simulation that was chosen.
+    by_order: dict[int, Draft]  # The best simulation of each order.
+    likeliest: Draft | None  # The most likely model, if it was sought.
 
 
 class SimulationSearch:
-    """The best simulation of each order.
+    """Find the best simulation of each order, in `by_order`, and choose the `best`.
 
-    Parameters
-    ----------
-    series
-        The data.
-    wishes
-        What the user has fixed.
-    guesses
-        Starting points, from the same series.
-    is_open_loop
-        Whether the controls are known not to come from the readings. Only then may they act on
-        the readings of their own row.
-    earlier
-        The search of a part of the series. On a long series this one resumes it. On a short one it
-        starts afresh, but takes more states than were validated only for a far better fit.
+    `timings` and `starts` are those that the log and the wishes allow, the most general first. Only
+    in open loop may the controls act on the readings of their own row.
 
-    Attributes
-    ----------
-    timings, starts
-        Those that the log and the wishes allow, with the most general first.
-    by_order
-        The best model of each order that was tried, by the criterion.
-    best
-        The model that is chosen.
+    On a long series it resumes any earlier search of a part. On a short one it starts afresh, but
+    takes more states than were validated only for a far better fit.
     """
 
     def __init__(

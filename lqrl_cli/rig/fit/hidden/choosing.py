@@ -36,47 +36,18 @@ _MORE_ERROR = 0.25
 
 
 class Hidden(NamedTuple):
-    """A model with hidden states, and how it was found.
+    """A model with hidden states, and how it was found."""
 
-    Attributes
-    ----------
-    model
-        In the log's units. Its delay is minus one step if the controls were logged a row late.
-    draft, series
-        The same in scaled units, and the rows that it was last fitted to.
-    doubts
-        Warnings about how well the log could choose it.
-    may_be_controller
-        Whether the model may be the inverse of a controller that was running.
-    search
-        What a search of more of the log can resume from.
-    """
-
-    model: Model
-    draft: Draft
-    series: Series
+    model: Model  # Its delay is minus one step if the controls were logged a row late.
+    draft: Draft  # The same in scaled units.
+    series: Series  # The rows that it was last fitted to.
     doubts: list[Diagnosis]
-    may_be_controller: bool
-    search: Earlier
+    may_be_controller: bool  # Whether it may be the inverse of a controller that was running.
+    search: Earlier  # What a search of more of the log can resume from.
 
 
 def fit_hidden(series: Series, wishes: Wishes, earlier: Earlier | None = None) -> Hidden:
-    """Choose and fit a model with hidden states.
-
-    Parameters
-    ----------
-    series
-        The data.
-    wishes
-        What the user has fixed.
-    earlier
-        The search of a part of the series, if its model predicted the rest.
-
-    Returns
-    -------
-    Hidden
-        The model.
-    """
+    """Choose and fit a model with hidden states, with the help of any earlier search of a part."""
     excerpt = series.excerpt(SEARCH_ROWS)
     is_short = excerpt.is_short
     feedback = has_feedback(series)

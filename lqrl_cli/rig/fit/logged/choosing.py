@@ -43,27 +43,14 @@ CERTAIN = 1e-5
 
 
 class Measured(NamedTuple):
-    """A model of logged states, or the reason that there is none.
+    """A model of logged states, or the reason that there is none."""
 
-    Attributes
-    ----------
-    model
-        None if the log cannot separate A from B.
-    errors
-        The standard errors of A and of B.
-    evidence
-        What the figures of its residuals show, if the regression gave it.
-    noisy
-        The Kalman filter's fit, if that gave it.
-    is_plain
-        Whether the model is dX = (AX + BU) dt + σ dW and no more.
-    """
-
-    model: Model | None
-    errors: tuple[Array, Array] | None = None
+    model: Model | None  # None if the log cannot separate A from B.
+    errors: tuple[Array, Array] | None = None  # The standard errors of A and of B.
+    # What the figures show, if the regression gave the model.
     evidence: dict[str, Any] | None = None
-    noisy: Noisy | None = None
-    is_plain: bool = False
+    noisy: Noisy | None = None  # The Kalman filter's fit, if that gave it.
+    is_plain: bool = False  # Whether the model is dX = (AX + BU) dt + σ dW and no more.
 
 
 class _Attempt:
@@ -157,26 +144,9 @@ class _Attempt:
 def fit_measured(
     recording: Recording, signs: Array, method: str, wishes: Wishes, remarks: Remarks
 ) -> Measured:
-    """Fit a model with C = I.
+    """Fit a model with C = I to a mended log, and tell `remarks` of any doubt or refusal.
 
-    Parameters
-    ----------
-    recording
-        The mended log.
-    signs
-        The sign of each speed that meets dry friction, of shape rows × f.
-    method
-        "exact", "paper" or "instruments". The paper's model never grows, and that of the
-        instruments gains only an offset.
-    wishes
-        What the user has fixed.
-    remarks
-        Is told of any doubts, and why there is no model if there is none.
-
-    Returns
-    -------
-    Measured
-        The model, and what is known of it.
+    The paper's model never grows, and that of the instruments gains only an offset.
     """
     n = len(recording.states)
     is_still = any(value is not None for value in still_values(recording)[n:])
@@ -246,7 +216,7 @@ def _disagree(attempt: _Attempt, model: Model) -> bool:
 
 
 def too_few_transitions(count: int, needed: int) -> InputError:
-    """Make the error for a log that has this `count` of transitions, where more are `needed`."""
+    """Make the error for a log that has too few transitions."""
     return InputError(
         f"the log has {count} usable transitions, but this fit needs at least {needed}. "
         "A transition is two successive rows of an episode with no empty cell between."

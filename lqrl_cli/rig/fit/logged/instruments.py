@@ -24,21 +24,8 @@ _STRONG = 100
 def by_instruments(regression: Regression) -> tuple[Estimate | None, Array]:
     """Estimate the plant from noisy readings, with the previous sample standing in for each.
 
-    It raises an `InputError` if the log has too few runs of three samples in a row.
-
-    Parameters
-    ----------
-    regression
-        The moments of the recording.
-
-    Returns
-    -------
-    estimate : Estimate or None
-        The model, with the sensor noise taken out of its σσᵀ. None if the stand-ins never excite
-        some direction of Z = (X, U).
-    Array
-        With an estimate, the sensor noise's covariance, of shape n × n. Without one, the n + d
-        weights of the direction that is never excited.
+    It gives the estimate, with the sensor noise taken out of its σσᵀ, and that noise's covariance.
+    If the stand-ins never excite some direction of Z, it gives None and that direction.
     """
     groups = regression.groups
     n = regression.n

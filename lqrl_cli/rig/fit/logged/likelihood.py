@@ -18,30 +18,17 @@ from lqrl_cli.support.arrays import Array
 
 
 class Quadrature:
-    """The exact transition of a plant over each of several steps, with the control held.
+    """The exact law of each of g steps with the control held, and q Gauss nodes within each.
 
-    Over a step τ the state changes by D·Z plus noise, where Z = (X, U) has p entries, n of them
-    states. The noise's covariance and the derivative of D are integrals over the step, which are
-    taken by Gauss's rule on q nodes. Below, M = [A B; 0 0].
+    Over a step τ the state changes by D·Z plus noise. The noise's covariance and the derivative of
+    D are integrals over the step. Both are taken on the nodes s, which also lets `noise_for` invert
+    the first. With M = [A B; 0 0]:
 
-    Parameters
-    ----------
-    theta
-        The drift matrices θ = (A, B)ᵀ, of shape p × n.
-    durations
-        The lengths of the g steps.
+    - `D` is the top n rows of e^{Mτ} − I: g × n × p.
+    - `weights` are those of the nodes: g × q.
+    - `before` is e^{Ms}, g × q × p × p, and `after` is e^{A(τ − s)}, g × q × n × n.
 
-    Attributes
-    ----------
-    D
-        The top n rows of e^{Mτ} − I for each step, of shape g × n × p. A change δθ changes it by
-        the sum over the nodes of weight · after · δθᵀ · before.
-    weights
-        The weight of each node, of shape g × q.
-    before
-        e^{Ms} at each node s, of shape g × q × p × p.
-    after
-        e^{A(τ − s)} at each node s, of shape g × q × n × n.
+    A change δθ changes D by the sum over the nodes of weight · after · δθᵀ · before.
     """
 
     def __init__(self, theta: Array, durations: Array) -> None:
@@ -57,35 +44,11 @@ class Quadrature:
         self.after: Array = self.before[:, ::-1, :n, :n]
 
     def covariance(self, noise: Array) -> Array:
-        """Compute the covariance of the noise that builds up over each step.
-
-        Parameters
-        ----------
-        noise
-            The noise's covariance per unit of time, σσᵀ, of shape n × n.
-
-        Returns
-        -------
-        Array
-            ∫ e^{As} σσᵀ e^{Aᵀs} ds over each of the g steps, of shape g × n × n.
-        """
+        """Give ∫ e^{As}·noise·e^{Aᵀs} ds over each step, where the noise is σσᵀ: g × n × n."""
         return np.einsum("gq,gqab->gab", self.weights, self.after @ noise @ self.after.mT)  # type: ignore[no-any-return]
 
     def noise_for(self, scatter: Array, shares: Array) -> Array:
-        """Find the σσᵀ for which a weighted sum of the steps' covariances has a given value.
-
-        Parameters
-        ----------
-        scatter
-            The value that the sum must have, of shape n × n.
-        shares
-            The weight of each of the g steps in the sum.
-
-        Returns
-        -------
-        Array
-            The n × n matrix σσᵀ for which Σ shares·covariance is `scatter`, made positive definite.
-        """
+        """Find the σσᵀ, made positive definite, for which Σ shares·covariance is `scatter`."""
         n = len(scatter)
         after = self.after.reshape(self.weights.size, -1)
         weighted = after * (shares[:, None] * self.weights).reshape(-1, 1)
@@ -97,25 +60,12 @@ class Quadrature:
 
 @dataclass(eq=False)
 class Solution:
-    """The point at which the search in `maximise` ended, in the units of its data.
+    """The point at which the search in `maximise` ended, in the units of its data."""
 
-    Attributes
-    ----------
-    theta
-        The drift matrices θ = (A, B)ᵀ, of shape p × n, for n states and p − n controls.
-    noise
-        The noise's covariance per unit of time, σσᵀ, of shape n × n.
-    jacobian
-        The derivative of the estimating equations over the entries of θᵀ, row by row, with its sign
-        changed. Its shape is np × np. Without instruments it is the Fisher information.
-    transitions
-        The exact transitions under `theta`.
-    converged
-        Whether the search settled.
-    """
-
-    theta: Array
-    noise: Array
+    theta: Array  # p × n
+    noise: Array  # σσᵀ, per unit of time.
+    # Minus the derivative of the estimating equations over the entries of θᵀ, row by row: np × np.
+    # Without instruments it is the Fisher information.
     jacobian: Array
     law: Quadrature
     converged: bool
@@ -124,23 +74,10 @@ class Solution:
 def maximise(data: Observations, counts: Array, instruments: Array | None = None) -> Solution:
     """Find the θ and σσᵀ under which the data is most likely, by Gauss–Newton steps.
 
-    It raises `numpy.linalg.LinAlgError` if no exact transition is near the data.
-
-    Parameters
-    ----------
-    data
-        The factored moments, with one step for each group. It must have enough columns to keep the
-        sums of ΔXΔXᵀ, and entries of about unit size.
-    counts
-        The number of transitions in each group.
-    instruments
-        Stand-ins for Z wherever it multiplies a residual, in the same shape and columns as
-        `data.Z`. With them the result solves the changed equations, and is no longer a maximum.
-
-    Returns
-    -------
-    Solution
-        The best point found in at most 60 trials.
+    The data is factored moments of about unit size, with one step for each group of `counts`
+    transitions, and with enough columns to keep the sums of ΔXΔXᵀ. Any instruments stand in for
+    `data.Z` wherever it multiplies a residual. The result then solves those equations, and is not
+    a maximum. It raises `LinAlgError` if no exact transition is near the data.
     """
     H = data.Z if instruments is None else instruments
     theta = _start(data, H, counts)

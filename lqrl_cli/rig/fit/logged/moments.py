@@ -20,25 +20,10 @@ WIDTH = 0.002
 class Groups:
     """A recording's transitions, sorted into groups whose steps are nearly equal.
 
-    Each increment, which is the change in the state over a transition, is rescaled to its group's
-    mean step. That leaves an error of second order in `WIDTH`, and none where a group's steps are
-    equal. If the steps span a wide range, the groups are widened to bound their number.
-
-    Parameters
-    ----------
-    recording
-        The rows, with at least one transition. It is kept as an attribute.
-
-    Attributes
-    ----------
-    n
-        The number of states.
-    counts
-        The number of transitions in each group.
-    steps
-        The mean step of each group, in increasing order.
-    typical
-        The median step, taken as the mean step of the group that holds it.
+    `counts` has each group's size, `steps` its mean step in increasing order, and `typical` that of
+    the group which holds the median. Each increment is rescaled to its group's mean step. That
+    leaves an error of second order in `WIDTH`, and none where a group's steps are equal. If the
+    steps span a wide range, the groups are widened to bound their number.
     """
 
     def __init__(self, recording: Recording) -> None:
@@ -79,39 +64,18 @@ class Groups:
         return np.zeros(len(rows), np.uint16)
 
     def increments(self, rows: Rows) -> Array:
-        """Compute the change in the state over transitions, rescaled to their groups' mean steps.
-
-        Parameters
-        ----------
-        rows
-            The indices of rows at which transitions start.
-
-        Returns
-        -------
-        Array
-            The increments, of shape len(rows) × n.
-        """
+        """Give the increments from these rows, rescaled to their groups' mean steps: rows × n."""
         means = self.steps[self.of(rows)] if len(self.steps) > 1 else self.steps
         scale = means / self.recording.steps[rows]
         states = self.recording.Z.T[: self.n]
         return np.array([(x[1:][rows] - x[rows]) * scale for x in states]).T
 
     def factors(self, columns: Callable[[Rows], list[Array]], run: int = 1) -> Array:
-        """Sum the second moments of some quantities over each group, in factored form.
+        """For each group, give the lower triangular L with LLᵀ = Σ wwᵀ: groups × k × k.
 
-        Parameters
-        ----------
-        columns
-            A function from the indices of rows to a list of arrays with a row for each. Side by
-            side, they form a table of k columns. It is called from several threads.
-        run
-            Only transitions that end a run of this many count, as in `Recording.starts`.
-
-        Returns
-        -------
-        Array
-            For each group, the lower triangular L with LLᵀ = Σ wwᵀ, where w is a row of the table
-            that `columns` gives. Its shape is groups × k × k.
+        `columns` takes rows to some arrays which, side by side, have a w of length k for each. It
+        is called from several threads. Only transitions that end a `run` of so many count, as in
+        `Recording.starts`.
         """
         one_row = next(self.recording.starts(run))[:1]
         width = sum(part.shape[1] for part in columns(one_row))

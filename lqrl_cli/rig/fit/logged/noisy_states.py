@@ -30,37 +30,17 @@ WORTH = 8.0
 
 
 class Noisy(NamedTuple):
-    """A model of logged states that the Kalman filter fitted.
+    """A model of logged states that the Kalman filter fitted."""
 
-    Attributes
-    ----------
-    model
-        In the log's units. Its delay is minus one step if the controls were logged a row late.
-    draft, series
-        The same in scaled units, and the rows that it was last fitted to.
-    """
-
-    model: Model
-    draft: Draft
-    series: Series
+    model: Model  # Its delay is minus one step if the controls were logged a row late.
+    draft: Draft  # The same in scaled units.
+    series: Series  # The rows that it was last fitted to.
 
 
 def fit_noisy_states(series: Series, wishes: Wishes, may_offset: bool) -> Noisy:
     """Fit the fullest model, and then take out each part that the data does not need.
 
-    Parameters
-    ----------
-    series
-        The data, in which every reading is a state.
-    wishes
-        What the user has fixed.
-    may_offset
-        Whether the log can tell a drift from the effect of its inputs.
-
-    Returns
-    -------
-    Noisy
-        The model.
+    `may_offset` says whether the log can tell a drift from the effect of its inputs.
     """
     if not may_offset:
         series = series.uncentred()
@@ -87,7 +67,7 @@ def fit_noisy_states(series: Series, wishes: Wishes, may_offset: bool) -> Noisy:
 
 
 def for_simulation(model: Model, series: Series) -> Model | None:
-    """Refit a `model` that is too simple for its rig, so that it simulates a `series` well.
+    """Refit a model that is too simple for its rig, so that it simulates a series well.
 
     It keeps its noise. There is none if the refit gains little, or if feedback may bias it much.
     """

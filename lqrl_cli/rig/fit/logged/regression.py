@@ -19,47 +19,20 @@ MOST_ENTRIES = 300
 
 @dataclass(eq=False)
 class Estimate:
-    """A fitted model of a plant with n states and d controls, where p = n + d.
+    """A fitted model of a plant with n states and d controls, where p = n + d."""
 
-    Attributes
-    ----------
-    theta
-        The drift matrices θ = (A, B)ᵀ, of shape p × n.
-    errors
-        The standard error of each entry of θ, of shape p × n.
-    noise
-        The noise's covariance per unit of time, σσᵀ, of shape n × n.
-    D
-        For each group of steps, the map from Z = (X, U) to the increment that is expected. Its
-        shape is groups × n × p.
-    converged
-        Whether the search for the estimate settled.
-    changes
-        k changes of θ, of shape k × p × n. Its error is their sum, each times an independent
-        standard normal number. None if θ has over `MOST_ENTRIES`.
-    """
-
-    theta: Array
-    errors: Array
-    noise: Array
-    D: Array
+    theta: Array  # p × n
+    errors: Array  # The standard error of each entry of θ.
+    noise: Array  # σσᵀ, per unit of time.
+    D: Array  # For each group, the map from Z to the increment that is expected: groups × n × p.
     converged: bool = True
-    changes: Array | None = None
+    changes: Array | None = None  # As in `Model.errors`, k × p × n. None past `MOST_ENTRIES`.
 
 
 def collinearity(moments: Array) -> Array | None:
-    """Find a combination of a table's columns that is always about zero, if there is one.
+    """Find the weights of a combination of columns that is always about zero, if there is one.
 
-    Parameters
-    ----------
-    moments
-        The sum of wwᵀ over the table's rows w, of shape k × k.
-
-    Returns
-    -------
-    Array or None
-        The k weights of the combination, with negligible ones set to zero. None if the columns are
-        not collinear, as `COLLINEAR` defines that.
+    The `moments` are the sum of wwᵀ over a table's rows w. Negligible weights are set to zero.
     """
     scale = np.sqrt(moments.diagonal())
     scale = np.where(scale > 0, scale, 1.0)
@@ -71,30 +44,11 @@ def collinearity(moments: Array) -> Array | None:
 
 
 class Regression:
-    """A recording, reduced to the second moments that the estimators need.
+    """A recording, reduced to the second moments of w = (Z, 1, ΔX).
 
-    They are the moments of (Z, 1, ΔX), where Z = (X, U) is the state and control at the start of a
-    transition and ΔX is the change in the state. They are kept as factors, in the form that a
-    simulated cycle has.
-
-    Parameters
-    ----------
-    groups
-        The recording's transitions, grouped by step. It is kept as an attribute.
-
-    Attributes
-    ----------
-    n
-        The number of states.
-    p
-        The number of states and controls together.
-    factors
-        For each group, the triangular L for which LLᵀ is the sum of wwᵀ, with w = (Z, 1, ΔX). Its
-        shape is groups × k × k, where k = p + 1 + n.
-    data
-        The rows of `factors` that belong to Z and to ΔX, as `Observations`.
-    moments
-        The sum of ZZᵀ over all transitions, of shape p × p.
+    - `factors` has each group's triangular L with LLᵀ = Σ wwᵀ: groups × k × k, for k = p + 1 + n.
+    - `data` has the rows of those that belong to Z and to ΔX, in the form of a simulated cycle.
+    - `moments` is the sum of ZZᵀ over all transitions.
     """
 
     def __init__(self, groups: Groups) -> None:
@@ -109,20 +63,7 @@ class Regression:
         self.moments: Array = (self.data.Z @ self.data.Z.mT).sum(0)
 
     def observations(self, Z: Array, increments: Array) -> Observations:
-        """Present factored moments as a simulated cycle, with one step for each group.
-
-        Parameters
-        ----------
-        Z
-            The rows of the factors that belong to Z, of shape groups × p × k, for any k.
-        increments
-            The rows that belong to ΔX, of shape groups × n × k.
-
-        Returns
-        -------
-        Observations
-            The two arrays, with the groups' mean steps and the recording's number of episodes.
-        """
+        """Present rows of factors as a simulated cycle, with one step for each group."""
         return Observations(
             episodes=self.groups.recording.episodes,
             durations=self.groups.steps,
@@ -131,21 +72,7 @@ class Regression:
         )
 
     def residuals(self, estimate: Estimate, rows: Rows) -> Array:
-        """Compute the part of each increment that an estimate does not expect.
-
-        Parameters
-        ----------
-        estimate
-            A model that was fitted to these groups.
-        rows
-            The indices of rows at which transitions start.
-
-        Returns
-        -------
-        Array
-            The residuals, of shape len(rows) × n. Each is divided by the square root of its group's
-            step, so that all steps compare.
-        """
+        """Give the residuals from these rows, each over the root of its step so that all compare."""
         groups = self.groups.of(rows)
         Z = self.groups.recording.at(rows)
         if len(estimate.D) == 1:
@@ -162,12 +89,9 @@ class Regression:
         return estimate
 
     def paper(self) -> Estimate:
-        """Estimate θ as the paper does, by regularised least squares on ΔX ≈ τθᵀZ for a step τ.
+        """Estimate θ as the paper does, by regularised least squares on ΔX ≈ τθᵀZ.
 
-        Returns
-        -------
-        Estimate
-            Its standard errors measure the noise alone, not its bias of order τ.
+        The standard errors measure the noise alone, and not the bias of order τ.
         """
         theta = least_squares(self.data).theta
         tau = self.groups.steps[:, None, None]
@@ -185,27 +109,10 @@ class Regression:
     def solved(
         self, data: Observations, counts: Array, instruments: Array | None = None
     ) -> tuple[Estimate, Solution]:
-        """Fit the exact transition to factored moments, by `maximise`.
+        """Fit the exact transition by `maximise`, in units in which Z and the step are about 1.
 
-        The search runs in units in which the columns and the step are about 1.
-
-        Parameters
-        ----------
-        data
-            The factored moments, with one step for each group.
-        counts
-            The number of transitions in each group.
-        instruments
-            Stand-ins for `data.Z`, of the same shape, to multiply the residuals by. Without them
-            the fit is by maximum likelihood.
-
-        Returns
-        -------
-        estimate : Estimate
-            The model, in the log's units. With instruments its standard errors are not valid, and
-            the caller must replace them.
-        solution : Solution
-            What the search found, in its own units.
+        The estimate is in the log's units, and the solution in the search's. With instruments the
+        standard errors are not valid, and the caller must replace them.
         """
         size = self.units[:, None]
         tau = self.groups.typical
@@ -230,7 +137,7 @@ class Regression:
         return estimate, found
 
     def changes(self, covariance: Array) -> Array | None:
-        """Factor the `covariance` of θᵀ's entries, in the search's units, as `Estimate.changes`."""
+        """Factor the covariance of θᵀ's entries, in the search's units, as `Estimate.changes`."""
         if len(covariance) > MOST_ENTRIES:
             return None
         root = square_root(covariance)

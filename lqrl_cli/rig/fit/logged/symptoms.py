@@ -21,22 +21,9 @@ FALSE_ALARM = 0.002
 
 
 def inseparable(direction: Array, n: int, names: Sequence[str]) -> Diagnosis:
-    """Write the warning for a log from which A and B cannot be identified.
+    """Refuse a log in which a combination of the n states and the controls is always about zero.
 
-    Parameters
-    ----------
-    direction
-        The weights of a combination of the states and then the controls that is always about zero,
-        from `collinearity`.
-    n
-        The number of states.
-    names
-        The log's names for those columns, in place of x1, … and u1, ….
-
-    Returns
-    -------
-    str
-        The warning, with the equation that the log keeps and what to do about it.
+    The `direction` has its weights, from `collinearity`, and `names` has the log's for the columns.
     """
 
     def named(equation: str) -> str:
@@ -55,24 +42,12 @@ def inseparable(direction: Array, n: int, names: Sequence[str]) -> Diagnosis:
 
 
 class Symptoms(NamedTuple):
-    """What a regression's residuals show.
+    """What a regression's residuals show."""
 
-    Attributes
-    ----------
-    is_noise_free
-        Whether they are only rounding, whose patterns mean nothing.
-    offset_chance
-        The chance that a log with no offset would show so clear a one.
-    memory_chance
-        The chance that independent residuals would seem so correlated, either way.
-    warnings
-        The warning for each of those that is beyond `FALSE_ALARM`.
-    """
-
-    is_noise_free: bool
-    offset_chance: float
-    memory_chance: float
-    faults: list[Diagnosis]
+    is_noise_free: bool  # Whether they are only rounding, whose patterns mean nothing.
+    offset_chance: float  # That a log with no offset would show so clear a one.
+    memory_chance: float  # That independent residuals would seem so correlated, either way.
+    faults: list[Diagnosis]  # Those that are beyond `FALSE_ALARM`.
 
 
 def symptoms_of(
@@ -80,17 +55,7 @@ def symptoms_of(
 ) -> Symptoms:
     """Test a fit's residuals for a constant offset, sensor noise and unmodelled dynamics.
 
-    Parameters
-    ----------
-    regression, estimate, method
-        As for `doubts`.
-    has_offset
-        Whether a constant is among the regression's columns already.
-
-    Returns
-    -------
-    Symptoms
-        The tests' results.
+    With the instruments only the first is tested, and that never if the model `has_offset`.
     """
     if _is_noise_free(regression):
         return Symptoms(True, 1.0, 1.0, [])
@@ -109,27 +74,9 @@ def symptoms_of(
 def doubts(
     regression: Regression, estimate: Estimate, method: str, seen: Symptoms
 ) -> list[Diagnosis]:
-    """Test a fit for the faults that would make it untrustworthy.
+    """Give the faults of a fit: slow sampling, its symptoms, and controls of uncertain effect.
 
-    They are slow sampling, a constant offset, sensor noise, unmodelled dynamics, and a control
-    whose effect is too uncertain.
-
-    Parameters
-    ----------
-    regression
-        The moments of the recording.
-    estimate
-        The model that was fitted to them.
-    method
-        The method that gave it. With "paper" the exact estimate is judged in its place, except for
-        uncertainty. With "instruments" there is no test of sensor noise or unmodelled dynamics.
-    seen
-        The fit's `symptoms`, if they have been found already.
-
-    Returns
-    -------
-    list of str
-        A warning for each fault found, with what to do about it.
+    In place of the paper's estimate the exact one is judged, except for uncertainty.
     """
     n = regression.n
     judged = estimate if method == "instruments" else regression.exact
@@ -145,7 +92,7 @@ def doubts(
 
 
 def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[Diagnosis]:
-    """Warn if the step `tau` is long for the rates `A`, or if the search has not `converged`."""
+    """Warn if the step is long for the rates in A, or if the search has not converged."""
     reach = tau * spectral_radius(A)
     if reach <= 1 and converged:
         return []
@@ -246,21 +193,10 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[Dia
 def residual_evidence(regression: Regression, estimate: Estimate) -> dict[str, Any]:
     """Gather what the figures of a fit show, from the first three chunks of its transitions.
 
-    Parameters
-    ----------
-    regression
-        The moments of the recording.
-    estimate
-        The model that was fitted to them.
-
-    Returns
-    -------
-    dict
-        "transitions" is the number used, and "states" has a dictionary for each of the first six
-        states. In it, "name" is the state's name. "predicted" and "observed" are its mean rates of
-        change in up to 15 bins, and "error" is the standard error of their difference.
-        "correlation" is that of its residuals at lags of 1 to 8 steps. "density" is their
-        histogram, in 24 bins from −4 to 4 standard deviations.
+    For each of the first six states, "predicted" and "observed" are its mean rates of change in up
+    to 15 bins, and "error" is the standard error of their difference. "correlation" is that of its
+    residuals at lags of 1 to 8 steps. "density" is their histogram, in 24 bins from −4 to 4
+    standard deviations.
     """
     recording = regression.groups.recording
     n = regression.n

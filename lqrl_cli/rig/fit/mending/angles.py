@@ -14,7 +14,7 @@ _TURNS = (2 * np.pi, 360.0, *2.0 ** np.arange(8, 33))
 
 
 def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
-    """Unwrap the columns of a `recording` that are named or look like angles, with `remarks`."""
+    """Unwrap the columns that are named as angles, or that look like them."""
     firsts = trial_bounds(recording)[:-1]
     for k, name in enumerate(recording.states):
         column = recording.Z[:, k]

@@ -23,7 +23,7 @@ _SAMPLE = 20_000
 
 
 def without_glitches(recording: Recording, remarks: Remarks) -> Recording:
-    """Empty the glitches among the readings of a `recording`, and add `remarks` on them."""
+    """Empty the glitches among the readings."""
     found = {k: _glitches(recording, k) for k in range(len(recording.states))}
     if not any(map(len, found.values())):
         return recording

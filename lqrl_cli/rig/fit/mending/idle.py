@@ -16,7 +16,7 @@ _PROBED = 50
 
 
 def without_idle_starts(recording: Recording, remarks: Remarks) -> Recording:
-    """Drop the rows of a `recording` on which the rig ignored its controls, and add `remarks`."""
+    """Drop the rows on which the rig ignored its controls."""
     bounds = trial_bounds(recording)
     p = len(recording.states)
     floors = np.array([resolution(column) for column in recording.Z.T[:p]])

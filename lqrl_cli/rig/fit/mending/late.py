@@ -11,7 +11,7 @@ NOTE = "The controls are logged on the row after they act, and are moved up by o
 
 
 def is_late(recording: Recording) -> bool:
-    """Tell whether the states of a `recording` answer the next row's controls, and not their own.
+    """Tell whether the states of a recording answer the next row's controls, and not their own.
 
     Feedback also ties a control to the state of its row. But it does so through that state alone,
     while a control that has already acted shows in the change from the row before.
@@ -42,7 +42,7 @@ def is_late(recording: Recording) -> bool:
 
 
 def moved_up(recording: Recording) -> Recording:
-    """Give each row of a `recording` the controls of the row after it."""
+    """Give each row of a recording the controls of the row after it."""
     controls = slice(len(recording.states), len(recording.states) + len(recording.controls))
     Z = recording.Z.copy(order="F")
     intervals = intervals_of(recording)

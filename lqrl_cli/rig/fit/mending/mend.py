@@ -16,21 +16,9 @@ from lqrl_cli.support.text import quoted
 
 
 def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
-    """Mend what can be mended in a log. It raises an `InputError` if a column has no numbers.
+    """Mend what can be mended in a copy of a log, and tell `remarks`.
 
-    Parameters
-    ----------
-    recording
-        The log as it was read, which is not changed.
-    wishes
-        What the user has fixed. A given delay settles when the controls act.
-    remarks
-        Is told of all that was done.
-
-    Returns
-    -------
-    Recording
-        With the same columns, and the same object if nothing was wrong.
+    A delay that the user gives settles when the controls act. A column with no numbers is an error.
     """
     for name, column in zip(recording.names, recording.Z.T, strict=True):
         if np.isnan(column).all():

@@ -18,7 +18,7 @@ _CLEAR = 4
 
 
 def without_stale(recording: Recording, remarks: Remarks) -> Recording:
-    """Empty the stale readings of a `recording`, and add `remarks` on them."""
+    """Empty the readings that only repeat the last one."""
     is_within = ~np.isnan(intervals_of(recording)[:-1])
     found = {}
     for k, name in enumerate(recording.states):
@@ -69,7 +69,7 @@ def _stale(column: Array, is_repeat: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def without_pinned(recording: Recording, remarks: Remarks) -> Recording:
-    """Empty the readings of a `recording` that run into a limit and stay, and add `remarks`.
+    """Empty the readings that run into a limit and stay.
 
     A signal that settles at its extreme gets there gradually, and a speed may stick at zero.
     """

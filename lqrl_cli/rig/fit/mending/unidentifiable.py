@@ -11,21 +11,9 @@ from lqrl_cli.rig.logs.recording import Recording
 
 
 def moving_inputs(recording: Recording, remarks: Remarks) -> tuple[list[bool], dict[str, float]]:
-    """Choose the inputs to fit. A reading that never moves is refused.
+    """Say whether to fit each control and then each disturbance, and give the others' values.
 
-    Parameters
-    ----------
-    recording
-        The mended log.
-    remarks
-        Is told of each column that never moves.
-
-    Returns
-    -------
-    list of bool
-        For each control and then each disturbance, whether to fit it.
-    dict
-        The value of each of the others, by its name.
+    A reading that never moves is refused.
     """
     p = len(recording.states)
     d = len(recording.controls)
@@ -53,7 +41,7 @@ def moving_inputs(recording: Recording, remarks: Remarks) -> tuple[list[bool], d
 
 
 def refuse_ties(recording: Recording, remarks: Remarks) -> None:
-    """Add to `remarks` if an input of a `recording` is a fixed function of its other columns."""
+    """Refuse a log in which an input is a fixed function of the other columns."""
     p = len(recording.states)
     names = recording.inputs
     inputs = recording.Z[:: 1 + len(recording.Z) // 100_000, p:]

@@ -16,34 +16,18 @@ too (after any delay that is given), or from the row before the one on which the
 
 
 class Wishes(NamedTuple):
-    """What the user has fixed. What is None is chosen from the data.
+    """What the user has fixed. What is None is chosen from the data."""
 
-    Attributes
-    ----------
-    order
-        The number of hidden states.
-    delay
-        The delay of the controls, in seconds.
-    """
-
-    order: int | None = None
-    delay: float | None = None
+    order: int | None = None  # The number of hidden states.
+    delay: float | None = None  # Of the controls, in seconds.
 
     def delay_in(self, series: Series) -> float | None:
-        """Give the delay in the time of a `series`."""
+        """Give the delay in the time of a series."""
         return None if self.delay is None else self.delay / series.units.time
 
 
 class Structure(NamedTuple):
-    """The choices about a model, other than its order, that are not numbers.
-
-    Attributes
-    ----------
-    timing
-        When the controls act.
-    start
-        How trials start.
-    """
+    """The choices about a model, other than its order, that are not numbers."""
 
     timing: Timing = "prompt"
     start: Start = "free"
@@ -55,31 +39,17 @@ class Draft:
 
     Here v is the series' m inputs, less the reference of the start, with the controls delayed. The
     last input is 1, so the last columns of G and H are the drift and the offset.
-
-    Attributes
-    ----------
-    A, G, C, H
-        Of shapes n × n, n × m, p × n and p × m.
-    sigma
-        Of shape n × p.
-    sensor
-        The standard deviation of each of the p sensors. Its sign means nothing.
-    delay
-        The time by which the controls act late.
-    structure
-        Which of these are free.
-    sections
-        The sizes of the blocks on A's diagonal, as in `Modes`. It is empty if the states are read.
     """
 
-    A: Array
-    G: Array
-    C: Array
-    H: Array
-    sigma: Array
-    sensor: Array
+    A: Array  # n × n
+    G: Array  # n × m
+    C: Array  # p × n
+    H: Array  # p × m
+    sigma: Array  # n × p
+    sensor: Array  # The standard deviation of each sensor. Its sign means nothing.
     delay: float
     structure: Structure
+    # The sizes of A's blocks, as in `Modes`. Empty if states are logged.
     sections: tuple[int, ...] = ()
 
     @property
@@ -88,14 +58,14 @@ class Draft:
         return len(self.A)
 
     def count(self, series: Series) -> int:
-        """Count the numbers that `series` must decide in the response of a hidden-state model."""
+        """Count the numbers that a series must decide in the response of a hidden-state model."""
         p = len(self.C)
         inputs = len(series.values) - 1
         direct = p * series.controls * (self.structure.timing == "direct")
         return self.order * (p + inputs) + p + direct + self._has_delay
 
     def surcharge(self, evidence: float) -> float:
-        """Give what the timing adds to Schwarz's criterion beyond its count, at this `evidence`."""
+        """Give what the timing adds to Schwarz's criterion beyond its count, at this evidence."""
         choices = self._has_delay + (self.structure.timing == "direct")
         return TIMING_PRICE * len(self.C) * choices * min(1, AMPLE_EVIDENCE / evidence)
 
@@ -105,26 +75,15 @@ class Draft:
 
 
 def longest_delay(series: Series) -> float:
-    """Give the longest delay that is sought in a `series`."""
+    """Give the longest delay that is sought in a series."""
     return float(np.clip(series.duration / 4, series.step, 1000 * series.step))
 
 
 def as_model(draft: Draft, series: Series, errors: dict[str, Array]) -> Model:
-    """Put a draft in the log's units.
+    """Put a draft in the log's units, with any `errors` from `kalman.uncertainty`.
 
-    Parameters
-    ----------
-    draft
-        The model. Hidden states keep their scale, which means nothing.
-    series
-        What it was fitted to.
-    errors
-        Its uncertainty, from `kalman.uncertainty`, or nothing.
-
-    Returns
-    -------
-    Model
-        If it has hidden states and settles, its drift is 0 and `y_offset` is where it rests.
+    Hidden states keep their scale, which means nothing. If they settle, the drift is 0 and
+    `y_offset` is where the rig rests.
     """
     model = _in_log_units(draft, series)
     if not errors:
@@ -178,21 +137,10 @@ def _in_log_units(draft: Draft, series: Series) -> Model:
 
 
 def as_draft(model: Model, series: Series, is_hidden: bool) -> Draft:
-    """Put a model in the units of a series, with a free start.
+    """Put a model in the units of any series that has its columns, with a free start.
 
-    Parameters
-    ----------
-    model
-        The model, with the series' inputs and outputs.
-    series
-        Any series, whether or not the model was fitted to it.
-    is_hidden
-        Whether the model's states are hidden. Then the draft can be filtered, but not refitted.
-
-    Returns
-    -------
-    Draft
-        With states that are about 0 at the series' mean.
+    The states are about 0 at the series' mean. If they are hidden, the draft can be filtered but
+    not refitted.
     """
     units = series.units
     G = np.column_stack((model.B, model.E, model.friction, model.drift))

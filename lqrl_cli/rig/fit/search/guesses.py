@@ -27,13 +27,6 @@ class Subspace:
     """The states that best predict the future from the past, in order of importance.
 
     This is predictor-based subspace identification (Chiuso, Automatica 43, 2007).
-
-    Parameters
-    ----------
-    series
-        The data.
-    delay
-        The delay of the controls.
     """
 
     def __init__(self, series: Series, delay: float) -> None:
@@ -65,7 +58,7 @@ class Subspace:
         self.states /= self.states.std(axis=0) + 1e-100
 
     def modes(self, order: int) -> Modes | None:
-        """Give the modes of this `order`, or None if the data has too few rows for it."""
+        """Give the modes of this order, or None if the data has too few rows for it."""
         if order > self.states.shape[1] or len(self.follows) < 3 * (order + self.u.shape[1]):
             return None
         x = self.states[:, :order]
@@ -79,7 +72,7 @@ class Subspace:
 
 
 def delay_grid(series: Series) -> Array:
-    """List delays in whole rows: all the short ones in a `series`, and a spread of the long."""
+    """List delays in whole rows: all the short ones in a series, and a spread of the long."""
     longest = int(longest_delay(series) / series.step)
     spread = np.geomspace(1, longest, int(6 * np.log(longest)) + 2).round()
     peaks = []
@@ -91,7 +84,7 @@ def delay_grid(series: Series) -> Array:
 
 
 def likely_delay(series: Series, order: int) -> float:
-    """Find the delay at which the controls best predict a `series`, given `order` past readings."""
+    """Find the delay at which the controls best predict a series, given `order` past readings."""
     y = filled(series)
     rows = deep_rows(series, order)
     if len(rows) < 10:
@@ -109,15 +102,7 @@ def likely_delay(series: Series, order: int) -> float:
 
 
 class Guesses:
-    """Subspace estimates of a series at each likely delay, and at a coarser step if it is long.
-
-    Parameters
-    ----------
-    series
-        The data.
-    delay
-        The delay, or None if it is not known.
-    """
+    """Subspace estimates of a series at each likely delay, and at a coarser step if it is long."""
 
     def __init__(self, series: Series, delay: float | None) -> None:
         self._series = series
@@ -133,7 +118,7 @@ class Guesses:
         return [(Subspace(view, delay), delay) for view in views for delay in delays]
 
     def openings(self, order: int) -> Iterator[Opening]:
-        """Yield the modes of this `order` and the delay of each estimate."""
+        """Yield the modes of this order and the delay of each estimate."""
         for subspace, delay in self._subspaces:
             modes = subspace.modes(order)
             if modes is not None:

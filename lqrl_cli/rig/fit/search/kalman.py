@@ -38,23 +38,10 @@ _POLISHING = 10**10
 
 
 class Parameters:
-    """The entries of a draft that are fitted, as one vector.
+    """The free entries in some `fields` of a draft, as one vector.
 
-    Parameters
-    ----------
-    draft
-        The model, which gives the other entries.
-    series
-        The data, which says what each input is.
-    fields
-        The attributes of the draft whose free entries are wanted.
-
-    Attributes
-    ----------
-    values
-        The entries' values in the draft. A delay is the last.
-    nudges
-        The step in each for a finite difference.
+    `values` is that vector, in which any delay is last. `nudges` has the step in each entry for a
+    finite difference.
     """
 
     def __init__(self, draft: Draft, series: Series, fields: tuple[str, ...] = _FIELDS) -> None:
@@ -175,25 +162,15 @@ def by_rows(inputs: Array) -> Array:
 
 
 class Filtered(NamedTuple):
-    """What the Kalman filter of one model makes of a series.
+    """What the Kalman filter of one model makes of a series."""
 
-    Attributes
-    ----------
-    cost
-        The negative log-likelihood, up to a constant. It is inf if the filter overflows.
-    innovations
-        Each over its standard deviation, of shape rows × p, with 0 where there is no reading.
-    states
-        The estimate of the state after each row's readings, of shape rows × n.
-    """
-
-    cost: float
-    innovations: Array
-    states: Array
+    cost: float  # The negative log-likelihood, up to a constant. It is inf if the filter overflows.
+    innovations: Array  # Each over its standard deviation, rows × p, with 0 for no reading.
+    states: Array  # The estimate of the state after each row's readings: rows × n.
 
 
 def filtered(draft: Draft, series: Series) -> Filtered:
-    """Run the Kalman filter of a `draft` over a `series`."""
+    """Run the Kalman filter of a draft over a series."""
     stacks = {name: np.asarray(getattr(draft, name), float)[None] for name in _FIELDS}
     chunks = list(_filtered(stacks, draft, series))
     variances = np.concatenate([chunk.variances[chunk.slots, :, 0] for chunk in chunks])
@@ -204,7 +181,7 @@ def filtered(draft: Draft, series: Series) -> Filtered:
 
 
 def simulation_errors(draft: Draft, series: Series) -> Array:
-    """Give each output's mean square error when a `draft` simulates a `series` with no noise."""
+    """Give each output's mean square error when a draft simulates a series with no noise."""
     if draft.structure.start == "free":
         series = series.after(draft.delay)
     innovations = filtered(replace(draft, sigma=0 * draft.sigma), series).innovations
@@ -244,7 +221,7 @@ def _quadratic(parameters: Parameters, series: Series) -> tuple[Array, Array]:
 
 
 def maximised(draft: Draft, series: Series, trials: int) -> Draft:
-    """Improve the likelihood of a `draft` for a `series`, in at most so many `trials`."""
+    """Improve the likelihood of a draft for a series, in at most so many trials."""
     parameters = Parameters(draft, series)
     lowest = np.full(len(parameters.values), -np.inf)
     highest = np.full(len(parameters.values), np.inf)
@@ -264,14 +241,14 @@ def maximised(draft: Draft, series: Series, trials: int) -> Draft:
 
 
 def polished(draft: Draft, series: Series) -> Draft:
-    """Refit a `draft` that was found on an excerpt to a whole `series`, in bounded time."""
+    """Refit a draft that was found on an excerpt to a whole `series`, in bounded time."""
     work = len(series.y) * len(Parameters(draft, series).values) * (draft.order + 4) ** 2
     trials = int(np.clip(_POLISHING // work, 4, 20))
     return maximised(_with_best_noise(draft, series, np.ones(1)), series, trials)
 
 
 def with_best_gains(draft: Draft, series: Series) -> Draft:
-    """Give a `draft` the G and H, and roughly the noise, that suit a `series` best."""
+    """Give a draft the G and H, and roughly the noise, that suit a series best."""
     draft = _with_linear_fit(draft, series)
     return _with_best_noise(draft, series, np.array([0.01, 0.1, 1, 10]))
 
@@ -309,23 +286,10 @@ def _inverse_root(information: Array) -> Array:
 
 
 def uncertainty(draft: Draft, series: Series) -> dict[str, Array]:
-    """Find how far the data leaves a fitted draft in doubt.
+    """Find how far the data leaves a fitted draft in doubt, in the form of `Model.errors`.
 
     With independent innovations the covariance is the inverse of Fisher's information. Otherwise
     it is widened by the sandwich formula, with the innovations' own spectrum.
-
-    Parameters
-    ----------
-    draft
-        The model, at or near the best fit.
-    series
-        What it was fitted to.
-
-    Returns
-    -------
-    dict
-        For "A", "G", "C", "H" and "delay", k changes stacked on a first axis. The error of the
-        model is the sum of the changes, each times an independent standard normal number.
     """
     parameters = Parameters(draft, series)
     innovations = filtered(draft, series).innovations

@@ -20,18 +20,10 @@ _PARALLEL = 0.95
 
 
 class Modes(NamedTuple):
-    """The poles of a model with n states, and how each shows in its p outputs.
+    """The poles of a model with n states, and how each shows in its p outputs."""
 
-    Attributes
-    ----------
-    poles
-        The n poles. Complex ones come with their conjugates.
-    shapes
-        A column for each, of shape p × n. Its length and its phase mean nothing.
-    """
-
-    poles: Complex
-    shapes: Complex
+    poles: Complex  # Complex ones come with their conjugates.
+    shapes: Complex  # A column for each, p × n. Its length and its phase mean nothing.
 
     @classmethod
     def of(cls, A: Array, C: Array) -> Self:
@@ -40,7 +32,7 @@ class Modes(NamedTuple):
         return cls(poles.astype(complex), (C @ vectors).astype(complex))
 
     def plus(self, pole: complex, shape: Array) -> Self:
-        """Add a `pole` of this real `shape`, and its conjugate if it is complex."""
+        """Add a pole of this real shape, and its conjugate if it is complex."""
         added = [pole, np.conj(pole)] if np.imag(pole) else [pole]
         shapes = np.column_stack((self.shapes, *[shape] * len(added)))
         return type(self)(np.append(self.poles, added).astype(complex), shapes)
@@ -55,17 +47,7 @@ class Modes(NamedTuple):
         return type(self)(directions * np.clip(rates, slowest, fastest), self.shapes)
 
     def realised(self) -> tuple[Array, Array, tuple[int, ...]]:
-        """Arrange the modes in sections.
-
-        Returns
-        -------
-        A : Array
-            Block diagonal, of shape n × n.
-        C : Array
-            Of shape p × n.
-        sections : tuple of int
-            The size of each block.
-        """
+        """Arrange the modes in sections, and give the block diagonal A, C, and the blocks' sizes."""
         blocks = []
         readings = []
         for group in self._groups():
@@ -111,12 +93,12 @@ class Modes(NamedTuple):
 
 
 def openings(sections: tuple[int, ...]) -> NDArray[np.intp]:
-    """Give the first state of each of the `sections`."""
+    """Give the first state of each of the sections."""
     return np.cumsum((0, *sections[:-1]))
 
 
 def free_readings(C: Array, sections: tuple[int, ...]) -> NDArray[np.bool_]:
-    """Mark the entries of `C`, p × n, that are fitted: all but one row in each of `sections`."""
+    """Mark the entries of C that are fitted: all but one row in each section."""
     is_free = np.ones(C.shape, bool)
     for first, size in zip(openings(sections), sections, strict=True):
         block = C[:, first : first + size]

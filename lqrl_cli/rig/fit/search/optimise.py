@@ -19,31 +19,14 @@ def minimise(
     count: float,
     trials: int,
 ) -> Array:
-    """Minimise a negative log-likelihood.
+    """Minimise a negative log-likelihood of `count` independent readings, in so many trials.
+
+    `value` may be inf or NaN away from the start. `quadratic` gives its gradient and its
+    Gauss–Newton Hessian, and is only asked at the point that `value` was last given.
 
     `least_squares` would need a residual and a row of derivatives for each reading. It is given a
-    few that have the same quadratic model, so that its own work does not grow with the log.
-
-    Parameters
-    ----------
-    value
-        The objective at k parameters. It may be inf or NaN away from `start`.
-    quadratic
-        Its gradient, of length k, and its Gauss–Newton Hessian, k × k. It is only asked for at
-        the point that `value` was last given.
-    start
-        The first parameters.
-    bounds
-        The lowest and the highest of each.
-    count
-        The number of independent readings. The sum of squares is count·exp(2·value/count).
-    trials
-        The most evaluations of `value`.
-
-    Returns
-    -------
-    Array
-        The best parameters that were found.
+    few that have the same quadratic model, so that its own work does not grow with the log. Their
+    sum of squares is count·exp(2·value/count).
     """
     first = np.nan
     latest = 1.0

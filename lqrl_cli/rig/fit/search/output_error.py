@@ -30,7 +30,7 @@ _NUDGE = 1e-6
 
 
 def rate_limits(series: Series) -> tuple[float, float]:
-    """Give the slowest and the fastest rate of a pole that a `series` could tell from the next."""
+    """Give the slowest and the fastest rate of a pole that a series could tell from the next."""
     return 1e-3 / series.duration, 8 / (series.step * series.stale_run)
 
 
@@ -38,35 +38,18 @@ class Expected(NamedTuple):
     """What to expect of each output's errors.
 
     It weighs the outputs against each other, and the data against the prior.
-
-    Attributes
-    ----------
-    variances
-        Their mean squares.
-    evidence
-        The number of independent errors that they are worth.
     """
 
-    variances: Array
-    evidence: Array
+    variances: Array  # Their mean squares.
+    evidence: Array  # The number of independent errors that they are worth.
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """A model with no noise on its states, and how well it follows a series.
-
-    Attributes
-    ----------
-    draft
-        The model.
-    errors
-        The readings less the simulation, of shape rows × p, with 0 where no reading was used.
-    series
-        What it was fitted to.
-    """
+    """A model with no noise on its states, and how well it follows a series."""
 
     draft: Draft
-    errors: Array
+    errors: Array  # The readings less the simulation, rows × p, with 0 where no reading was used.
     series: Series
 
     @cached_property
@@ -139,20 +122,9 @@ class _Projection(NamedTuple):
 
 
 class OutputError:
-    """The search for one order and structure.
+    """The search for one order and structure, from some modes and a delay.
 
-    Parameters
-    ----------
-    series
-        The data.
-    modes
-        The poles and shapes to start from.
-    delay
-        The delay to start from. It moves only if the timing is "delayed".
-    structure
-        The timing and the start.
-    expected
-        What the errors will be like.
+    The delay moves only if the timing is "delayed".
     """
 
     def __init__(
@@ -193,7 +165,7 @@ class OutputError:
         self.latest: _Projection | None = None
 
     def solved(self, trials: int = 0) -> Simulated:
-        """Give the best model within so many `trials` of the search. With 0, that at the start."""
+        """Give the best model within so many trials of the search. With 0, that at the start."""
         point = self.start
         if trials:
             bounds = (self.lowest, self.highest)

@@ -31,23 +31,14 @@ _MOST_SURPRISE = 6.0
 
 
 def oddness(damping: Array, width: Array, series: Series) -> Array:
-    """Say how unlikely it is for each section to decay so slowly, and to ring so slowly.
+    """Say how unlikely it is for each of S sections to decay so slowly, and to ring so slowly.
 
     People record until a rig has settled, and for many periods if it rings. Each measure levels
     off, so that a mode which the log clearly shows is not held back.
 
-    Parameters
-    ----------
-    damping, width
-        The sizes of the entries in the first row of each of S sections, as in `modes`. A section
-        of one pole has a width of 0.
-    series
-        The data.
-
-    Returns
-    -------
-    Array
-        2S residuals. Half their sum of squares is the negative logarithm of the prior.
+    `damping` and `width` are the sizes of the entries in each section's first row, as in `modes`,
+    and a lone pole has no width. The result is 2S residuals, and half their sum of squares is the
+    negative logarithm of the prior.
     """
     of_pairs = np.hypot(damping / (width**2 + 1e-100), 2 / damping)
     decay_times = np.where(width > 0, of_pairs, 1 / damping)

@@ -15,7 +15,7 @@ _STRETCHES = 8
 
 
 def has_feedback(series: Series) -> bool:
-    """Tell whether past readings help to predict the controls of a `series`, as Granger's test."""
+    """Tell whether past readings help to predict the controls of a series, as Granger's test."""
     stretches = spread_stretches(len(series.y), _SAMPLE, _STRETCHES)
     return any(_follows_readings(series.select(np.r_[rows])) for rows in stretches)
 
@@ -44,7 +44,7 @@ def _follows_readings(series: Series) -> bool:
 
 
 def share_from_readings(series: Series) -> float:
-    """Find how much of the news in the controls of a `series` comes from the readings.
+    """Find how much of the news in the controls of a series comes from the readings.
 
     Near 1, nothing but the rig's own noise drives the loop, and the log shows the controller. It is
     0 for controls that are held or white, or that get kicks, as from a set point that steps.
@@ -70,7 +70,7 @@ def share_from_readings(series: Series) -> float:
 
 
 def ignores_readings(series: Series, innovations: Array) -> bool:
-    """Tell whether the controls of a `series` take no notice of its `innovations`, rows × p.
+    """Tell whether the controls of a series take no notice of its innovations, rows × p.
 
     A controller that used the logged readings would pass on their noise, at once or a row later.
     """
@@ -88,17 +88,8 @@ def ignores_readings(series: Series, innovations: Array) -> bool:
 def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
     """Find a control that is a fixed linear function of the readings, but for rounding.
 
-    Parameters
-    ----------
-    recording
-        The log.
-    lags
-        On how many earlier rows, of the readings and of that control, the function may depend.
-
-    Returns
-    -------
-    tuple or None
-        The control's index, and its gain on each reading of its own row. None if there is none.
+    The function may depend on `lags` earlier rows, of the readings and of that control. The result
+    is the control's index and its gain on each reading of its own row, or None.
     """
     p = len(recording.states)
     every = 1 + len(recording.steps) // _SAMPLE
@@ -127,7 +118,7 @@ def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
 
 
 def tones(series: Series, most: int) -> int | None:
-    """Count the sines that make up a lone control of a `series`, if there are at `most` so many."""
+    """Count the sines that make up a lone control, or give None if there are more than `most`."""
     control = series.inputs()[0, 0]
     if series.controls > 1 or np.mean(np.diff(control) == 0) > 0.5:
         return None

@@ -8,7 +8,7 @@ from lqrl_cli.support.arrays import Array
 
 
 def filled(series: Series) -> Array:
-    """Give the readings of a `series`, rows × p, with straight lines across those missing."""
+    """Give the readings of a series, rows × p, with straight lines across those missing."""
     columns = np.zeros(series.y.T.shape)  # A stretch of a long log may lack an output altogether.
     for column, y, is_read in zip(columns, series.y.T, series.is_read.T, strict=True):
         if is_read.any():
@@ -17,12 +17,12 @@ def filled(series: Series) -> Array:
 
 
 def lagged(signals: Array, rows: Indices, lags: range) -> Array:
-    """Set `signals`, rows × k, side by side at each of the `lags` before `rows`."""
+    """Set signals, rows × k, side by side at each of these lags before these rows."""
     return np.hstack([signals[rows - k] for k in lags])
 
 
 def deep_rows(series: Series, depth: int) -> Indices:
-    """Give the rows of a `series` that have at least `depth` rows of their trial before them."""
+    """Give the rows of a series that have at least `depth` rows of their trial before them."""
     rows = np.arange(len(series.y))
     return np.flatnonzero(rows - series.firsts[series.trials] >= depth)
 

@@ -16,31 +16,31 @@ _PROBES = 500
 
 
 def intervals_of(recording: Recording) -> Array:
-    """Give the time from each row of a `recording` to the next, with NaN at the end of a trial."""
+    """Give the time from each row of a recording to the next, with NaN at the end of a trial."""
     return recording.steps if recording.intervals is None else recording.intervals
 
 
 def trial_bounds(recording: Recording) -> Indices:
-    """Give the first row of each trial of a `recording`, and then its number of rows."""
+    """Give the first row of each trial of a recording, and then its number of rows."""
     return np.append(0, 1 + np.flatnonzero(np.isnan(intervals_of(recording))))
 
 
 def with_values(recording: Recording, Z: Array) -> Recording:
-    """Give a `recording` the values `Z`, and drop the transitions that touch an empty one."""
+    """Give a recording new values, and drop the transitions that touch an empty one."""
     intervals = intervals_of(recording)
     steps = np.where(lost_transitions(Z, len(recording.states)), np.nan, intervals)
     return replace(recording, Z=Z, steps=steps, intervals=intervals)
 
 
 def without_readings(recording: Recording, is_lost: NDArray[np.bool_]) -> Recording:
-    """Empty the readings of a `recording` wherever `is_lost`, which is rows × p."""
+    """Empty the readings that are marked in a mask of rows × p."""
     Z = recording.Z.copy(order="F")
     Z[:, : len(recording.states)][is_lost] = np.nan
     return with_values(recording, Z)
 
 
 def part(recording: Recording, rows: Indices | slice) -> Recording:
-    """Keep the increasing `rows` of a `recording`. A trial ends before each gap among them."""
+    """Keep the increasing rows of a recording. A trial ends before each gap among them."""
     steps = recording.steps[rows].copy()
     intervals = intervals_of(recording)[rows].copy()
     is_last = [-1] if isinstance(rows, slice) else np.diff(rows, append=-1) != 1
@@ -57,14 +57,14 @@ def part(recording: Recording, rows: Indices | slice) -> Recording:
 
 
 def lively_rows(recording: Recording, most: int) -> slice:
-    """Find at `most` so many successive rows of a `recording` on which its controls move."""
+    """Find a stretch of successive rows, no longer than `most`, on which the controls move."""
     p = len(recording.states)
     controls = recording.Z[:, p : p + len(recording.controls)]
     return lively_stretch(controls, recording.Z[:, :p], most)
 
 
 def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:
-    """Keep the controls and then the disturbances of a `recording` for which `is_kept`."""
+    """Keep some of the inputs, which are the controls and then the disturbances."""
     if all(is_kept):
         return recording
     d = len(recording.controls)
@@ -78,26 +78,16 @@ def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:
 
 
 def place_of(recording: Recording, row: int) -> str:
-    """Say where a `row` of a `recording` is, such as "line 12"."""
+    """Say where a row of a recording is, such as "line 12"."""
     return f"row {row + 1:,}" if recording.lines is None else f"line {recording.lines[row]:,}"
 
 
 def lively_stretch(controls: Array, readings: Array, most: int) -> slice:
     """Find the first stretch in which the controls move at least half as much as in any other.
 
-    Parameters
-    ----------
-    controls
-        Of shape rows × d. NaN marks an empty cell.
-    readings
-        Of shape rows × p. A move counts only on a row with some reading, in a stretch with all.
-    most
-        The rows in a stretch.
-
-    Returns
-    -------
-    slice
-        So many successive rows, or all of them if there are no more.
+    It has `most` rows, or all if there are no more. The controls are rows × d and the readings
+    rows × p, with NaN in empty cells. A move counts only on a row with some reading, in a stretch
+    that has every output.
     """
     count = len(controls)
     if count <= most:
@@ -119,27 +109,27 @@ def lively_stretch(controls: Array, readings: Array, most: int) -> slice:
 
 
 def spread_stretches(count: int, most: int, number: int) -> list[slice]:
-    """Spread up to a `number` of stretches of `most` rows over `count` rows, from end to end."""
+    """Spread stretches of `most` rows from end to end of `count` rows, up to this `number`."""
     needed = -(-count // most)
     firsts = np.linspace(0, max(0, count - most), min(number, needed)).astype(int)
     return [slice(first, min(count, first + most)) for first in firsts]
 
 
 def held_over_gaps(column: Array) -> Array:
-    """Copy a `column`, with each NaN replaced by the last number above, or else the first below."""
+    """Copy a column, with each NaN replaced by the last number above, or else the first below."""
     is_known = ~np.isnan(column)
     above = np.maximum.accumulate(np.where(is_known, np.arange(len(column)), is_known.argmax()))
     return np.asarray(column[above])
 
 
 def still_values(recording: Recording) -> list[float | None]:
-    """Give the one value of each column of a `recording` that never moves, or else None."""
+    """Give the one value of each column of a recording that never moves, or else None."""
     ends = [(np.nanmin(column), np.nanmax(column)) for column in recording.Z.T]
     return [float(low) if high - low <= 1e-12 * abs(high) else None for low, high in ends]
 
 
 def resolution(column: Array) -> float:
-    """Give the step to which a `column` is rounded, or a tiny one if it does not seem to be."""
+    """Give the step to which a column is rounded, or a tiny one if it does not seem to be."""
     # Successive rows show neighbouring levels, and scattered ones show what comes later.
     some = np.append(column[:_LEVELS_FROM], column[_LEVELS_FROM :: 1 + len(column) // _LEVELS_FROM])
     levels = np.unique(some[~np.isnan(some)])

@@ -13,19 +13,9 @@ WHITE_ALARM = 0.001
 
 
 def correlations(first: Array, second: Array, lags: int) -> Array:
-    """Correlate one signal with the past of another.
+    """Give Σ first[t]·second[t − k] over the product of the norms, for each k from 0 to `lags`.
 
-    Parameters
-    ----------
-    first, second
-        Two signals of the same length, with 0 where there is no value.
-    lags
-        The longest lag.
-
-    Returns
-    -------
-    Array
-        For each lag k from 0, Σ first[t]·second[t − k] over the product of the signals' norms.
+    The signals have the same length, and are 0 where there is no value.
     """
     size = fft.next_fast_len(len(first) + lags + 1, real=True)
     sums = fft.irfft(fft.rfft(first, size) * fft.rfft(second, size).conj(), size)[: lags + 1]
@@ -68,23 +58,12 @@ def is_white(errors: Array) -> bool:
 
 
 def are_white(errors: Array, is_read: NDArray[np.bool_]) -> bool:
-    """Tell whether each column of `errors` is white, over the rows where `is_read`."""
+    """Tell whether each column of errors is white, over the rows on which it was read."""
     return all(is_white(each[rows]) for each, rows in zip(errors.T, is_read.T, strict=True))
 
 
 def evidence_of(names: list[str], columns: list[Array]) -> dict[str, Any]:
-    """Gather what the figures show of the innovations, as `trust.evidence` does of residuals.
-
-    Parameters
-    ----------
-    names, columns
-        The name and the innovations of each output.
-
-    Returns
-    -------
-    dict
-        With no rates of change.
-    """
+    """Gather what the figures show of each output's innovations, as `residual_evidence` does."""
     states = [
         {
             "name": name,

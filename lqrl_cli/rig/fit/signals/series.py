@@ -29,20 +29,11 @@ class Ladder(NamedTuple):
     """A log's steps, rounded to evenly spaced lengths so that their transitions can be tabulated.
 
     Each step takes up the rounding of those before, so no row's time is off by over half a rung.
-
-    Attributes
-    ----------
-    lengths
-        The length of each kind of step, increasing evenly.
-    kinds
-        The kind of each row's step.
-    rough_kinds
-        The same, with similar kinds merged. With these a Kalman filter settles despite jitter.
     """
 
-    lengths: Array
-    kinds: Indices
-    rough_kinds: Indices
+    lengths: Array  # The length of each kind of step, increasing evenly.
+    kinds: Indices  # The kind of each row's step.
+    rough_kinds: Indices  # With similar kinds merged, so that a filter settles despite jitter.
 
     @classmethod
     def of(cls, steps: Array) -> Self:
@@ -64,22 +55,12 @@ class Ladder(NamedTuple):
 
 
 class Units(NamedTuple):
-    """What takes a series back to the log's units: a value is centre + size × the scaled value.
+    """What takes a series back to the log's units: a value is centre + size × the scaled value."""
 
-    Attributes
-    ----------
-    time
-        The seconds in one unit of time, which is the log's median step.
-    y_centre, y_size
-        For the p readings.
-    u_centre, u_size
-        For the m inputs. The signs of friction and the constant are not scaled.
-    """
-
-    time: float
-    y_centre: Array
+    time: float  # The seconds in one unit of time, which is the log's median step.
+    y_centre: Array  # Of the p readings.
     y_size: Array
-    u_centre: Array
+    u_centre: Array  # Of the m inputs. The signs of friction and the constant are not scaled.
     u_size: Array
 
 
@@ -90,55 +71,24 @@ class Series:
     The inputs are the controls, the disturbances, the signs of any speeds that meet dry friction,
     and last the constant 1. They keep a clock of their own. So rows of readings can be dropped or
     merged, and what drove the rig meanwhile is still known.
-
-    Attributes
-    ----------
-    y
-        The readings, of shape rows × p, with NaN where there is none.
-    times
-        The time of each row.
-    firsts
-        The first row of each trial, and then the number of rows.
-    clock
-        The times at which the inputs are set.
-    values
-        What they are set to, of shape m × len(clock).
-    spans
-        For each trial, its first index into `clock` and one past its last, of shape trials × 2.
-    controls, frictions
-        How many of the inputs are controls, and how many are signs.
-    units
-        How all these were scaled.
     """
 
-    y: Array
-    times: Array
-    firsts: Indices
-    clock: Array
-    values: Array
-    spans: Indices
-    controls: int
-    frictions: int
+    y: Array  # The readings, rows × p, with NaN where there is none.
+    times: Array  # Of each row.
+    firsts: Indices  # The first row of each trial, and then the number of rows.
+    clock: Array  # The times at which the inputs are set.
+    values: Array  # What they are set to: m × len(clock).
+    spans: Indices  # Each trial's first index into `clock`, and one past its last: trials × 2.
+    controls: int  # How many of the inputs are controls.
+    frictions: int  # How many are signs.
     units: Units
 
     @classmethod
     def of(cls, recording: Recording, signs: Array) -> Self:
-        """Scale a recording.
+        """Scale a recording, with the `signs` of any speeds that meet dry friction, rows × f.
 
         An empty input keeps the value above it. If the next value differs, the time of the change
         is not known, so a new trial starts there.
-
-        Parameters
-        ----------
-        recording
-            The log.
-        signs
-            The sign of each speed that meets dry friction, of shape rows × f.
-
-        Returns
-        -------
-        Series
-            With a row for each of the recording's.
         """
         p = len(recording.states)
         intervals = intervals_of(recording)
@@ -253,23 +203,12 @@ class Series:
         return reference
 
     def inputs(self, delay: float = 0.0, start: Start = "free") -> Array:
-        """Fit a straight line to each input over each step.
+        """Fit a straight line to each input over each step: the means and slopes, m × 2 × rows.
 
         That is exact for held inputs that change only at rows, and right to second order in the
-        step otherwise.
-
-        Parameters
-        ----------
-        delay
-            The time by which the controls act late.
-        start
-            How trials start. Inputs are given less its `reference`, and before a trial they equal
-            that. With a free start they equal their first values.
-
-        Returns
-        -------
-        Array
-            The means and the slopes, of shape m × 2 × rows.
+        step otherwise. The controls act late by the delay. Inputs are given less the start's
+        `reference`, which they equal before a trial. With a free start they equal their first
+        values there.
         """
         out = np.empty((len(self.values), 2, len(self.times)))
         for j, level in enumerate(self.reference(start)):
@@ -313,7 +252,7 @@ class Series:
         )
 
     def select(self, rows: Indices) -> Self:
-        """Keep the increasing `rows` alone. A new trial starts after each gap among them."""
+        """Keep the increasing rows alone. A new trial starts after each gap among them."""
         is_first = self.is_first[rows] | (np.diff(rows, prepend=-2) > 1)
         return replace(
             self,
@@ -324,7 +263,7 @@ class Series:
         )
 
     def lively_rows(self, most: int) -> Indices:
-        """Find at `most` so many successive rows on which the controls move."""
+        """Find successive rows, no more than `most`, on which the controls move."""
         controls = self.values[: self.controls]
         if len(self.clock) != len(self.times):
             controls = controls[:, np.searchsorted(self.clock, self.times, "right") - 1]
@@ -332,7 +271,7 @@ class Series:
         return np.arange(rows.start, rows.stop)
 
     def is_driven_from_before(self, delay: float) -> NDArray[np.bool_]:
-        """Mark the rows on which controls with this `delay` are from before the trial, so unknown.
+        """Mark the rows on which controls with this delay are from before the trial, so unknown.
 
         None is marked if those rows hold much of what the controls ever do, as with one step. A
         long delay could then pass for a good fit by hiding it.
@@ -342,7 +281,7 @@ class Series:
         return np.asarray(is_early & is_little)
 
     def after(self, delay: float) -> Self:
-        """Drop the rows that `is_driven_from_before` marks for this `delay`."""
+        """Drop the rows that `is_driven_from_before` marks for this delay."""
         is_early = self.is_driven_from_before(delay)
         return self.select(np.flatnonzero(~is_early)) if is_early.any() else self
 
@@ -370,7 +309,7 @@ class Series:
         )
 
     def excerpt(self, rows: int) -> Self:
-        """Shorten the series to about so many `rows`, for a search.
+        """Shorten the series to about so many rows, for a search.
 
         Rows are merged as far as the signals are smooth. Of the rest, the liveliest are kept.
         """

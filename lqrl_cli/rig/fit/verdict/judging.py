@@ -24,16 +24,8 @@ _SMALL_GAIN = 0.25
 def judge(found: Identified, recording: Recording, method: str, is_asked: bool) -> None:
     """Add the remarks that need the model and its score.
 
-    Parameters
-    ----------
-    found
-        The fit, whose remarks are added to.
-    recording
-        The mended log, with the model's inputs.
-    method
-        The estimator.
-    is_asked
-        Whether the user gave a log to score on.
+    The recording is the mended one, with the model's inputs. `is_asked` says whether the user gave
+    a log to score on.
     """
     model = found.model
     remarks = found.remarks
@@ -83,21 +75,8 @@ def _judge_score(
     """Remark on a low score.
 
     A rig that is shaken by noise cannot be simulated well by any model. So a low score is no fault
-    if the errors are the noise that the model itself predicts.
-
-    Parameters
-    ----------
-    validation
-        The scores.
-    names
-        The outputs' names.
-    errors
-        What the final model leaves unexplained in the whole log.
-    is_hidden
-        Whether its states are hidden. Such a model could explain away anything as noise, so it
-        stays in doubt.
-    remarks
-        Is told the result.
+    if the errors are the noise that the model itself predicts. But hidden states could explain away
+    anything as noise, so such a model stays in doubt.
     """
     skills = validation.skills
     if np.isnan(skills).all() or np.nanmin(skills) >= GOOD_SCORE:
@@ -120,7 +99,7 @@ def _judge_score(
 
 
 def _idle_controls(model: Model) -> list[int]:
-    """List the controls whose effect in a `model` is no more than chance would give."""
+    """List the controls whose effect in a model is no more than chance would give."""
     rates = np.geomspace(1 / model.span, 3 * max(np.abs(model.poles).max(), 1 / model.span), 12)
 
     def responses(each: Model) -> Array:
@@ -137,18 +116,8 @@ def _judge_gain(
 ) -> None:
     """Remark on a steady gain that the log does not pin down.
 
-    Parameters
-    ----------
-    model
-        The model.
-    controls
-        The controls' names.
-    sizes
-        The standard deviation of each output and then of each control in the log.
-    is_hidden
-        Whether the states are hidden. Then a slow mode is known only by watching it settle.
-    remarks
-        Is told the result.
+    `sizes` has the standard deviation of each output and then of each control. With hidden states,
+    a slow mode is known only by watching it settle.
     """
     if not model.settles:
         return
@@ -175,13 +144,7 @@ def _rounded(seconds: float) -> str:
 
 
 def _judge_loop(model: Model, sizes: Array, remarks: Remarks) -> None:
-    """Remark on a log in which the controls come almost wholly from the readings.
-
-    Parameters
-    ----------
-    model, sizes, remarks
-        As for `_judge_gain`.
-    """
+    """Remark on a log in which the controls come almost wholly from the readings."""
     p, d = model.D.shape
     warning = Fault.LITTLE_EXCITATION.found()
     # The inverse of a controller with integral action has no steady gain.
@@ -190,12 +153,12 @@ def _judge_loop(model: Model, sizes: Array, remarks: Remarks) -> None:
 
 
 def _unreachable_growth(model: Model) -> complex | None:
-    """Find a pole of a `model` that surely grows, and on which no control is seen to act."""
+    """Find a pole of a model that surely grows, and on which no control is seen to act."""
     growing = model.poles[model.poles.real > 3 * model.pole_errors]
     return next((complex(pole) for pole in growing if not is_reached(model, pole)), None)
 
 
 def _unreachable_integrator(model: Model) -> bool:
-    """Tell whether a `model` has one integrator, and no control is seen to act on it."""
+    """Tell whether a model has one integrator, and no control is seen to act on it."""
     poles = model.poles[model.integrators > 0]
     return len(poles) == 1 and not is_reached(model, poles[0])

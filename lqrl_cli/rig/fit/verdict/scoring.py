@@ -28,28 +28,16 @@ MOST_ROWS = 100_000
 
 
 class Split(NamedTuple):
-    """Rows to fit to, and rows to score on.
+    """Rows to fit to, and rows to score on."""
 
-    Attributes
-    ----------
-    kind
-        What is held out: the "end" of the log, "blocks" throughout it, or another "log".
-    fitted
-        The rows to fit to, with no reading that is held out.
-    whole
-        The rows to simulate.
-    is_held
-        Which of those are scored.
-    """
-
-    kind: Kind
-    fitted: Recording
-    whole: Recording
-    is_held: Mask
+    kind: Kind  # What is held out: the "end" of the log, "blocks" throughout it, or another "log".
+    fitted: Recording  # With no reading that is held out.
+    whole: Recording  # The rows to simulate.
+    is_held: Mask  # Which of those are scored.
 
 
 def split(recording: Recording) -> Split:
-    """Hold out the last 40% of a `recording`, or blocks throughout if that would test nothing.
+    """Hold out the last 40% of a recording, or blocks throughout if that would test nothing.
 
     After a single step, for one, the end is flat, and no model could score on it.
     """
@@ -80,34 +68,16 @@ def split(recording: Recording) -> Split:
 
 
 class Validation(NamedTuple):
-    """How a model predicts rows that it has not seen.
-
-    Attributes
-    ----------
-    kind
-        What was held out, as in `Split`.
-    scores
-        The score of each of the p outputs. It is NaN for one that does not move there.
-    skills
-        The same, or if the simulation is restarted, the score against predicting no change.
-    horizon
-        The seconds after which the simulation of a rig that does not settle is restarted, or None.
-    surprise
-        The largest root mean square of an output's innovations there, which is 1 if they are as
-        the model expects.
-    times, measured, simulated, is_held
-        For each row: the seconds of trials laid end to end, the p readings, their simulation,
-        which is NaN where none was made, and whether it was held out.
-    """
+    """How a model predicts rows that it has not seen."""
 
     kind: Kind
-    scores: Array
-    skills: Array
-    horizon: float | None
-    surprise: float
-    times: Array
-    measured: Array
-    simulated: Array
+    scores: Array  # Of each output. It is NaN for one that does not move there.
+    skills: Array  # The same, or if the simulation is restarted, against predicting no change.
+    horizon: float | None  # The seconds after which a rig that does not settle is restarted.
+    surprise: float  # The largest root mean square of an output's innovations. 1 is as expected.
+    times: Array  # Of each row, in seconds, with the trials laid end to end.
+    measured: Array  # rows × p
+    simulated: Array  # The same, with NaN where no simulation was made.
     is_held: Mask
 
 
@@ -115,21 +85,8 @@ def validate(model: Model, parts: Split, signs: Array, rates: list[bool]) -> Val
     """Simulate the held-out rows, and score the simulation.
 
     It starts from the state that the Kalman filter has after the last row that was fitted. A trial
-    with no such row starts from its own first readings, which are then not scored.
-
-    Parameters
-    ----------
-    model
-        The model of the rows that were fitted.
-    parts
-        The rows.
-    signs, rates
-        As in `friction.signs_of`, for the whole of the rows.
-
-    Returns
-    -------
-    Validation
-        The scores, and what the figure shows.
+    with no such row starts from its own first readings, which are then not scored. The `signs` and
+    `rates` are as in `friction.signs_of`, for the whole of the rows.
     """
     recording = parts.whole
     series = Series.of(recording, signs)
