@@ -8,14 +8,16 @@ import pytest
 from helpers import ROOT
 from scipy import io, sparse
 
-from lqrl_cli import fit, load_config
+from lqrl_cli import design, fit, load_config
 from lqrl_cli.support.errors import InputError
 
 A = np.array([[0.0, 1], [-2, -3]])
 B = np.array([[0.0], [4]])
 NOISE = np.array([[5.0], [6]])
 TASK = {"Q": 1, "R": 1, "T": 1, "x0": 0}
-FIT = {"format": 1, "A": [[-1]], "B": [[2]], "sigma": [[3]], "identifiable": True}
+OLD_FIT = ROOT / "tests/data/format-1/trials-fit-9619198473"
+FIT = json.loads((OLD_FIT / "estimate.json").read_text())
+FIT |= {"states": ["x"], "A": [[-1]], "B": [[2]], "sigma": [[3]]}
 
 
 def save(name, **arrays):
@@ -129,10 +131,44 @@ def test_a_fit_that_is_not_identifiable_is_refused():
         ({"format": 999}, "Upgrade"),
         (FIT | {"A": [[None]]}, "A in"),
         (FIT | {"B": "other.csv"}, "B in"),
+        (FIT | {"B": [[2], [2]]}, "B in .* must be 1 × 1"),
+        (FIT | {"drift": [1, 2]}, "drift in"),
+        (FIT | {"errors": 3}, "damaged"),
+        (FIT | {"episodes": 0}, "damaged"),
     ],
 )
 def test_a_damaged_fit_is_refused(record, message):
     save_fit("a", record)
+    with pytest.raises(InputError, match=message):
+        load_config(TASK, plant="a")
+    with pytest.raises(InputError, match=message):
+        design("a", Q=1, R=1)
+
+
+def test_the_first_releases_fit_is_a_plant():
+    stored = json.loads((OLD_FIT / "estimate.json").read_text())
+    config = load_config(TASK, plant=OLD_FIT)
+    assert (config.truth.A.tolist(), config.truth.B.tolist()) == (stored["A"], stored["B"])
+    assert (config.task.sigma.tolist(), config.truth.drift) == (stored["sigma"], None)
+
+
+def test_a_fits_drift_is_the_plants():
+    save_fit("a", FIT | {"drift": [5]})
+    assert load_config(TASK, plant="a").truth.drift.tolist() == [5]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"trust": "unusable"}, "is unusable"),
+        ({"has_hidden_states": True}, "has hidden states,"),
+        ({"delay": 0.1}, "has a delay,"),
+        ({"disturbances": ["w"], "E": [[1]]}, "has disturbances,"),
+        ({"friction_of": ["x"], "friction": [[-1]]}, "has dry friction,"),
+    ],
+)
+def test_a_fit_that_an_experiment_cannot_play_is_refused(changes, message):
+    save_fit("a", FIT | changes)
     with pytest.raises(InputError, match=message):
         load_config(TASK, plant="a")
 

@@ -5,6 +5,7 @@ import numpy as np
 from lqrl_cli.config.keys import problem
 from lqrl_cli.config.keys.schedule import is_auto, read_schedule
 from lqrl_cli.config.source import Source
+from lqrl_cli.config.syntax.document import Node
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.solvers.planning import plan_exact, plan_paper
 from lqrl_cli.rig.config import logged_hold, written_keys
@@ -64,7 +65,7 @@ def _read_episode(source: Source, n: int, d: int, step: float) -> tuple[Task, in
     unread = ("x0", "x0_cov", "sigma")
     keys = {key: node for key, node in written_keys(source).items() if key not in unread}
     task, _ = problem.read_task(keys, n, d)
-    fixed = {
+    fixed: dict[str, Node] = {
         key: keys[key]
         for key in ("N", "tau")
         if key in keys and isinstance(keys[key].value, str) and not is_auto(keys[key])

@@ -17,7 +17,7 @@ _FREE = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    """A fitted rig with p outputs, d controls and e disturbances, without inputs that never moved."""
+    """A fitted rig with its columns, but without any inputs that never moved."""
 
     model: Model
     outputs: list[str]

@@ -38,8 +38,8 @@ def average_inputs(
 ) -> None:
     """Fit a straight line to a held input over each row's step, from `starts` for `steps`.
 
-    The input is set to `values` at the times in `clock`. For each trial, `spans` has its first index
-    into those and one past its last, and `before` has the input before its first time. `out`
+    The input is set to `values` at the times in `clock`. For each trial, `spans` has its first
+    index into those and one past its last, and `before` has the input before its first time. `out`
     receives the means and the slopes, 2 × rows.
     """
     for trial in range(len(spans)):

@@ -65,19 +65,23 @@ def play(stored, matrices, periods, setpoints=(), late=0, rest=0, gain=1, load=0
     return np.array(ys), np.array(us)
 
 
-@pytest.mark.parametrize("name", RIGS)
-@pytest.mark.parametrize("gain", [1, 0.5, 1.9])
-def test_the_true_rig_follows_a_set_point_under_a_load(name, gain):
+@pytest.mark.parametrize(
+    "name",
+    [name if name == "hidden" else pytest.param(name, marks=pytest.mark.slow) for name in RIGS],
+)
+def test_the_true_rig_follows_a_set_point_under_a_load(name):
     matrices, _, late, rest, _ = RIGS[name]
     output = fitted(name).details["outputs"][0]
     made = design(fitted(name), T="inf", track=[output], tolerance={output: 0.5, "u1": 30})
-    y, _ = play(made.record, matrices, 6000, [rest + 5], late, rest, gain, load=3)
-    assert y[-200:, 0] == approx(rest + 5, abs=1e-4)
+    for gain in (1, 0.5, 1.9):
+        y, _ = play(made.record, matrices, 6000, [rest + 5], late, rest, gain, load=3)
+        assert y[-200:, 0] == approx(rest + 5, abs=1e-4), gain
     assert min(made.margins["u1"]) >= 6
     assert made.margins["u1"].phase_deg >= 40
     assert made.stable_share >= 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measured", ["x1,x2", "x1"])
 @pytest.mark.parametrize("track", [[], ["x1"]])
 def test_an_unstable_pendulum_is_held(measured, track):
@@ -306,6 +310,14 @@ def test_fit_does_both_steps_and_the_report_shows_them():
     assert np.array(first["J"]) == approx(np.array(second["J"]))
     lqrl("plot", "results")
     assert Path("results/report.html").read_text("utf-8").count("A step in the load") >= 2
+
+
+def test_a_design_names_its_fits_doubts_but_not_what_an_earlier_goal_left_out():
+    log = record(-5, 10, 1, np.ones((100, 1)), 0.02, sigma=0.01, letter="x")
+    found = fit(log, config={"Q": 1, "R": 1, "T": 1, "drift": 1})
+    assert [each.partition(":")[0] for each in found.warnings] == ["One level only", "Not used"]
+    (warning,) = design(found, Q=1, R=1, T=1).warnings
+    assert warning.startswith("Doubtful fit (One level only): ")
 
 
 def test_a_goal_that_is_refused_does_not_lose_the_fit():

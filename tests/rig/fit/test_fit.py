@@ -10,8 +10,9 @@ from helpers import ROOT, folder_of, lqrl, read, sets
 from pytest import approx
 from scipy.linalg import expm
 
-from lqrl_cli import Optimum, Policy, fit, load_config, plan_paper
+from lqrl_cli import InputError, Optimum, Policy, fit, load_config, plan_paper
 from lqrl_cli.rig.fit.fitting import fit_recording
+from lqrl_cli.rig.fit.logged.instruments import by_instruments
 from lqrl_cli.rig.fit.logged.moments import Groups
 from lqrl_cli.rig.fit.logged.regression import Regression
 from lqrl_cli.rig.logs.recording import Recording
@@ -57,15 +58,34 @@ def warned(found, title):
     return any(warning.startswith(title) for warning in found.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("jitter", "seeds"), [(0, 7), (0.3, 15)])
 def test_the_exact_fit_has_none_of_the_papers_bias(jitter, seeds):
-    logs = [rig(seed, 20_000, 0.2, jitter) for seed in range(seeds)]
-    exact, paper = ([fit_recording(log, method) for log in logs] for method in ("exact", "paper"))
-    assert np.median([np.linalg.norm(misses(found)) for found in exact]) < 0.05
-    assert np.median([np.linalg.norm(misses(found)) for found in paper]) == approx(0.17, abs=0.03)
-    assert exact[0].sigma == approx(np.eye(2), abs=0.01)
+    regressions = [Regression(Groups(rig(seed, 20_000, 0.2, jitter))) for seed in range(seeds)]
+    exact = [np.linalg.norm(each.exact.theta.T - TRUTH) for each in regressions]
+    paper = [np.linalg.norm(each.paper().theta.T - TRUTH) for each in regressions]
+    assert np.median(exact) < 0.05
+    assert np.median(paper) == approx(0.17, abs=0.03)
+    assert fit_recording(regressions[0].groups.recording, "exact").sigma == approx(
+        np.eye(2), abs=0.01
+    )
 
 
+@pytest.mark.parametrize("method", ["exact", "paper", "instruments"])
+def test_each_method_gives_its_own_estimate_and_errors(method):
+    log = rig(0, 100, 0.2, jitter=0.05, dither=1)
+    regression = Regression(Groups(log))
+    estimate = {
+        "exact": regression.exact,
+        "paper": regression.paper(),
+        "instruments": by_instruments(regression)[0],
+    }[method]
+    found = fit_recording(log, method)
+    assert np.hstack((found.A, found.B)) == approx(estimate.theta.T)
+    assert np.hstack((found.A_se, found.B_se)) == approx(estimate.errors.T)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("tau", [0.2, 0.5])
 def test_intervals_cover_and_clean_data_seldom_warns(tau):
     fits = [fit_recording(rig(seed, 300, tau, dither=0.3), "exact") for seed in range(200)]
@@ -73,6 +93,7 @@ def test_intervals_cover_and_clean_data_seldom_warns(tau):
     assert np.mean([bool(found.warnings) for found in fits]) < 0.02
 
 
+@pytest.mark.slow
 def test_a_tiny_clean_log_is_uncertain_but_never_refused():
     fits = [fit_recording(rig(seed, 1, 0.1, dither=1), "exact") for seed in range(30)]
     assert not any(found.trust == "unusable" or warned(found, "Poor") for found in fits)
@@ -86,6 +107,7 @@ def test_the_fit_is_the_logarithm_of_least_squares():
     assert expm(0.4 * np.vstack((theta.T, np.zeros(3))))[:2] == approx(F, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_sensor_noise_is_seen_and_instruments_cure_it():
     logs = [rig(seed, 5000, 0.02, sensor=0.05) for seed in range(5)]
     plain = fit_recording(logs[0], "paper")
@@ -101,14 +123,16 @@ def test_sensor_noise_is_seen_and_instruments_cure_it():
     assert cured[0].sigma == approx(np.eye(2), abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("blind", "gain"), [(True, [[-1, -2]]), (False, [[-1, -2]]), (False, None)]
 )
 def test_instruments_have_honest_errors_whatever_the_controller_saw(blind, gain):
     keys = {"sensor": 0.15, "gain": gain, "dither": 1, "blind": blind}
-    found = np.array(
-        [scores(fit_recording(rig(s, 1000, 0.1, **keys), "instruments")) for s in range(40)]
-    )
+    estimates = [
+        by_instruments(Regression(Groups(rig(s, 1000, 0.1, **keys))))[0] for s in range(40)
+    ]
+    found = np.array([(each.theta - TRUTH.T) / each.errors for each in estimates])
     assert np.abs(found.mean(axis=0)).max() < 3.5 / np.sqrt(40)
     assert found.std() == approx(1, abs=3.5 / np.sqrt(found.size))
 
@@ -132,6 +156,7 @@ def test_slow_sampling_is_seen():
     assert warned(fit("log.csv"), "Sampling is too slow")
 
 
+@pytest.mark.slow
 def test_an_effect_within_two_standard_errors_of_none_is_too_uncertain():
     logs = [rig(seed, 30, 0.1, gain=[[-1, -2]], dither=0.2) for seed in range(60)]
     fits = [fit_recording(log, "exact") for log in logs]
@@ -167,6 +192,7 @@ def test_a_fixed_gain_gives_no_numbers():
     assert np.abs(scores(fit("log.csv"))).max() < 4
 
 
+@pytest.mark.slow
 def test_three_rounds_reduce_the_true_gap():
     Path("goal.yaml").write_text("{Q: 1, R: 0.1, T: 2}")
     config, played = load_config("oscillator", guess=None), []
@@ -183,6 +209,11 @@ def test_three_rounds_reduce_the_true_gap():
         played = ["--gains", folder / "gains.csv"]
     assert gaps[0] > gaps[1] > gaps[3]
     assert gaps[3] == approx(0.1136, rel=0.1)
+
+
+def test_a_goal_that_lacks_a_cost_is_refused_before_the_log_is_read():
+    with pytest.raises(InputError, match="R must be given"):
+        fit("missing.csv", config={"Q": 1, "T": 2})
 
 
 def test_fit_never_reads_a_or_b():

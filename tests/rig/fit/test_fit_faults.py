@@ -1,5 +1,7 @@
 """Each fault of a log is handled and said, or it lowers the trust. Clean logs are left alone."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,10 +11,27 @@ from benchmarks.rigs import record, steps
 from lqrl_cli import InputError, fit
 from lqrl_cli.rig.fit.faults import Remarks
 from lqrl_cli.rig.fit.friction import without_sticking
+from lqrl_cli.rig.fit.result import open_fit
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import read_logs
 
 GOAL = {"Q": 1, "R": 0.1, "T": 1}
+MODEL_KEYS = [
+    "A",
+    "B",
+    "C",
+    "D",
+    "E",
+    "friction",
+    "drift",
+    "y_offset",
+    "delay",
+    "order",
+    "sigma",
+    "dc_gain",
+    "A_se",
+    "B_se",
+]
 
 
 def motor(seed=0, rows=600, hold=5, **keys):
@@ -33,6 +52,7 @@ def titles(found):
     return [warning.partition(":")[0] for warning in found.warnings]
 
 
+@pytest.mark.slow
 def test_clean_logs_get_the_plain_regression_and_nothing_more():
     for seed in range(40):
         log = motor(seed, hold=1 + seed % 8)
@@ -126,6 +146,7 @@ def test_a_delay_of_any_length_is_found(late):
     assert is_the_motor(found)
 
 
+@pytest.mark.slow
 def test_a_given_delay_is_kept():
     log = motor(late=3)
     assert fit(log, delay=0.06).delay == approx(0.06)
@@ -146,6 +167,7 @@ def test_trials_that_idle_before_they_start(kind):
     assert "--delay 0.6" in found.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_baseline_before_a_step_is_kept():
     u = 1.0 * (np.arange(300) >= 60)[:, None]
     found = fit(record(-5, 10, 1, u, 0.02, sensor=0.005, late=10, rest=7))
@@ -179,6 +201,7 @@ def test_a_reading_that_never_moves_is_refused():
     found = fit(motor().assign(x2=4.0), config=GOAL)
     assert (found.trust, found.A, found.gains) == ("unusable", None, None)
     assert "x2 is 4 throughout" in found.warnings[0]
+    assert {getattr(found, key) for key in MODEL_KEYS} == {None}
 
 
 def test_one_level_of_control_is_said_to_assume_a_rest():
@@ -217,14 +240,28 @@ def rubbing(rows=2500):
     return pd.DataFrame({"t": 0.01 * np.arange(rows), "v": v, "u1": u})
 
 
-@pytest.mark.parametrize("kind", ["states", "outputs"])
+@pytest.mark.parametrize("kind", ["states", pytest.param("outputs", marks=pytest.mark.slow)])
 def test_dry_friction_is_seen_and_then_fitted(kind):
     log = rubbing()
-    assert any("--friction v" in warning for warning in fit(log, **{kind: "v"}).warnings)
+    plain = fit(log, **{kind: "v"})
+    assert any("--friction v" in warning for warning in plain.warnings)
+    assert "Unmodelled dynamics" not in titles(plain)
     found = fit(log, friction="v", **{kind: "v"})
-    forces = (found.C @ np.hstack((found.B, found.model.friction))).ravel()
+    forces = (found.C @ np.hstack((found.B, found.friction))).ravel()
     assert (found.poles[-1].real, *forces) == approx((-2, 1, -1), rel=0.1)
     assert "Dry friction" not in titles(found)
+
+
+def test_the_models_keys_of_estimate_json_are_attributes_of_the_fit():
+    log = rubbing(1000).assign(w=np.random.default_rng(1).standard_normal(1000))
+    found = fit(log, states="v", friction="v", disturbances="w", out="results")
+    stored = json.loads((found.folder / "estimate.json").read_text())
+    assert found.friction.item() == approx(-1, rel=0.1)
+    for each in (found, open_fit(found.folder)):
+        for key in MODEL_KEYS:
+            assert np.array_equal(getattr(each, key), stored[key]), key
+        assert each.poles.tolist() == [complex(*pole) for pole in stored["poles"]]
+        assert each.sensor_noise.tolist() == stored.get("sensor_noise", [0])
 
 
 @pytest.mark.parametrize("kind", ["states", "outputs"])
@@ -264,7 +301,7 @@ def test_a_rig_that_changes_halfway_is_not_trusted():
     log.loc[600:, "u1"] *= -1
     found = fit(log, config=GOAL)
     assert found.validation[0] < 0
-    assert found.trust != "good"
+    assert (found.trust, titles(found)[0], found.gains) == ("unusable", "Poor prediction", None)
     assert is_the_motor(fit(log, to=11.9))
 
 

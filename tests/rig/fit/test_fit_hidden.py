@@ -29,7 +29,7 @@ def titles(found):
     return [warning.partition(":")[0] for warning in found.warnings]
 
 
-@pytest.mark.parametrize(("late", "jitter"), [(9, 0), (0, 0.4)])
+@pytest.mark.parametrize(("late", "jitter"), [(9, 0), pytest.param(0, 0.4, marks=pytest.mark.slow)])
 def test_two_lags_and_a_rest_with_a_delay_or_at_uneven_steps(late, jitter):
     found = fit(oven(late=late, parts=2, jitter=jitter))
     assert (found.order, found.trust) == (2, "good")
@@ -38,17 +38,20 @@ def test_two_lags_and_a_rest_with_a_delay_or_at_uneven_steps(late, jitter):
     assert found.y_offset == approx([20], abs=0.01)
 
 
+@pytest.mark.slow
 def test_no_delay_or_direct_effect_is_invented():
     found = fit(oven())
     assert (found.order, found.delay, found.D.item()) == (2, 0, 0)
 
 
+@pytest.mark.slow
 def test_a_direct_effect():
     found = fit(oven(D=0.3))
     assert found.order == 2
     assert (found.D.item(), found.dc_gain.item()) == approx((0.3, 2.3), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "outputs", "controls"), [(6, 1, 1), (4, 2, 2)])
 def test_ringing_rigs_are_recovered_at_every_frequency(order, outputs, controls):
     rng = np.random.default_rng(4)
@@ -62,10 +65,12 @@ def test_ringing_rigs_are_recovered_at_every_frequency(order, outputs, controls)
     assert found.order <= order
 
 
+@pytest.mark.slow
 def test_a_given_order_is_kept():
     assert [fit(oven(rows=400), order=order).order for order in (1, 3)] == [1, 3]
 
 
+@pytest.mark.slow
 def test_a_disturbance_is_told_from_the_control():
     A, B, C = OVEN
     u = steps(np.random.default_rng(0), 1200, 25, 2)
@@ -87,14 +92,18 @@ def test_an_unstable_rig_seen_by_one_sensor_under_feedback():
     assert "Unlogged readings" not in titles(found)
 
 
+@pytest.mark.slow
 def test_an_unstable_rig_whose_controller_saw_more_than_the_log():
     dither = 0.2 * steps(np.random.default_rng(0), 1200, 5)
     log = record([[0, 1], [30, -0.5]], [[0], [8]], np.eye(2), dither, 0.01, gain=[-12, -1.5])
     log["y1"] += 2e-4 * np.random.default_rng(1).standard_normal(1200)
     found = fit(log, outputs="y1")
-    assert found.trust != "good" or found.poles[0].real == approx(5.233, rel=0.05)
+    assert found.trust == "doubtful"
+    assert "Unlogged readings" in titles(found)
+    assert found.poles[0].real == approx(5.233, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_score_is_that_of_an_independent_simulation_of_unseen_rows():
     log = oven(rows=1000)
     early = fit(log.iloc[:600])
@@ -116,10 +125,12 @@ def test_another_log_can_be_the_judge():
     assert (wrong.trust, titles(wrong)) == ("unusable", ["Poor prediction"])
 
 
+@pytest.mark.slow
 def test_an_output_that_ignores_the_control_is_unusable():
     log = oven(rows=400)
     found = fit(log.assign(y1=np.random.default_rng(1).standard_normal(400)))
     assert found.trust == "unusable"
+    assert {"Poor prediction", "Too uncertain"} <= set(titles(found))
     assert "Record" in found.warnings[0]
 
 
@@ -130,6 +141,7 @@ def test_inputs_that_move_together_are_refused():
     assert "u1 and w move together" in found.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("baseline", [10, 30])
 def test_a_step_test_with_a_dead_time(baseline):
     u = 20 + 30.0 * (np.arange(400) >= baseline)[:, None]
@@ -139,12 +151,14 @@ def test_a_step_test_with_a_dead_time(baseline):
     assert found.trust == "good"
 
 
+@pytest.mark.slow
 def test_a_step_on_the_second_row_cannot_show_the_gain():
     u = 20 + 30.0 * (np.arange(400) >= 1)[:, None]
     found = fit(record(*lags(60, gain=0.5), u - 20, 1, sensor=0.1, rest=30).assign(u1=u))
     assert "Unknown start" in titles(found)
 
 
+@pytest.mark.slow
 def test_a_loop_that_only_its_own_noise_drives_is_not_taken_for_the_rig():
     A, B, C = OVEN
     with_integral = np.block([[A, np.zeros((2, 1))], [C, np.zeros((1, 1))]])
@@ -156,6 +170,7 @@ def test_a_loop_that_only_its_own_noise_drives_is_not_taken_for_the_rig():
     assert "Too little excitation" in titles(found)
 
 
+@pytest.mark.slow
 def test_a_sensor_that_saturates():
     log = oven()
     found = fit(log.assign(y1=log["y1"].clip(upper=log["y1"].quantile(0.75))))
@@ -163,26 +178,33 @@ def test_a_sensor_that_saturates():
     assert found.dc_gain.item() == approx(2, rel=0.02)
 
 
-def test_a_sensor_that_drifts_is_right_or_doubted():
-    for seed in range(3):
-        log = oven(seed, 600)
-        found = fit(log.assign(y1=log["y1"] + np.linspace(0, 0.3, 600)))
-        assert found.trust != "good" or found.dc_gain.item() == approx(2, rel=0.03)
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "title"), [(0, "Never settles"), (1, "Drift"), (2, "Drift")])
+def test_a_sensor_that_drifts_gets_a_slow_mode_of_its_own_and_is_doubted(seed, title):
+    log = oven(seed, 600)
+    found = fit(log.assign(y1=log["y1"] + np.linspace(0, 0.3, 600)))
+    assert (found.trust, titles(found)) == ("doubtful", [title])
+    assert (found.dc_gain is None) == (title == "Drift")
+    assert -1 / found.poles[1:] == approx([20, 5], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_log_that_cannot_be_scored_on_is_said_to_be_so():
     assert "Not validated" in titles(fit(oven(rows=400), validate=oven().assign(y1=20.0)))
 
 
+@pytest.mark.slow
 def test_one_sine_is_not_enough():
     u = np.sin(np.arange(600) / 8)[:, None]
     assert "Too few frequencies" in titles(fit(record(*OVEN, u, 1, sensor=0.02)))
 
 
+@pytest.mark.slow
 def test_a_short_log_of_two_nonlinear_heaters_still_predicts():
     assert fit(heaters(4, 200, 2)).validation.min() > 85
 
 
+@pytest.mark.slow
 def test_a_long_log_is_searched_on_an_excerpt_and_fitted_whole():
     rng = np.random.default_rng(0)
     u = steps(rng, 60_000, 500)[:, 0]
@@ -198,6 +220,7 @@ def test_a_long_log_is_searched_on_an_excerpt_and_fitted_whole():
     assert abs(found.dc_gain.item() - 2) < 3.5 * found.details["dc_gain_se"].item() < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", [None, -1.5])
 def test_the_steady_gains_standard_error_is_honest(gain):
     """`make bench` measures the coverage on more seeds. Ten scores show a bias or a wrong scale."""

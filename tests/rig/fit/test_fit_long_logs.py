@@ -44,6 +44,7 @@ def test_an_offset_is_fitted_though_the_control_starts_late():
     assert is_the_motor(found)
 
 
+@pytest.mark.slow
 def test_an_offset_is_fitted_though_the_readings_start_late():
     log = motor(late_steps(0, 210_000), drift=3)
     log.loc[:100_000, "x1"] = np.nan
@@ -60,6 +61,7 @@ def test_controls_logged_a_row_late_are_found_after_a_long_rest():
     assert is_the_motor(found)
 
 
+@pytest.mark.slow
 def test_a_delay_is_found_after_a_long_rest():
     log = motor(0.01 * late_steps(66_000))
     log["u1"] = log["u1"].shift(-1, fill_value=0)
@@ -110,6 +112,7 @@ def test_a_stretch_with_no_readings_shows_no_feedback():
     assert not feedback.has_feedback(series_of(log))
 
 
+@pytest.mark.slow
 def test_a_rig_with_hidden_states_is_found_after_a_long_rest():
     found = fit(motor(late_steps(100_000)), outputs="x1", order=1)
     assert found.A.item() == approx(-5, rel=0.05)

@@ -72,7 +72,7 @@ class Regression:
         )
 
     def residuals(self, estimate: Estimate, rows: Rows) -> Array:
-        """Give the residuals from these rows, each over the root of its step so that all compare."""
+        """Give the residuals from these rows, each over its step's root so that all compare."""
         groups = self.groups.of(rows)
         Z = self.groups.recording.at(rows)
         if len(estimate.D) == 1:

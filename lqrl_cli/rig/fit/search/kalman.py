@@ -241,7 +241,7 @@ def maximised(draft: Draft, series: Series, trials: int) -> Draft:
 
 
 def polished(draft: Draft, series: Series) -> Draft:
-    """Refit a draft that was found on an excerpt to a whole `series`, in bounded time."""
+    """Refit a draft that was found on an excerpt to a whole series, in bounded time."""
     work = len(series.y) * len(Parameters(draft, series).values) * (draft.order + 4) ** 2
     trials = int(np.clip(_POLISHING // work, 4, 20))
     return maximised(_with_best_noise(draft, series, np.ones(1)), series, trials)

@@ -47,7 +47,7 @@ class Modes(NamedTuple):
         return type(self)(directions * np.clip(rates, slowest, fastest), self.shapes)
 
     def realised(self) -> tuple[Array, Array, tuple[int, ...]]:
-        """Arrange the modes in sections, and give the block diagonal A, C, and the blocks' sizes."""
+        """Arrange the modes in sections, and give the block diagonal A, C and their sizes."""
         blocks = []
         readings = []
         for group in self._groups():

@@ -102,7 +102,7 @@ class Simulated:
         return float(evidence @ np.log(self.variances + NONLINEARITY**2) + price)
 
     def advantage(self, other: "Simulated") -> float:
-        """Give the amount by which this model's `cost` is below that of an `other`."""
+        """Give the amount by which this model's `cost` is below that of another."""
         # Overfitting whitens errors and underfitting colours them, so neither is the judge alone.
         evidence = np.sqrt(self.evidence * other.evidence)
         return other.cost(evidence) - self.cost(evidence)
