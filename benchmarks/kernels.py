@@ -14,7 +14,7 @@ from benchmarks.timing import Result, in_turns, ratio
 from lqrl_cli import load_config, plan_paper
 from lqrl_cli.experiments.loop import Experiment
 from lqrl_cli.plants.suites import SUITES
-from lqrl_cli.simulation.steps import exact_steps
+from lqrl_cli.simulation.plant import Plant
 
 
 def one_seed(config: Any, **keys: Any) -> Callable[[], object]:
@@ -29,7 +29,7 @@ def seed() -> Iterator[Result]:
     N = 500
     episodes = np.array(config.schedule.episodes, float)
     steps = np.array(config.schedule.steps)
-    law = exact_steps(config.truth, config.task, plan_paper(config.truth, config.task, N))
+    law = Plant(config.truth, config.task).steps(plan_paper(config.truth, config.task, N))
     F = law.drift + np.eye(2)
     L = law.spread
     scale = episodes @ steps / (m * N)

@@ -10,7 +10,7 @@ from benchmarks.plain_episode import PlainEpisode
 from benchmarks.timing import Result, in_turns, ratio
 from lqrl_cli import Config, Dynamics, Policy, check, load_config, plan_exact, solve_riccati
 from lqrl_cli.experiments.loop import Experiment
-from lqrl_cli.lq.gaps.optimum import Optimum
+from lqrl_cli.lq.optimal import Optimum
 from lqrl_cli.plants.suites import SUITES
 from lqrl_cli.theory.prediction import Theory
 

@@ -15,13 +15,11 @@ if TYPE_CHECKING:
     from lqrl_cli.learning.estimators.least_squares import least_squares
     from lqrl_cli.learning.interface import Cycle, Learner
     from lqrl_cli.learning.traits import Traits
-    from lqrl_cli.lq.gaps.optimum import Optimum
+    from lqrl_cli.lq.optimal import Optimum, plan_exact, plan_paper, solve_riccati
     from lqrl_cli.lq.problem.model import Dynamics, Task
     from lqrl_cli.lq.problem.paths import Paths
     from lqrl_cli.lq.problem.phases import Phase
     from lqrl_cli.lq.problem.policy import Observations, Policy
-    from lqrl_cli.lq.solvers.planning import plan_exact, plan_paper
-    from lqrl_cli.lq.solvers.riccati import solve_riccati
     from lqrl_cli.simulation.plant import Plant
     from lqrl_cli.store.reading import open_run
     from lqrl_cli.store.run import Run
@@ -34,13 +32,11 @@ _HOMES = {
     "learning.interface": ("Cycle", "Learner"),
     "learning.estimators.least_squares": ("least_squares",),
     "learning.traits": ("Traits",),
-    "lq.gaps.optimum": ("Optimum",),
+    "lq.optimal": ("Optimum", "plan_exact", "plan_paper", "solve_riccati"),
     "lq.problem.model": ("Dynamics", "Task"),
     "lq.problem.paths": ("Paths",),
     "lq.problem.phases": ("Phase",),
-    "lq.solvers.planning": ("plan_exact", "plan_paper"),
     "lq.problem.policy": ("Observations", "Policy"),
-    "lq.solvers.riccati": ("solve_riccati",),
     "simulation.plant": ("Plant",),
 }
 

@@ -25,7 +25,7 @@ from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.files import user_path
-from lqrl_cli.theory.forecast import check_config
+from lqrl_cli.theory.report import check_config
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

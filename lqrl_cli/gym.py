@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from lqrl_cli.api import ConfigLike, load_config
 from lqrl_cli.lq.problem import validation
 from lqrl_cli.lq.problem.canonical import canonical_start
-from lqrl_cli.lq.solvers.held_step import HeldStep, held_step
-from lqrl_cli.lq.solvers.riccati import solve_riccati
+from lqrl_cli.lq.solvers.held_step import HeldStep
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError, LqrlError
 
@@ -63,11 +62,12 @@ class LinearQuadraticEnv(gymnasium.Env[Array, Array]):
         checked = load_config(config, **keys)
         self._truth = checked.truth
         self.task = checked.task
+        self._length = self.task.setting.length
         self.steps = checked.schedule.steps[0]
-        self.optimal_cost = solve_riccati(self._truth, self.task).cost
+        self.optimal_cost = checked.new_world().cost
         n, d = self._truth.shape
         low = np.append(np.full(n, -np.inf), 0)
-        high = np.append(np.full(n, np.inf), self.task.T)
+        high = np.append(np.full(n, np.inf), self._length)
         self.observation_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
         self.action_space = gymnasium.spaces.Box(-max_control, max_control, (d,), np.float64)
         self._start = canonical_start(self.task, affine=False)
@@ -128,7 +128,7 @@ class LinearQuadraticEnv(gymnasium.Env[Array, Array]):
         z = np.concatenate((self._state, [1.0], control))
         self._state = law.mean @ z + law.spread @ self.np_random.standard_normal(self.task.n)
         self._index += 1
-        observation = np.append(self._state, self.task.T * (self._index / self.steps))
+        observation = np.append(self._state, self._length * (self._index / self.steps))
         reward = -float(z @ law.weight @ z + law.constant)
         return observation, reward, self._index == self.steps, False, {}
 
@@ -147,13 +147,13 @@ class LinearQuadraticEnv(gymnasium.Env[Array, Array]):
         n, d = self._truth.shape
         played = np.reshape(self._played, (-1, n + d))
         states = np.vstack((played[:, :n], self._state))
-        return episode_frame(states, played[:, n:], self.task.T, self.steps)
+        return episode_frame(states, played[:, n:], self._length, self.steps)
 
     def _law(self) -> HeldStep:
-        ends = self.task.T * (np.array([self._index, self._index + 1]) / self.steps)
+        ends = self._length * (np.array([self._index, self._index + 1]) / self.steps)
         key = (*self.task.costs.phase(ends).tolist(), self._index + 1 == self.steps)
         if key not in self._laws:
-            self._laws[key] = held_step(self._truth, self.task, *ends)
+            self._laws[key] = self.task.setting.time.held_step(self._truth, self.task, *ends)
         return self._laws[key]
 
 

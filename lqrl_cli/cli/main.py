@@ -175,7 +175,7 @@ def check(
 
         from lqrl_cli.cli.show_check import show_check
         from lqrl_cli.support.files import to_json
-        from lqrl_cli.theory.forecast import check_config
+        from lqrl_cli.theory.report import check_config
 
         report = check_config(checked, target, reporter)
         if as_json:

@@ -12,15 +12,7 @@ _SIZES = ("cycle", "episodes", "total_episodes", "steps", "tau")
 
 
 def show_check(report: dict[str, Any], reporter: Reporter) -> None:
-    """Print what `lqrl check` predicts, and its schedule of cycles with their time and memory.
-
-    Parameters
-    ----------
-    report
-        The result of `check_config`, which `lqrl check --json` prints as it is.
-    reporter
-        What shows the report's warnings.
-    """
+    """Print the result of `check_config`, with the time and the memory of some cycles."""
     say("{name}: n = {states}, d = {controls}, learner {learner}\n".format_map(report))
     if family := report.get("family"):
         say(f"Each seed draws its own {family} plant. What follows describes seed 0's plant.\n")

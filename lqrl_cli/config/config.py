@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.config.keys import problem
 from lqrl_cli.config.keys.learner import LearnerSpec, read_learner, unloaded_learner
 from lqrl_cli.config.keys.plant import read_plant, with_defaults
 from lqrl_cli.config.keys.schedule import Schedule, integers, read_schedule
@@ -33,6 +32,7 @@ from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import CONTINUOUS, Hold
+from lqrl_cli.lq.problem.rates import default_grid
 from lqrl_cli.plants.families import Family
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
@@ -40,8 +40,9 @@ from lqrl_cli.support.streams import LEARNER, Streams
 from lqrl_cli.support.text import slug
 from lqrl_cli.support.version import NUMERICS
 
-if TYPE_CHECKING:
-    from lqrl_cli.simulation.plant import Plant
+if TYPE_CHECKING:  # Worlds load the compiler, which a bad config must not wait for.
+    from lqrl_cli.worlds.player import Sight
+    from lqrl_cli.worlds.world import World
 
 _SAMPLED_DRAWS = 8
 REQUIRED = ("A", "B", "Q", "R", "T", "x0")
@@ -80,7 +81,7 @@ class Config:
         "auto", or "paths" to simulate every episode.
     resolved
         The keys but `seeds`, with defaults filled in and matrices as arrays. These are stored and
-        hashed. So a key that the first release lacked is left out while it is at its default.
+        hashed. So a key that format 1 does not require is left out while it is at its default.
     family
         The family from which each seed draws its own plant, or None. With one, `truth`, `task` and
         `guess` are those of seed 0, and `for_seed` gives any other's.
@@ -123,11 +124,6 @@ class Config:
         return f"{slug(self.name)}-{self.digest}"
 
     @property
-    def is_continuous(self) -> bool:
-        """Whether this is the paper's Algorithm 1, which observes and controls continuously."""
-        return self.hold == CONTINUOUS
-
-    @property
     def quantile(self) -> float:
         """The probability in the paper's theorems, 1 − π²δ/3."""
         return 1 - math.pi**2 * self.delta / 3
@@ -150,18 +146,7 @@ class Config:
         return np.array(self.schedule.spaced_estimates(self.record), np.int64)
 
     def for_seed(self, seed: int) -> "Config":
-        """Give the experiment of one seed.
-
-        Parameters
-        ----------
-        seed
-            With a family, it picks the plant.
-
-        Returns
-        -------
-        Config
-            One with that seed's own plant, task and guess. Without a family it is this config.
-        """
+        """Give the experiment of one seed. In a family it has its own plant, task and guess."""
         if self.family is None:
             return self
         truth, task, guess, keys = drawn_statement(self.family, self.resolved, seed)
@@ -177,39 +162,24 @@ class Config:
         )
 
     def new_learner(self) -> Guarded:
-        """Build the learner afresh, as each seed does.
-
-        Returns
-        -------
-        Guarded
-            The learner, behind checks of all that it returns.
-        """
+        """Build the learner afresh, as each seed does, behind checks of all that it returns."""
         return self.learner.build(self.task, self.guess)
 
-    def new_plant(self) -> "Plant":
-        """Build the true plant.
+    def new_world(self, drawn: bool = False) -> "World":
+        """Join the setting to the true plant. A family's plants are all `drawn`."""
+        from lqrl_cli.worlds.catalogue import world_of
 
-        Returns
-        -------
-        Plant
-            It reports all that this config's learner may read.
-        """
-        from lqrl_cli.simulation.plant import Plant
+        return world_of(self.truth, self.task, self.hold, drawn or self.family is not None)
 
-        return Plant(self.truth, self.task, self.sampler, residuals=self.traits.wants_residuals)
+    @cached_property
+    def sight(self) -> "Sight":
+        """What this config's learner is shown of each cycle."""
+        from lqrl_cli.worlds.player import Sight
+
+        return Sight(self.learner.observes_paths, self.traits.wants_residuals, self.sampler)
 
     def cycles(self, seed: int) -> Iterator[Cycle]:
-        """Go through the schedule as a learner sees it.
-
-        Parameters
-        ----------
-        seed
-            Picks the learner's random numbers.
-
-        Yields
-        ------
-        Cycle
-        """
+        """Go through the schedule as the learner of one seed sees it."""
         streams = Streams(seed, LEARNER, len(self.schedule.steps))
         sizes = zip(self.schedule.episodes, self.schedule.steps, strict=True)
         planned = sum(self.schedule.episodes)
@@ -219,18 +189,7 @@ class Config:
             seen += episodes
 
     def to_yaml(self, seeds: Sequence[int] | None = None) -> str:
-        """Write the resolved config.
-
-        Parameters
-        ----------
-        seeds
-            The seeds to name, in place of the config's own.
-
-        Returns
-        -------
-        str
-            YAML that reads back as an equal config.
-        """
+        """Write the resolved config as YAML, with its own seeds or with these."""
         named = seeds_entry(self.seeds if seeds is None else seeds)
         return to_yaml(self.resolved | {"seeds": named})
 
@@ -246,27 +205,9 @@ class Config:
         return f"<Config {self.folder_name}: {self.learner.label}, {len(self.seeds)} seeds>"
 
     def worker_bytes(self, steps: int | None = None, episodes: int | None = None) -> int:
-        """Estimate, generously, the memory that one worker needs.
-
-        Parameters
-        ----------
-        steps, episodes
-            Those of the cycle in question. By default, those of the largest.
-
-        Returns
-        -------
-        int
-            Bytes.
-        """
-        n, d = self.truth.shape
-        n += self.task.has_references or self.truth.drift is not None  # The constant state.
-        columns = n + d if self.traits.may_explore else n
-        columns += n if self.traits.wants_residuals else 0
-        per_step = d * n + (2 * n + d) * columns + 1
-        if self.is_continuous or self.sampler == "paths":
-            per_step *= 3 if self.sampler == "auto" else 16
-        # The estimator's fallback to QR holds two more copies of a cycle's observations.
-        numbers = 3 * per_step * (steps or max(self.schedule.steps)) + 2000 * n * n
+        """Estimate, generously, a worker's memory for one cycle. By default it is the largest."""
+        most_steps = steps or max(self.schedule.steps)
+        numbers = self.new_world().cycle_numbers(self.sight, self.traits.may_explore, most_steps)
         if self.learner.observes_paths:
             sizes = (steps, episodes) if steps and episodes else self._largest_cycle
             numbers += self._path_numbers(*sizes)
@@ -289,13 +230,7 @@ class Config:
         return 8 * kept * self.truth.parameters.size
 
     def result_bytes(self) -> int:
-        """Estimate the memory that the results of all the seeds need.
-
-        Returns
-        -------
-        int
-            Bytes, with room for their statistics. A learner's metrics are not foreseen.
-        """
+        """Estimate the memory of all the seeds' results and statistics, but for any metrics."""
         cycles = len(self.schedule.steps)
         estimates = self._estimate_bytes()
         copies = 1 if estimates >= limits.LARGE_SEED_BYTES else 2
@@ -327,12 +262,12 @@ class Config:
 
 
 def seeds_entry(seeds: Sequence[int]) -> int | list[int]:
-    """Write sorted `seeds` as a config gives them: as a count, where they run from 0."""
+    """Write sorted seeds as a config gives them: as a count, where they run from 0."""
     return len(seeds) if seeds[-1] == len(seeds) - 1 else list(seeds)
 
 
 def require_keys(root: Node, required: Sequence[str]) -> dict[str, Node]:
-    """Give the entries of the config at `root`, which must be known and include the `required`."""
+    """Give a config's entries, which must all be known and include the required ones."""
     keys = entries(root, "", KEYS)
     if missing := [key for key in required if key not in keys]:
         raise InputError(
@@ -343,19 +278,9 @@ def require_keys(root: Node, required: Sequence[str]) -> dict[str, Node]:
 
 
 def resolve(source: Source, load_code: bool = True) -> Config:
-    """Check every key, and fill in the defaults.
+    """Check every key, and fill in the defaults. A fault raises `InputError`, with its line.
 
-    Parameters
-    ----------
-    source
-        The config as it was written, with its overrides.
-    load_code
-        With False, a user's learner is named but not looked for, so that no code is run.
-
-    Returns
-    -------
-    Config
-        A fault raises `InputError` instead, with its file, line and remedy.
+    Without `load_code`, a user's learner is named but not looked for, so that no code is run.
     """
     root = source.root
     written = entries(root, "", KEYS)
@@ -381,7 +306,7 @@ def resolve(source: Source, load_code: bool = True) -> Config:
     samples = partial(_samples, statement, family, problem_keys)
     grid = None
     if continuous:
-        grid = max(problem.default_grid(each.truth, each.task) for each in samples())
+        grid = max(default_grid(each.truth, each.task) for each in samples())
     choose_steps = partial(_auto_steps, samples, cast(Hold, hold))
     schedule, schedule_keys = read_schedule(keys, root, task.T, delta, grid, choose_steps)
     learner_node = keys.get("learner", Node(catalogue.DEFAULT, root.origin))
@@ -436,11 +361,10 @@ def _samples(first: Statement, family: Family | None, stored: dict[str, Any]) ->
 
 def _auto_steps(samples: Callable[[], list[Statement]], hold: Hold) -> dict[str, float]:
     """The finest of the rules that the samples need."""
-    from lqrl_cli.config.keys.auto_steps import (
-        auto_steps,  # It needs the kernels, which load slowly.
-    )
+    from lqrl_cli.worlds.auto_steps import auto_steps
+    from lqrl_cli.worlds.catalogue import world_of
 
-    rules = [auto_steps(each.truth, each.task, hold) for each in samples()]
+    rules = [auto_steps(world_of(each.truth, each.task, hold)) for each in samples()]
     finest = max(rules, key=lambda rule: rule["first"])
     return finest | {"from": min(rule["from"] for rule in rules)}
 

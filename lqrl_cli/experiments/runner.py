@@ -28,8 +28,8 @@ from lqrl_cli.support.errors import InputError, LqrlError
 from lqrl_cli.support.listener import Listener
 from lqrl_cli.support.streams import PLANT, Streams
 from lqrl_cli.support.version import FORMAT, NUMERICS
-from lqrl_cli.theory.forecast import warnings_of
 from lqrl_cli.theory.prediction import Theory
+from lqrl_cli.theory.report import warnings_of
 
 BATCH_SECONDS = 0.2
 """Batches grow to about this long. It is the most that a kill can lose, beyond one seed."""
@@ -92,7 +92,7 @@ def _prepare(config: Config) -> dict[str, Any]:
         "learner": config.learner.label,
         "traits": asdict(config.traits),
         "status": "complete",
-        "optimal_cost": theory.optimum.cost,
+        "optimal_cost": theory.world.cost,
         "warnings": warnings_of(theory),
         "theory": dict.fromkeys(lines) if config.family else lines,
         "versions": {
@@ -109,9 +109,9 @@ def _rehearse(theory: Theory) -> None:
     learner = theory.config.new_learner()
     cycle = theory.first_cycle()
     policy = learner.plan(cycle if theory.config.learner.code else replace(cycle, steps=1))
-    play = theory.plant.play_paths if theory.config.learner.observes_paths else theory.plant.play
+    player = theory.world.player(theory.config.sight)
     with np.errstate(all="ignore"):
-        data = play(policy, min(cycle.episodes, 2000), Streams(0, PLANT)())
+        data = player.play(policy, min(cycle.episodes, 2000), Streams(0, PLANT)())
         if not data.overflowed:
             learner.update(data)
             learner.metrics()

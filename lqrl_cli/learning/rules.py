@@ -8,9 +8,9 @@ import numpy as np
 from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.scales import natural_scales
 from lqrl_cli.learning.traits import Traits
+from lqrl_cli.lq.optimal import PLANNERS, plan_exact
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import Policy
-from lqrl_cli.lq.solvers.planning import PLANNERS, plan_exact
 from lqrl_cli.support.errors import InputError
 
 if TYPE_CHECKING:  # A run of `paper` has no use for it.

@@ -29,55 +29,39 @@ from lqrl_cli.compiled.matrix import (
 from lqrl_cli.compiled.random import generator, handle
 from lqrl_cli.lq.problem.canonical import (
     Feedback,
-    Problem,
     Shape,
     Start,
     canonical_feedback,
     load_explored,
-    load_motion,
 )
 from lqrl_cli.lq.problem.policy import Policy
+from lqrl_cli.lq.solvers.steps import Law, exact_step, load_law
 from lqrl_cli.simulation.moments import Moments
-from lqrl_cli.simulation.steps import exact_step
 from lqrl_cli.support.arrays import Array
 
 _UNUSED = np.random.default_rng(0)
 
 
 def columns(n: int, policy: Policy) -> int:
-    """Count the columns that stand in for the episodes of `policy`, on `n` canonical states."""
+    """Count the columns that stand in for the episodes of a policy, on n canonical states."""
     return n if policy.exploration is None else n + int(policy.gains.shape[1])
 
 
 def moments(
-    problem: Problem,
+    law: Law,
     start: Start,
     policy: Policy,
     m: int,
     rng: np.random.Generator | None,
     complete: bool,
 ) -> Moments:
-    """Draw the second moments of many episodes.
+    """Draw the second moments of m episodes, or with no `rng`, give their expectations.
 
-    Parameters
-    ----------
-    problem, start
-        The true plant, with its n canonical states, and the law of the first.
-    policy
-        The result of `Policy.checked`.
-    m
-        The number of episodes. To be sampled, it must be at least `columns(n, policy)` + n.
-    rng
-        The source of the noise. With None, each moment is replaced by its expectation.
-    complete
-        Whether to report the n further columns that hold the rest of the noise.
-
-    Returns
-    -------
-    Moments
-        With `columns(n, policy)` columns, and those. It has shocks only under Algorithm 1.
+    They have `columns(n, policy)` columns, and if `complete`, n more that hold the rest of the
+    noise. To be sampled, m must be at least that many. They have shocks only under Algorithm 1.
     """
-    n, d = problem.B.shape
+    n = len(start.centre)
+    d = policy.gains.shape[1]
     shape, feedback = canonical_feedback(policy, affine=n > policy.gains.shape[2])
     N = len(feedback.gains)
     k = columns(n, policy)
@@ -88,7 +72,7 @@ def moments(
     out = (Z, increments, shocks)
     first = start.centre if start.root is None else _scattered(start, start.root, m, rng)
     draws = (float(m), handle(rng or _UNUSED), rng is not None)
-    _chain(shape, sizes(n, d, k, k + n, reported)[2:], problem, first, feedback, draws, out)
+    _chain(shape, sizes(n, d, k, k + n, reported)[2:], law, first, feedback, draws, out)
     return Moments(Z, increments, shocks)
 
 
@@ -104,7 +88,7 @@ def _scattered(start: Start, root: Array, m: int, rng: np.random.Generator | Non
 def _chain(
     shape: Shape,
     widths: tuple[Size, Size, Size],
-    problem: Problem,
+    law: Law,
     first: Array,
     policy: Feedback,
     draws: tuple[float, int, bool],
@@ -117,17 +101,16 @@ def _chain(
     m, source, sampled = draws
     Z, increments, shocks = out
     rng = generator(source)
-    motion = load_motion(problem, shape)
-    tau = problem.edges[-1] / len(gains)
+    loaded = load_law(law, shape)
     C = math.sqrt(m) * load(first, 0, n, n)
-    next_law = exact_step(shape, motion, zeros(d, n) if control_held else load(gains, 0, d, n), tau)
+    next_law = exact_step(shape, loaded, zeros(d, n) if control_held else load(gains, 0, d, n))
     next_normals = bartlett(rng, sampled, m, n, k)
     for i in range(len(gains)):
         D, push, spread = next_law
         normals = next_normals
         if i + 1 < len(gains):  # Prepared a step ahead, so the processor can overlap the two.
             if not control_held:
-                next_law = exact_step(shape, motion, load(gains, i + 1, d, n), tau)
+                next_law = exact_step(shape, loaded, load(gains, i + 1, d, n))
             next_normals = bartlett(rng, sampled, m, n, k)
         X = corner(C, n, k)
         U = load(gains, i, d, n) @ X

@@ -8,8 +8,8 @@ import numpy as np
 from lqrl_cli.compiled import kernel
 from lqrl_cli.compiled.matrix import load, store, zeros
 from lqrl_cli.lq.problem.canonical import Start
+from lqrl_cli.lq.solvers.steps import Steps
 from lqrl_cli.simulation.moments import Moments
-from lqrl_cli.simulation.steps import HeldSteps, Steps
 from lqrl_cli.support.arrays import Array
 
 CHUNK = 2**19
@@ -17,54 +17,22 @@ CHUNK = 2**19
 
 
 class Chunk(NamedTuple):
-    """A chunk of m whole episodes of N steps.
+    """A chunk of m whole episodes of N steps."""
 
-    Attributes
-    ----------
-    X
-        The states, (N + 1) × n × m.
-    U
-        The control at the start of each step, N × d × m.
-    increments, shocks
-        The state's change over each step, and the standard normals behind it, N × n × m.
-    """
-
-    X: Array
-    U: Array
-    increments: Array
-    shocks: Array
-
-
-Paths = Chunk
-"""The name under which `Chunk` was released. It is not `lqrl_cli.Paths`, which learners see."""
+    X: Array  # (N + 1) × n × m
+    U: Array  # At the start of each step, N × d × m.
+    increments: Array  # The state's change over each step, N × n × m.
+    shocks: Array  # The standard normals behind that change.
 
 
 def simulate(
-    steps: Steps | HeldSteps,
+    steps: Steps,
     start: Start,
     explored: Array | None,
     episodes: int,
     rng: np.random.Generator,
 ) -> Iterator[Chunk]:
-    """Simulate episodes step by step, a chunk at a time.
-
-    Parameters
-    ----------
-    steps
-        The law of each step.
-    start
-        The law of the first state.
-    explored
-        A root of the exploration's covariance, d × d or N × d × d, or None.
-    episodes
-        How many to simulate.
-    rng
-        The source of the noise.
-
-    Yields
-    ------
-    Chunk
-    """
+    """Simulate episodes step by step, a chunk at a time. `explored` is as in `Policy.explored`."""
     N, d, n = steps.gains.shape
     chunk = max(2 * (n + d), CHUNK // (N * (n + d)))
     for first in range(0, episodes, chunk):
@@ -76,14 +44,14 @@ def simulate(
         if start.root is not None:
             X[0] += start.root @ rng.standard_normal((n, m))
         filled = Chunk(X, U, np.empty((N, n, m)), shocks)
-        _advance(tuple(steps), isinstance(steps, HeldSteps), tuple(filled))
+        _advance(steps, tuple(filled))
         yield filled
 
 
 @kernel
-def _advance(steps: tuple[Array, ...], control_held: bool, chunk: tuple[Array, ...]) -> None:
+def _advance(steps: Steps, chunk: tuple[Array, ...]) -> None:
     """Fill in a chunk that has its first states, its shocks, and the exploration in place of U."""
-    gains, drifts, pushes, spreads = steps
+    gains, drifts, pushes, spreads, control_held = steps
     states, controls, increments, shocks = chunk
     _, d, n = gains.shape
     m = states.shape[2]

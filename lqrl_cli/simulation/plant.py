@@ -17,11 +17,11 @@ from lqrl_cli.lq.problem.canonical import (
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.paths import Paths
 from lqrl_cli.lq.problem.policy import Observations, Policy
+from lqrl_cli.lq.solvers.steps import Steps, tabulated
 from lqrl_cli.simulation import gram, paths
 from lqrl_cli.simulation.episodes import play_episodes
 from lqrl_cli.simulation.moments import Moments
 from lqrl_cli.simulation.paths import Chunk
-from lqrl_cli.simulation.steps import HeldSteps, exact_steps, held_steps
 from lqrl_cli.support.errors import InputError
 
 Sampler: TypeAlias = Literal["auto", "paths"]
@@ -52,7 +52,9 @@ class Plant:
         self._task = task
         self._sampler = sampler
         self._residuals = residuals
-        self._last_held: HeldSteps | None = None
+        self._time = task.setting.time
+        self._tau = task.setting.tau
+        self._last_held: Steps | None = None
 
     def play(self, policy: Policy, episodes: int, rng: np.random.Generator) -> Observations:
         """Play independent episodes under one policy.
@@ -76,7 +78,8 @@ class Plant:
         problem, start = self._form if policy.offsets is None else self._affine_form
         n = len(problem.A)
         if self._sampler == "auto" and episodes >= gram.columns(n, policy) + n:
-            moments = gram.moments(problem, start, policy, episodes, rng, self._residuals)
+            law = self._time.law(problem, self._tau(policy.steps))
+            moments = gram.moments(law, start, policy, episodes, rng, self._residuals)
             return self._observed(problem, policy, episodes, moments, n if self._residuals else 0)
         with np.errstate(all="ignore"):
             moments = paths.moments(self._canonical_paths(policy, episodes, rng))
@@ -106,51 +109,39 @@ class Plant:
         if policy.is_continuous:
             raise InputError("Paths need a policy that holds its gain or its control over a step.")
         problem, start = self._form if policy.offsets is None else self._affine_form
+        _, feedback = canonical_feedback(policy, affine=len(problem.A) > self._task.n)
         with np.errstate(all="ignore"):
-            steps = exact_steps(self._truth, self._task, policy)
-            return play_episodes(problem, start, steps, policy, episodes, rng)
+            steps = self.steps(policy)
+            charges = self._time.step_costs(problem, feedback)
+            states, controls, costs = play_episodes(start, steps, charges, policy, episodes, rng)
+        durations = np.full(policy.steps, self._tau(policy.steps))
+        return Paths(states, controls, costs, durations, policy)
 
     def expect(self, policy: Policy, episodes: int) -> Observations:
-        """Give what `play` gives on average. Nothing is sampled.
-
-        Parameters
-        ----------
-        policy
-            Its gains are steps × d × n.
-        episodes
-            How many episodes the moments are summed over.
-
-        Returns
-        -------
-        Observations
-            Their second moments equal their expectations.
-        """
+        """Give observations whose second moments are those that `play` gives on average."""
         policy = policy.checked(self._task)
         problem, start = self._form if policy.offsets is None else self._affine_form
-        moments = gram.moments(problem, start, policy, episodes, None, self._residuals)
+        law = self._time.law(problem, self._tau(policy.steps))
+        moments = gram.moments(law, start, policy, episodes, None, self._residuals)
         residual_columns = len(problem.A) if self._residuals else 0
         return self._observed(problem, policy, episodes, moments, residual_columns)
 
     def paths(self, policy: Policy, episodes: int, rng: np.random.Generator) -> Iterator[Chunk]:
-        """Simulate whole trajectories.
-
-        Parameters
-        ----------
-        policy
-            Its gains are N × d × n.
-        episodes
-            How many to simulate.
-        rng
-            The source of the noise.
-
-        Returns
-        -------
-        iterator of Chunk
-            Chunks of m episodes, with the states `X`, (N + 1) × n × m, and controls `U`, N × d × m.
-        """
+        """Simulate whole episodes, a chunk at a time, without the constant state."""
         n = self._task.n
         chunks = self._canonical_paths(policy.checked(self._task), episodes, rng)
         return (Chunk(X[:, :n], U, dX[:, :n], shocks[:, :n]) for X, U, dX, shocks in chunks)
+
+    def steps(self, policy: Policy) -> Steps:
+        """Derive the law of each step of a checked policy, for the canonical state."""
+        problem, _ = self._form if policy.offsets is None else self._affine_form
+        shape, feedback = canonical_feedback(policy, affine=len(problem.A) > self._task.n)
+        last = self._last_held
+        if feedback.control_held and last and last.gains.shape == feedback.gains.shape:
+            return last._replace(gains=feedback.gains)  # The rest does not depend on the gains.
+        steps = tabulated(shape, self._time.law(problem, self._tau(policy.steps)), feedback)
+        self._last_held = steps if feedback.control_held else None
+        return steps
 
     @cached_property
     def _affine_form(self) -> tuple[Problem, Start]:
@@ -160,27 +151,16 @@ class Plant:
     def _canonical_paths(
         self, policy: Policy, episodes: int, rng: np.random.Generator
     ) -> Iterator[Chunk]:
-        problem, start = self._form if policy.offsets is None else self._affine_form
+        _, start = self._form if policy.offsets is None else self._affine_form
         explored = None if policy.exploration is None else policy.explored()
-        if policy.hold == "control":
-            return paths.simulate(self._held_steps(problem, policy), start, explored, episodes, rng)
-        steps = exact_steps(self._truth, self._task, policy)
-        return paths.simulate(steps, start, explored, episodes, rng)
-
-    def _held_steps(self, problem: Problem, policy: Policy) -> HeldSteps:
-        """All but the gains is kept until the steps or the form change."""
-        _, feedback = canonical_feedback(policy, affine=len(problem.A) > self._task.n)
-        held = self._last_held
-        if held is None or held.gains.shape != feedback.gains.shape:
-            held = self._last_held = held_steps(problem, policy.steps)
-        return held._replace(gains=feedback.gains)
+        return paths.simulate(self.steps(policy), start, explored, episodes, rng)
 
     def _observed(
         self, problem: Problem, policy: Policy, episodes: int, moments: Moments, residuals: int
     ) -> Observations:
         Z, increments, shocks = moments
         n = self._task.n
-        h = self._task.T / len(Z)
+        h = self._tau(len(Z))
         if policy.is_continuous:
             # Continuous observation gives ∫Z dXᵀ = Vθ* + ∫Z (σ dW)ᵀ. Reporting that sum on the
             # grid leaves a martingale as the only error, with no bias of order h.

@@ -4,27 +4,22 @@ import math
 
 import numpy as np
 
-from lqrl_cli.config.keys.auto_steps import suffices
 from lqrl_cli.support import limits
+from lqrl_cli.theory.foresight import foreseen_collapse, foreseen_start
 from lqrl_cli.theory.prediction import (
-    BLOW_UP,
     BOUNDED,
     IDLE_REMEDY,
-    RECENTRE,
-    SHORTEN,
     Theory,
-    instability_share,
-    rounding_share,
 )
-from lqrl_cli.theory.rehearsal import foreseen_collapse, foreseen_start
 from lqrl_cli.theory.relations import relation
+from lqrl_cli.worlds.auto_steps import suffices
+from lqrl_cli.worlds.world import BLOW_UP
 
 
 def diagnose(theory: Theory) -> list[str]:
-    """Give every warning that follows from the predictions in `theory`."""
+    """Give every warning that follows from the predictions."""
     of_learning = (
-        _distant_origin,
-        _wild_plant,
+        _few_digits,
         _ignored_known,
         _identifiability,
         _guess,
@@ -45,23 +40,13 @@ def _is_greedy(theory: Theory) -> bool:
     return theory.traits.learns and not theory.traits.reveals_any_plant
 
 
-def _distant_origin(theory: Theory) -> str | None:
-    share = rounding_share(theory.optimum)
+def _few_digits(theory: Theory) -> str | None:
+    share, cause, remedy = max(theory.world.doubts())
     if share < 1e-6:
         return None
     return (
-        f"Few digits: the state or the control stays so far from zero that rounding leaves about "
-        f"{share:.0e} of each cost in doubt, and the plant may seem unidentifiable. {RECENTRE}"
-    )
-
-
-def _wild_plant(theory: Theory) -> str | None:
-    share = instability_share(theory.optimum)
-    if share < 1e-6:
-        return None
-    return (
-        "Few digits: the plant is so unstable, for what its controls can reach, that rounding "
-        f"leaves about {share:.0e} of the optimal cost in doubt. {SHORTEN}"
+        f"Few digits: {cause} that rounding leaves about {share:.0e} of the optimal cost in "
+        f"doubt. {remedy}"
     )
 
 
@@ -78,7 +63,7 @@ def _ignored_known(theory: Theory) -> str | None:
 
 
 def _identifiability(theory: Theory) -> str | None:
-    gram = theory.own_gram
+    gram = theory.own.gram
     if gram is None or gram.unexcited is None or not _is_greedy(theory):
         return None
     return (
@@ -92,19 +77,19 @@ def _identifiability(theory: Theory) -> str | None:
 def _guess(theory: Theory) -> str | None:
     config = theory.config
     gram = theory.guess_gram
-    if theory.first_gap > BLOW_UP * theory.optimum.cost > 0 or theory.first_gap == math.inf:
+    if theory.first_gap > BLOW_UP * theory.world.cost > 0 or theory.first_gap == math.inf:
         size = "overflows" if theory.first_gap == math.inf else f"is {theory.first_gap:.3g}"
         if theory.traits.starts_idle:
             return (
                 f"Costly start: this learner begins with no feedback, and its first gap {size}, "
-                f"against an optimal cost of {theory.optimum.cost:.3g}. {IDLE_REMEDY}"
+                f"against an optimal cost of {theory.world.cost:.3g}. {IDLE_REMEDY}"
             )
         remedy = "a finer step or a better guess" if _is_coarse(theory) else "a better guess"
         if config.is_model_free:
             remedy = "a learner whose first policy holds the plant"
         return (
             f"Blow-up: the first cycle's gap {size}, against an optimal cost of "
-            f"{theory.optimum.cost:.3g}. Give {remedy}, or shorten T."
+            f"{theory.world.cost:.3g}. Give {remedy}, or shorten T."
         )
     if not _is_greedy(theory) or gram is None or gram.unexcited is None:
         return None
@@ -113,7 +98,7 @@ def _guess(theory: Theory) -> str | None:
             "Collapse: the guess has B = 0, so no control is applied and B is never learnt. "
             "Give guess.B a nonzero value, or use learner: explore."
         )
-    if theory.identifiable:
+    if theory.own.identifiable:
         return (
             "The guess fails H.1(2): its policy keeps "
             f"{relation(gram.unexcited, *config.truth.shape)}, "
@@ -127,10 +112,10 @@ def _tails(theory: Theory) -> str | None:
     config = theory.config
     n, d = config.truth.shape
     m = config.schedule.episodes[0]
-    growth = np.linalg.eigvals(config.truth.A).real.max() * config.task.T
+    growth = theory.world.growth
     if theory.traits.memory != "latest" or len(config.schedule.steps) < 2 or growth < 1.5:
         return None
-    gram = theory.own_gram
+    gram = theory.own.gram
     if gram is None or not gram.identifiable or not gram.unknown.all():
         return None
     variance = np.trace(config.task.noise) * np.linalg.inv(gram.V).diagonal()[n : n + d].sum()
@@ -149,7 +134,7 @@ def _tails(theory: Theory) -> str | None:
 def _short_start(theory: Theory) -> str | None:
     """Even an efficient estimate from m episodes has a mean gap of about c/m."""
     m = theory.config.schedule.episodes
-    cost = theory.optimum.cost
+    cost = theory.world.cost
     constant = theory.own_constant or theory.constant
     if not theory.traits.learns or len(m) < 2 or not constant or theory.config.is_model_free:
         return None
@@ -171,32 +156,33 @@ def _price(theory: Theory, episodes: float) -> str:
 
 def _is_coarse(theory: Theory) -> bool:
     """`N: auto` may leave a fast stable mode unresolved on purpose, having seen that it can."""
-    config = theory.config
-    first = config.schedule.steps[0]
-    if theory.rate * config.task.T <= first:
+    world = theory.world
+    schedule = theory.config.schedule
+    first = schedule.steps[0]
+    if world.rate * world.setting.length <= first:
         return False
-    may_be_auto = config.schedule.power is not None and not config.is_continuous
-    return not (may_be_auto and suffices(theory.optimum, config.hold, first))
+    may_be_auto = schedule.power is not None and world.holding_order is not None
+    return not (may_be_auto and suffices(world, first))
 
 
 def _coarse_steps(theory: Theory) -> str | None:
     config = theory.config
-    cost = theory.optimum.cost
+    cost = theory.world.cost
     first = config.schedule.steps[0]
-    T = config.task.T
-    held = not config.is_continuous
-    affordable = 30 * theory.affordable_steps
+    T = theory.world.setting.length
+    held = theory.world.holding_order is not None
+    affordable = 30 * theory.world.affordable_steps
 
     def unstable(steps: int) -> bool:
         return held and steps <= affordable and theory.gap_of_truth(steps) > cost > 0
 
     if _is_coarse(theory):
-        cause = f"is longer than the plant's fastest time scale, {1 / theory.rate:.3g}"
+        cause = f"is longer than the plant's fastest time scale, {1 / theory.world.rate:.3g}"
     elif theory.traits.planner and unstable(first):
         cause = "more than doubles the cost even if A and B are known"
     else:
         return None
-    wanted = min(1e300, max(2.0 * first, 2 * theory.rate * T))
+    wanted = min(1e300, max(2.0 * first, 2 * theory.world.rate * T))
     digit = 10 ** math.floor(math.log10(wanted))
     steps = math.ceil(wanted / digit) * digit
     while unstable(steps):
@@ -214,10 +200,11 @@ def _slow_schedule(theory: Theory) -> str | None:
         return None
     law = "linearly" if exponent > 0.95 else f"like M^{exponent:.2g}"
     growth = config.schedule.growth or 1
-    wanted = f"{growth:g}" if theory.order == 1 else f"sqrt({growth:g})"
+    order = theory.world.holding_order
+    wanted = f"{growth:g}" if order == 1 else f"sqrt({growth:g})"
     remedy = f"use N: {{first: {config.schedule.steps[0]}, growth: {wanted}}}"
     if growth == 1:
-        remedy = f"let N grow like {'M' if theory.order == 1 else 'sqrt(M)'}"
+        remedy = f"let N grow like {'M' if order == 1 else 'sqrt(M)'}"
     return (
         f"N grows too slowly: with the {config.hold} held, regret will in the end grow {law}. "
         f"For logarithmic regret, {remedy}."

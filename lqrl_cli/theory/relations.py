@@ -6,21 +6,7 @@ from lqrl_cli.support.arrays import Array
 
 
 def combination(weights: Array, letter: str) -> str:
-    """Write a weighted sum of numbered variables, such as `u1 - 0.5 u2`.
-
-    Parameters
-    ----------
-    weights
-        A vector with the weight of each variable.
-    letter
-        The letter that names the variables, such as "x" or "u".
-
-    Returns
-    -------
-    str
-        The six largest terms, to three digits, and then "+ ..." if there are more. It is "0" if all
-        the weights are zero.
-    """
+    """Write the six largest terms of a weighted sum of variables, such as `u1 - 0.5 u2`."""
     largest = np.argsort(-np.abs(weights), kind="stable")[:6]
     parts = [f"{weights[k]:+.3g} {letter}{k + 1}" for k in sorted(largest) if weights[k]]
     text = " ".join(parts)
@@ -32,19 +18,9 @@ def combination(weights: Array, letter: str) -> str:
 
 
 def relation(direction: Array, n: int, d: int | None = None) -> str:
-    """Write wᵀx + vᵀu + k = 0 as an equation that gives the controls u from the states x.
+    """Write wᵀx + vᵀu + k = 0 for the controls, such as `u1 = -2 x1 + x2`.
 
-    Parameters
-    ----------
-    direction
-        The weights of the n states, then those of the d controls, and then any constant k.
-    n, d
-        The numbers of states and controls. Without d there is no constant.
-
-    Returns
-    -------
-    str
-        Such as `u1 = -2 x1 + x2`. If no control takes part, it is like `x1 - x2 = 0`.
+    `direction` is (w, v, k). Without d it has no k. If no control takes part, it is like `x1 = 0`.
     """
     end = len(direction) if d is None else n + d
     states = direction[:n]

@@ -14,37 +14,26 @@ def reach(theory: Theory, target: float) -> dict[str, Any]:
     """Find the largest τ whose floor is within 90% of a gap, and the episodes for the rest.
 
     The gap is a squared distance, so the roots of its two parts add at the worst.
-
-    Parameters
-    ----------
-    theory
-        The predictions for a config.
-    target
-        The gap that is wanted.
-
-    Returns
-    -------
-    dict
-        The `gap`, `steps`, `tau`, `floor` and `episodes`. Under Algorithm 1 there is no step.
     """
-    config = theory.config
+    world = theory.world
     if not theory.has_known_rate:
         raise InputError(
             "--target-gap needs a regret constant: an identifiable plant, and a learner whose "
             "rate is known, such as paper, efficient or thompson."
         )
-    steps = None if config.is_continuous else _fewest_steps(theory, 0.9 * target)
+    steps = None if world.holding_order is None else _fewest_steps(theory, 0.9 * target)
     floor = (theory.floor(steps) if steps else 0.0) or 0.0
     room = (math.sqrt(target) - math.sqrt(floor)) ** 2
     needed = theory.gap_constant / room
-    if theory.constant and theory.constant_interval:  # Enough even at the top of c's interval.
-        needed *= theory.constant_interval[1] / theory.constant
-    if theory.own_gram and theory.traits.ridge_exponent is not None:  # It must be outweighed too.
-        needed = max(needed, 10 / theory.own_gram.min_eig)
+    interval = world.learnability.constant_interval
+    if theory.constant and interval:  # Enough even at the top of c's interval.
+        needed *= interval[1] / theory.constant
+    if theory.own.gram and theory.traits.ridge_exponent is not None:  # It must be outweighed too.
+        needed = max(needed, 10 / theory.own.gram.min_eig)
     return {
         "gap": target,
         "steps": steps,
-        "tau": config.task.T / steps if steps else None,
+        "tau": world.setting.tau(steps) if steps else None,
         "floor": floor,
         "episodes": _fewest_episodes(theory, needed, target),
     }
@@ -74,7 +63,7 @@ def _fewest_steps(theory: Theory, bound: float) -> int:
         floor = theory.floor(steps)
         return floor is not None and floor <= bound
 
-    too_few = min(limits.STEPS, math.ceil(theory.rate * theory.config.task.T)) - 1
+    too_few = min(limits.STEPS, math.ceil(theory.world.rate * theory.world.setting.length)) - 1
     plenty = max(1, too_few + 1)
     while not enough(plenty):
         if plenty >= limits.STEPS:

@@ -102,7 +102,7 @@ def test_only_an_edit_to_what_feeds_a_kernel_compiles_it_again(monkeypatch):
             file.write("DEGREE = 3\n")
         return cache._digest.__wrapped__(sampler) != before
 
-    feeding = ["simulation/gram.py", "lq/problem/curve.py", "compiled/heap.py"]
+    feeding = ["simulation/gram.py", "lq/solvers/transition.py", "compiled/heap.py"]
     others = ["learning/learners.py", "lq/problem/model.py", "lq/gaps/held.py", "cli/main.py"]
     others += ["compiled/cache.py"]
     assert all(map(matters, feeding))

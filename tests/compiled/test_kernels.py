@@ -10,7 +10,6 @@ from helpers import ROOT, finish, spawn
 
 from lqrl_cli import load_config
 from lqrl_cli.experiments.loop import Experiment
-from lqrl_cli.theory.prediction import Theory
 
 STIFF = {"A": [[0, 1], [-400, -90]]}
 LARGE = {
@@ -38,7 +37,7 @@ def numbers(kind):
     experiments = [Experiment(load_config("smoke", **SHORT | keys)) for keys in CASES[kind]]
     values = np.concatenate([np.append(*each.run_seed(0)[:2]) for each in experiments])
     assert np.isfinite(values).all()
-    return np.append(values, Theory(experiments[0].config).gram.min_eig)
+    return np.append(values, experiments[0].world.learnability.gram.min_eig)
 
 
 @pytest.mark.parametrize("kind", ["registers", "heap", "heap, other learners"])
@@ -46,6 +45,9 @@ def test_compiled_code_agrees_with_numpy(kind):
     script = f"import test_kernels as t; print(t.numbers({kind!r}).tolist())"
     plain = spawn(
         command=[sys.executable, "-c", script],
-        env={"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests'}"},
+        env={
+            "NUMBA_DISABLE_JIT": "1",
+            "PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests'}{os.pathsep}{ROOT / 'tests/compiled'}",
+        },
     )
     assert numbers(kind) == pytest.approx(json.loads(finish(plain)[0]), rel=1e-8, abs=1e-11)

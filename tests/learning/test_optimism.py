@@ -8,7 +8,7 @@ from helpers import ROOT, mean_and_error
 from pytest import approx
 from scipy.optimize import minimize
 
-from lqrl_cli import Cycle, Dynamics, InputError, Task, load_config, run, solve_riccati
+from lqrl_cli import Cycle, Dynamics, InputError, Plant, Task, load_config, run, solve_riccati
 from lqrl_cli.learning.baselines import optimism
 from lqrl_cli.learning.baselines.optimism import Optimistic
 from lqrl_cli.lq.limits.cost_gradient import cost_gradient
@@ -31,7 +31,9 @@ def after_one_cycle(config, episodes, **options):
     """A learner that has seen some episodes, and the cycle that comes next."""
     learner = Optimistic(config.task, config.guess, **options)
     policy = learner.plan(Cycle(0, episodes, 0, 50, "gain", lambda: np.random.default_rng(0)))
-    learner.update(config.new_plant().play(policy, episodes, np.random.default_rng(1)))
+    learner.update(
+        Plant(config.truth, config.task).play(policy, episodes, np.random.default_rng(1))
+    )
     return learner, Cycle(1, 1, episodes, 50, "gain", lambda: np.random.default_rng(2))
 
 
@@ -102,7 +104,7 @@ def test_the_plant_hoped_for_is_plausible_and_nearly_the_best_that_scipy_finds(n
 def test_searches_are_rare_and_the_plant_between_them_stays_at_the_radius(monkeypatch):
     config = load_config("oscillator", m=1, N=20, cycles=64)
     learner = Optimistic(config.task, config.guess)
-    plant = config.new_plant()
+    plant = Plant(config.truth, config.task)
     rng = np.random.default_rng(0)
     solves = []
     monkeypatch.setattr(optimism, "solve_riccati", lambda *a: solves.append(a) or solve_riccati(*a))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lqrl_cli import Dynamics, Optimum, Phase, Policy, Task, plan_exact
-from lqrl_cli.lq.gaps import optimum as gap
+from lqrl_cli.lq.gaps import scorer
 
 STATES = 9
 CONTROLS = 3
@@ -46,13 +46,13 @@ def near_best(truth, task, steps, distance, rng):
 
 def by_quadrature(truth, task, policy):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gap, "held_optimum", lambda *_: None)
+        patch.setattr(scorer, "held_optimum", lambda *_: None)
         return Optimum(truth, task).gap(policy)
 
 
 def by_the_square(truth, task, policy):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gap, "held_gap", lambda *_: pytest.fail("It fell back on quadrature."))
+        patch.setattr(scorer, "held_gap", lambda *_: pytest.fail("It fell back on quadrature."))
         return Optimum(truth, task).gap(policy)
 
 

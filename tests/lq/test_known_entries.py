@@ -8,7 +8,6 @@ from helpers import ROOT, lqrl, mean_and_error, sets
 from pytest import approx
 
 from lqrl_cli import Dynamics, Optimum, check, load_config, plan_exact, run
-from lqrl_cli.theory.prediction import Theory
 
 GENERAL = json.loads((ROOT / "tests/data/reference.json").read_text())["general"]
 EVERYTHING = GENERAL["everything"]["config"]
@@ -18,7 +17,7 @@ KINEMATICS = GENERAL["known_kinematics"]["config"]
 def test_the_constant_and_the_variance_against_conditioning_by_hand():
     """The noise is correlated and singular, so the known entries inform the other rows too."""
     config = load_config(EVERYTHING)
-    theory = Theory(config)
+    theory = config.new_world().learnability
     truth = config.truth.parameters
     covariance = np.kron(np.linalg.inv(theory.gram.V), config.task.noise)
     known = config.task.known.parameters(True).ravel()

@@ -9,7 +9,6 @@ from pytest import approx
 
 from lqrl_cli import check, load_config, run
 from lqrl_cli.lq.limits import cramer_rao
-from lqrl_cli.theory.prediction import Theory
 
 GENERAL = json.loads((ROOT / "tests/data/reference.json").read_text())["general"]
 CORRELATED = {"sigma": [[1, 0, 0], [0.8, 0.6, 0], [0, 0, 2]], "guess": None}
@@ -31,7 +30,7 @@ def always_sampled(monkeypatch):
     ids=["general", "correlated", "correlated, with a known entry"],
 )
 def test_many_draws_give_the_exact_constant(config, keys):
-    least = Theory(load_config(config, **keys)).cramer_rao
+    least = load_config(config, **keys).new_world().learnability.cramer_rao
     value, (low, high) = least.sampled_constant(2000, 2000, np.random.default_rng(0))
     error = (high - low) / 2 / 1.96
     assert value == approx(least.regret_constant(), abs=3 * error)
@@ -41,7 +40,7 @@ def test_many_draws_give_the_exact_constant(config, keys):
 @pytest.mark.parametrize("controls", [2, 6])
 def test_the_interval_covers_the_exact_constant(controls, monkeypatch):
     plant = {"family": "sparse", "states": 12, "controls": controls}
-    least = Theory(load_config({"plant": plant})).cramer_rao
+    least = load_config({"plant": plant}).new_world().learnability.cramer_rao
     exact = least.regret_constant()
     rng = np.random.default_rng(0)
     pool = least._random_gaps(4000, rng)
@@ -55,12 +54,12 @@ def test_the_interval_covers_the_exact_constant(controls, monkeypatch):
 
 def test_a_drawn_plant_is_sampled_from_a_smaller_size(monkeypatch):
     config = load_config("coupled")
-    exact = Theory(config).constant
-    assert Theory(config, drawn=True).constant == exact
+    exact = config.new_world().learnability.constant
+    assert config.new_world(drawn=True).learnability.constant == exact
     monkeypatch.setattr(cramer_rao, "_QUICK", 0)
-    assert Theory(config).constant == exact
-    assert Theory(config).constant_interval is None
-    sampled = Theory(config, drawn=True)
+    assert config.new_world().learnability.constant == exact
+    assert config.new_world().learnability.constant_interval is None
+    sampled = config.new_world(drawn=True).learnability
     low, high = sampled.constant_interval
     assert low < sampled.constant < high
     assert sampled.constant != exact
@@ -76,7 +75,7 @@ def test_a_sampled_constant_is_never_given_without_its_interval(always_sampled):
 
 def test_a_plant_of_70_states_has_a_constant():
     plant = load_config({"plant": {"family": "sparse", "states": 70, "controls": 35}}).for_seed(0)
-    theory = Theory(plant)
+    theory = plant.new_world().learnability
     assert theory.cramer_rao.regret_constant() is None
     low, high = theory.constant_interval
     assert 0.9 * theory.constant < low < high < 1.1 * theory.constant

@@ -9,7 +9,6 @@ from pytest import approx
 from lqrl_cli import InputError, Optimum, check, load_config, plan_paper, run
 from lqrl_cli.config.source import bundled
 from lqrl_cli.lq.problem.model import Dynamics
-from lqrl_cli.theory.prediction import Theory
 
 STEADY = control.lqr([[0, 1], [-1, -0.2]], [[0], [1]], np.eye(2), 0.1)[1]
 
@@ -56,7 +55,7 @@ def test_the_constant_with_phases_against_differences():
     config = load_config(
         "oscillator", R=[{"until": 0.7, "value": 1}, {"until": 2, "value": 0.1}], G=1
     )
-    theory, optimum = Theory(config), Optimum(config.truth, config.task)
+    theory, optimum = config.new_world().learnability, Optimum(config.truth, config.task)
     root, total = np.linalg.cholesky(np.linalg.inv(theory.gram.V)), 0
     for direction in np.eye(6).reshape(6, 3, 2):
         near = Dynamics.from_theta(config.truth.theta + 1e-5 * root @ direction)

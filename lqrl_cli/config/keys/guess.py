@@ -17,20 +17,8 @@ from lqrl_cli.support.errors import InputError
 def read_guess(node: Node | None, truth: Dynamics, task: Task) -> Dynamics:
     """Read the guess, and put the known entries into it.
 
-    Parameters
-    ----------
-    node
-        The value of `guess`, which has `scale`, or some of A, B and drift; or None if there is no
-        such key. What it leaves out comes from `default_guess`, and a drift starts at 0.
-    truth
-        The true plant. `scale` multiplies it, and it gives the values of the known entries.
-    task
-        The task, for its sizes, its known entries and the default guess.
-
-    Returns
-    -------
-    Dynamics
-        The guessed A (n × n) and B (n × d), and a drift if the plant has one.
+    It has `scale`, which multiplies the truth, or some of A, B and drift. What it leaves out comes
+    from `default_guess`, and a drift starts at 0.
     """
     given = {} if node is None else entries(node, "guess", ["A", "B", "drift", "scale"])
     true_parts = truth.parts

@@ -18,17 +18,7 @@ _RANGES = {"growth": (-1e6, 1e6), "units": (0, 10)}
 
 
 class Named(NamedTuple):
-    """What a `plant` key names.
-
-    Attributes
-    ----------
-    name
-        A name for its runs.
-    keys
-        A and B, and any defaults for the other keys. For a family, they are of one draw.
-    family
-        The family, if each seed draws its own plant from one. Otherwise None.
-    """
+    """What a `plant` key names. Its `keys` are A, B and any defaults, or those of one draw."""
 
     name: str
     keys: Keys

@@ -1,6 +1,5 @@
 """The keys that state the control problem."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -22,19 +21,10 @@ from lqrl_cli.support.text import quoted
 
 
 def read_truth(keys: dict[str, Node]) -> Dynamics:
-    """Read the true plant's drift matrices, which are hidden from the learner.
+    """Read A, B and any drift, which are hidden from the learner.
 
-    Parameters
-    ----------
-    keys
-        The config's entries, with A, B and x0, and perhaps drift. Where A is one number, the
-        number of states comes from x0, or from the rows of B if x0 is one number too. Where B's
-        file can be read in several ways, R or guess.B may give the number of controls.
-
-    Returns
-    -------
-    Dynamics
-        A (n × n) and B (n × d), for n states and d controls, and any drift.
+    Where A is one number, the number of states comes from x0, or from the rows of B if x0 is one
+    number too. Where B's file can be read in several ways, R or guess.B may count the controls.
     """
     readings = {}
     for name in ("A", "x0", "B"):
@@ -66,25 +56,10 @@ def read_truth(keys: dict[str, Node]) -> Dynamics:
 def read_task(
     keys: dict[str, Node], n: int, d: int, known: dict[str, Mask] | None = None
 ) -> tuple[Task, dict[str, Any]]:
-    """Read all that a learner may know: the costs, the references, the start and the noise.
+    """Read all that a learner may know, and give the same keys as a stored config has them.
 
-    Parameters
-    ----------
-    keys
-        The config's entries, with Q, R and T. By default sigma is the identity, and all the rest
-        is zero.
-    n, d
-        The numbers of states and controls, which the matrices must fit.
-    known
-        The masks from `read_known`.
-
-    Returns
-    -------
-    task : Task
-        The checked task.
-    resolved : dict
-        The same keys as a stored config gives them, with matrices at their full size. x0_cov, S,
-        the references and known are left out where they are zero.
+    Those have their matrices at full size. x0_cov, S, the references and known are left out where
+    they are zero.
     """
     with at(keys["T"], "T"):
         T = number(keys["T"].text())
@@ -153,20 +128,10 @@ def _phases(node: Node, name: str, size: int, T: float) -> list[Phase]:
 
 
 def read_known(node: Node | None, truth: Dynamics) -> dict[str, Mask]:
-    """Read which entries of the true plant a learner is told.
+    """Read `known`, and give the mask of each of A, B and drift in which anything is known.
 
-    Parameters
-    ----------
-    node
-        The value of `known`, or None. Each of its parts A, B and drift is a mask of 0 and 1, `all`,
-        or `zeros` for the entries that are truly zero. One of those words alone covers every part.
-    truth
-        The true plant.
-
-    Returns
-    -------
-    dict
-        The mask of each part in which anything is known.
+    Each is written as 0s and 1s, `all`, or `zeros` for the entries that are truly zero. One of
+    those words alone covers every part.
     """
     if node is None:
         return {}
@@ -201,50 +166,3 @@ def _word(node: Node) -> str | None:
         with at(node, "known"):
             raise InputError(f"{quoted(node.value)} is not a mask. Write all, zeros, or 0s and 1s.")
     return word if word.isalpha() else None
-
-
-def fastest_rate(truth: Dynamics, task: Task) -> float:
-    """Find the fastest rate of the plant, left alone or under its steady optimal control.
-
-    Parameters
-    ----------
-    truth
-        The plant's A and B.
-    task
-        The costs, which are averaged over the horizon.
-
-    Returns
-    -------
-    float
-        The largest modulus of an eigenvalue of A or of the Hamiltonian matrix, whose stable
-        eigenvalues are the optimal closed loop's. It is inf if that matrix overflows.
-    """
-    Q, R = task.mean_costs()
-    with np.errstate(all="ignore"):
-        coupling = truth.B @ np.linalg.solve(R, truth.B.T)
-        direct = np.linalg.solve(R, task.S.T)
-        A = truth.A - truth.B @ direct
-    hamiltonian = np.block([[A, -coupling], [task.S @ direct - Q, -A.T]])
-    if not np.isfinite(hamiltonian).all():
-        return math.inf
-    return max(float(np.abs(np.linalg.eigvals(M)).max()) for M in (truth.A, hamiltonian))
-
-
-def default_grid(truth: Dynamics, task: Task) -> int:
-    """Choose the integration grid of Algorithm 1, which observes and acts in continuous time.
-
-    Parameters
-    ----------
-    truth
-        The plant's A and B.
-    task
-        The costs and the horizon T.
-
-    Returns
-    -------
-    int
-        The steps in an episode: about 20 per time constant, 1/`fastest_rate`, in round numbers from
-        200 to 20,000.
-    """
-    wanted = 20 * task.T * fastest_rate(truth, task)
-    return next((N for N in (200, 500, 1000, 2000, 5000, 10_000) if N >= wanted), 20_000)

@@ -22,27 +22,13 @@ Rule = int | list[int] | dict[str, float]
 
 @dataclass(frozen=True)
 class Schedule:
-    """A schedule gives the size of every cycle, which is a batch of episodes under one policy.
+    """The size of every cycle."""
 
-    Attributes
-    ----------
-    episodes
-        The number of episodes m in each cycle.
-    steps
-        The number of steps N in an episode, for each cycle.
-    growth
-        The factor by which m grows from cycle to cycle where it is geometric, and otherwise None.
-    power
-        The power of the episodes by which N grows in the end, where its rule says so.
-    is_auto
-        Whether N was written as `auto`.
-    """
-
-    episodes: tuple[int, ...]
-    steps: tuple[int, ...]
-    growth: float | None = None
-    power: float | None = None
-    is_auto: bool = False
+    episodes: tuple[int, ...]  # m
+    steps: tuple[int, ...]  # N
+    growth: float | None = None  # The factor by which m grows, where it is geometric.
+    power: float | None = None  # The power of the episodes by which N grows, where a rule says so.
+    is_auto: bool = False  # Whether N was written as `auto`.
 
     @property
     def totals(self) -> list[int]:
@@ -50,20 +36,10 @@ class Schedule:
         return list(accumulate(self.episodes))
 
     def spaced_estimates(self, most: int) -> list[int]:
-        """Choose estimates that are evenly spaced in the logarithm of the episodes behind them.
+        """Choose at least 3 estimates, evenly spaced in the logarithm of the episodes behind them.
 
-        Where cycles are too far apart for that, each is taken, and the rest share what is left.
-
-        Parameters
-        ----------
-        most
-            How many to choose, at least 3.
-
-        Returns
-        -------
-        list of int
-            Indices from 0 to L, in order. They include the guess, 0; the last estimate that is
-            played, L − 1; and the final one, L.
+        Where cycles are too far apart for that, each is taken, and the rest share what is left. The
+        indices include the guess, 0; the last estimate that is played, L − 1; and the final one, L.
         """
         cycles = len(self.episodes)
         if most > cycles:
@@ -87,20 +63,9 @@ def ceiling(value: float) -> int:
 
 
 def terms(rule: Rule, delta: float) -> Iterator[int]:
-    """Generate the value of m or N for each cycle in turn.
+    """Generate the value of m or N for each cycle in turn, without end unless the rule is a list.
 
-    Parameters
-    ----------
-    rule
-        One number for all cycles, a list, or a mapping for ⌈first·growth^cycle⌉. A mapping may cap
-        the values with `max`, or have `C` in place of `first`.
-    delta
-        The config's δ. With `C`, the first value is ⌈−C ln δ⌉.
-
-    Yields
-    ------
-    int
-        The values from cycle 0 on. They never end, unless the rule is a list.
+    A mapping gives ⌈first·growth^cycle⌉, up to any `max`. With `C`, first is ⌈−C ln δ⌉.
     """
     if isinstance(rule, list):
         yield from rule
@@ -125,30 +90,10 @@ def read_schedule(
     grid: int | None,
     choose_steps: Callable[[], Rule] | None = None,
 ) -> tuple[Schedule, dict[str, Any]]:
-    """Read the keys `m`, `N` or `tau`, and `episodes` or `cycles`, and lay out the cycles.
+    """Read `m`, `N` or `tau`, and `episodes` or `cycles`. Give them too as they are stored.
 
-    Parameters
-    ----------
-    keys
-        The config's entries. Each of these keys has a default.
-    root
-        The whole config, at which an error is placed if its key was not given.
-    T
-        The length of an episode, which `tau` must divide.
-    delta
-        The config's δ, which with `m.C` sets the first cycle's episodes.
-    grid
-        The default N under Algorithm 1, where N is only an integration grid. It is None under
-        Algorithm 2, where N by default starts at 20 and grows as the square root of m.
-    choose_steps
-        Gives the rule for `N: auto`.
-
-    Returns
-    -------
-    schedule : Schedule
-        The episodes and steps of each cycle.
-    resolved : dict
-        The same keys as a stored config gives them, with their defaults filled in.
+    `grid` is the default N under Algorithm 1. It is None under Algorithm 2, where N by default
+    starts at 20 and grows as the square root of m. `choose_steps` gives the rule for `N: auto`.
     """
     for one, other in (("N", "tau"), ("episodes", "cycles")):
         if one in keys and other in keys:
@@ -250,20 +195,7 @@ def _part_of_rule(name: str, text: str, limit: int) -> float:
 
 
 def integers(node: Node, low: int, high: int) -> list[int]:
-    """Read a list of whole numbers within bounds, or raise `InputError`.
-
-    Parameters
-    ----------
-    node
-        A list or a one-dimensional array, which must not be empty.
-    low, high
-        The least and the greatest value that is allowed.
-
-    Returns
-    -------
-    list of int
-        The numbers, in the order given.
-    """
+    """Read a list or an array of whole numbers within bounds. It must not be empty."""
     if isinstance(node.value, list):
         texts = [item.text() for item in node.value]
     elif getattr(node.value, "ndim", 0) == 1:

@@ -35,18 +35,7 @@ def read_statement(keys: dict[str, Node]) -> Statement:
 def family_keys(family: Family, written: dict[str, Node], first: Statement) -> dict[str, Any]:
     """Give the keys that are stored for a family, from which any seed's problem is read again.
 
-    Parameters
-    ----------
-    family
-        What the plants are drawn from.
-    written
-        The keys that the user gave. The rest may differ from one draw to the next.
-    first
-        The problem of one draw, in which those keys have been checked.
-
-    Returns
-    -------
-    dict
+    They are the `written` ones, as checked in the `first` draw. The rest may differ between draws.
     """
     stored: dict[str, Any] = {"plant": {"family": family.name, **family.options}}
     stored |= {key: first.keys.get(key, 0) for key in TASK_KEYS if key in written}

@@ -9,12 +9,12 @@ from lqrl_cli.learning.combined import Combined
 from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.scales import natural_scales
 from lqrl_cli.learning.traits import Traits
+from lqrl_cli.lq.optimal import plan_exact, solve_riccati
 from lqrl_cli.lq.problem.canonical import users_policy
-from lqrl_cli.lq.problem.curve import DEGREE, Curve
+from lqrl_cli.lq.problem.curve import Curve
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import CONTINUOUS, Observations, Policy
-from lqrl_cli.lq.solvers.planning import plan_exact
-from lqrl_cli.lq.solvers.riccati import solve_riccati
+from lqrl_cli.lq.solvers.riccati import DEGREE
 from lqrl_cli.support.arrays import Array
 
 _DELTA = 0.05
@@ -111,7 +111,7 @@ class DitherFirst:
         curve = None
         if cycle.hold == CONTINUOUS:
             curve = Curve(np.array([0.0, self.task.T]), np.zeros((1, DEGREE + 1, *shape)))
-        return Policy(np.zeros((cycle.steps, *shape)), cycle.hold, self.spread, curve)
+        return Policy(np.zeros((cycle.steps, *shape)), cycle.hold, self.spread, curve=curve)
 
 
 class Lasso(Combined):

@@ -15,10 +15,10 @@ from lqrl_cli.learning.estimators.posterior import Posterior
 from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.limits.cost_gradient import cost_gradient
+from lqrl_cli.lq.optimal import plan_exact, solve_riccati
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import Policy
-from lqrl_cli.lq.solvers.planning import plan_exact
-from lqrl_cli.lq.solvers.riccati import Riccati, solve_riccati
+from lqrl_cli.lq.solvers.riccati import Riccati
 from lqrl_cli.support.arrays import Array
 
 _STEPS = 2

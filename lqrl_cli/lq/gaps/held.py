@@ -24,7 +24,8 @@ from lqrl_cli.compiled.matrix import (
     zeros,
 )
 from lqrl_cli.lq.problem.canonical import Feedback, Problem, Shape, load_explored, load_motion
-from lqrl_cli.lq.problem.curve import Curve, curve_at
+from lqrl_cli.lq.problem.curve import Curve
+from lqrl_cli.lq.solvers.riccati import curve_at
 from lqrl_cli.lq.solvers.transition import (
     TAYLOR,
     TERMS,
@@ -63,25 +64,9 @@ _ENOUGH = enough_terms(1e-12)  # Three digits past the quadrature.
 def held_gap(
     shape: Shape, problem: Problem, start: Array, optimal: Curve, policy: Feedback
 ) -> float:
-    """Integrate the gap of a policy whose gain or control is held over each step.
+    """Integrate the gap of a policy whose gain or control is held, or give inf on overflow.
 
-    Parameters
-    ----------
-    shape
-        The kernel's dimensions.
-    problem
-        The true plant and its costs.
-    start
-        The second moment of the first state, n × n.
-    optimal
-        K*, whose breaks include the edges of the phases.
-    policy
-        What is played.
-
-    Returns
-    -------
-    float
-        The gap, or inf where it overflows.
+    `start` is E[X₀X₀ᵀ], and `optimal` is K*, whose breaks include the edges of the phases.
     """
     n, d, p = shape
     breaks, coefficients = optimal

@@ -18,7 +18,8 @@ from lqrl_cli.lq.problem.canonical import (
     load_explored,
     load_motion,
 )
-from lqrl_cli.lq.problem.curve import Curve, curve_at
+from lqrl_cli.lq.problem.curve import Curve
+from lqrl_cli.lq.solvers.riccati import curve_at
 from lqrl_cli.lq.solvers.transition import (
     lifted_control,
     lifted_drift,
@@ -52,29 +53,10 @@ def moving_gap(
     played: Curve,
     optimal_cost: float,
 ) -> float:
-    """Integrate the gap of a policy whose gain moves continuously.
+    """Integrate the gap of a gain `played` that moves continuously, or give inf on overflow.
 
-    Parameters
-    ----------
-    shape
-        The kernel's dimensions.
-    problem
-        The true plant and its costs.
-    start
-        The second moment of the first state, n × n.
-    optimal
-        K*, whose breaks include the edges of the phases.
-    policy
-        It gives the exploration, which is drawn afresh at each of its steps.
-    played
-        The gain that is played.
-    optimal_cost
-        J*. Errors far below its rounding are not pursued.
-
-    Returns
-    -------
-    float
-        The gap, or inf where it overflows.
+    `start` and `optimal` are as for `held_gap`. The exploration of `policy` is drawn afresh at each
+    of its steps. Errors far below the rounding of `optimal_cost` are not pursued.
     """
     n, d, p = shape
     motion = load_motion(problem, shape)

@@ -23,15 +23,8 @@ _MOST_DOUBLINGS = 40
 class Outlook(NamedTuple):
     """What one policy does on each of several plants. Where it overflows, these are not finite.
 
-    Attributes
-    ----------
-    costs
-        The expected cost of an episode, for each plant.
-    P
-        The cost to come is XᵀPX plus a constant. It is plants × (pieces + 1) × n × n, at the
-        edges of equal pieces of the episode.
-    S
-        E[XXᵀ], of the same shape and at the same times.
+    `costs` are those of an episode. The cost to come is XᵀPX plus a constant, and S is E[XXᵀ]. Both
+    are plants × (pieces + 1) × n × n, at the edges of equal pieces of the episode.
     """
 
     costs: Array
@@ -50,22 +43,9 @@ class _Pieces(NamedTuple):
 
 
 def outlook(problem: Problem, start: Array, drifts: Array, policy: Feedback) -> Outlook:
-    """Follow one policy, without its exploration, on several plants.
+    """Follow one policy from E[X₀X₀ᵀ], without its exploration, on several plants.
 
-    Parameters
-    ----------
-    problem
-        The costs and the noise, for n states and d controls. Its A and B are not used.
-    start
-        The second moment of the first state, n × n.
-    drifts
-        A beside B for each plant, plants × n × (n + d).
-    policy
-        What is played.
-
-    Returns
-    -------
-    Outlook
+    `drifts` has A beside B for each, plants × n × (n + d). They replace those of the problem.
     """
     steps, d, n = policy.gains.shape
     T = problem.edges[-1]
@@ -91,12 +71,12 @@ def outlook(problem: Problem, start: Array, drifts: Array, policy: Feedback) -> 
 
 
 def at_middles(stack: Array, pieces: int) -> Array:
-    """From a `stack` over equal steps, take the entry in the middle of so many equal `pieces`."""
+    """From a stack over equal steps, take the entry in the middle of each of some equal pieces."""
     return stack[(2 * np.arange(pieces) + 1) * len(stack) // (2 * pieces)]
 
 
 def running_costs(problem: Problem, pieces: int) -> Array:
-    """Give the mean [Q S; Sᵀ R] of a `problem` over so many equal `pieces` of the episode.
+    """Give the mean [Q S; Sᵀ R] over each of some equal pieces of the episode.
 
     Where there is only one phase, the stack has one matrix, which all the pieces share.
     """
@@ -112,7 +92,7 @@ def running_costs(problem: Problem, pieces: int) -> Array:
 
 
 def phase_shares(edges: Array, pieces: int) -> Array:
-    """Give the share of each of so many equal `pieces` that lies between each two `edges`."""
+    """Give the share of each of some equal pieces that lies within each phase."""
     starts = np.arange(pieces)[:, None]
     return np.asarray(np.diff(np.clip(edges * (pieces / edges[-1]), starts, starts + 1)))
 

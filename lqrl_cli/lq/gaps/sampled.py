@@ -22,7 +22,7 @@ from lqrl_cli.lq.problem.canonical import (
     shape_for,
 )
 from lqrl_cli.lq.problem.curve import Curve
-from lqrl_cli.lq.solvers.planning import best_held
+from lqrl_cli.lq.solvers.planning import held_gains
 from lqrl_cli.lq.solvers.transition import advance, lifted_drift, step
 from lqrl_cli.support.arrays import Array
 
@@ -38,15 +38,8 @@ _MOST_PRICE = 100.0
 class HeldOptimum(NamedTuple):
     """The best policy that holds the control over N equal steps, and the law of a step.
 
-    Attributes
-    ----------
-    gap
-        Its own gap, which is the price of holding.
-    gains, curvatures
-        K° and H, N × d × n and N × d × d.
-    drift, push, covariance
-        Over a step, X changes by drift·X + push·U and a noise of this covariance. They are n × n,
-        n × d and n × n.
+    Its own `gap` is the price of holding. The `gains` K° are N × d × n, and the `curvatures` H are
+    N × d × d. Over a step, X changes by drift·X + push·U and a noise of this `covariance`.
     """
 
     gap: float
@@ -62,29 +55,14 @@ def held_optimum(
 ) -> HeldOptimum | None:
     """Derive all that the gaps of held controls on one grid have in common.
 
-    Parameters
-    ----------
-    problem
-        The true plant and its costs.
-    start
-        The second moment of the first state, n × n.
-    optimal
-        K*, whose breaks include the edges of the phases.
-    optimal_cost
-        J*.
-    steps
-        The number of equal steps in an episode.
-
-    Returns
-    -------
-    HeldOptimum or None
-        None where the best gains overflow, or are too uncertain to measure others from.
+    It is None where the best gains overflow, or are too uncertain to measure others from.
     """
     n, d = problem.B.shape
     tau = problem.edges[-1] / steps
     if tau * np.linalg.eigvals(problem.A).real.max() > _MOST_GROWTH:
         return None
-    gains, curvatures = best_held(problem, steps)
+    curvatures = np.empty((steps, d, d))
+    gains = held_gains(problem, steps, curvatures)
     if not _is_well_conditioned(curvatures):
         return None
     shape = shape_for(n, d, lifted=True)
@@ -117,24 +95,7 @@ def _is_well_conditioned(curvatures: Array) -> bool:
 
 @kernel
 def sampled_gap(shape: Shape, best: HeldOptimum, start: Array, policy: Feedback) -> float:
-    """Sum the gap of a policy whose control is held over each step.
-
-    Parameters
-    ----------
-    shape
-        The kernel's dimensions.
-    best
-        The best policy on the same steps.
-    start
-        The second moment of the first state, n × n.
-    policy
-        What is played.
-
-    Returns
-    -------
-    float
-        The gap, or inf where it overflows.
-    """
+    """Sum the gap of a policy whose control is held, from E[X₀X₀ᵀ], or give inf on overflow."""
     n, d, _ = shape
     drift = load(best.drift, 0, n, n)
     push = load(best.push, 0, n, d)

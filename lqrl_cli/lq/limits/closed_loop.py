@@ -13,24 +13,12 @@ from lqrl_cli.support.arrays import Array
 
 
 class ClosedLoop(NamedTuple):
-    """The canonical problem with its optimal gain frozen at the middle of each piece of a mesh.
+    """The canonical problem with its optimal gain frozen at the middle of each piece of a mesh."""
 
-    Attributes
-    ----------
-    Z
-        [I; K], the map from the state to (X, U), for each piece.
-    M
-        The closed loop's drift A + BK, for each piece.
-    S
-        E[XXᵀ] at each point of the mesh.
-    integrals
-        Its integral over each piece.
-    """
-
-    Z: Array
-    M: Array
-    S: Array
-    integrals: Array
+    Z: Array  # [I; K], the map from the state to (X, U), for each piece.
+    M: Array  # A + BK, for each piece.
+    S: Array  # E[XXᵀ], at each point of the mesh.
+    integrals: Array  # Its integral over each piece.
 
 
 def spectral_radius(matrix: Array) -> float:

@@ -18,22 +18,10 @@ _MOST_HALVINGS = 40
 
 
 def cost_gradient(riccati: Riccati, with_drift: bool, parts: int = 2) -> Array:
-    """Find the gradient of the optimal cost in a plant's parameters.
+    """Find the gradient of the optimal cost, laid out as `Dynamics.parameters`. NaN on overflow.
 
-    Parameters
-    ----------
-    riccati
-        The plant's solution. If it has overflowed, the gradient is NaN.
-    with_drift
-        Whether its parameters end in a drift.
-    parts
-        Into how many parts each piece of the mesh is cut. The error falls with their square. The
-        default is meant for a search's direction: it gives two digits, or one on a stiff plant.
-
-    Returns
-    -------
-    array
-        Laid out as `Dynamics.parameters`: (n + d) × n, with one more row for a drift.
+    Its error falls with the square of the `parts` into which each piece of the mesh is cut. The
+    default is meant for a search's direction: it gives two digits, or one on a stiff plant.
     """
     task = riccati.task
     mesh = split(_graded_mesh(riccati), parts)

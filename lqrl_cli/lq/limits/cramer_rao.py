@@ -52,13 +52,6 @@ class CramerRao:
     """The error of an efficient estimate of an identifiable plant, from one episode.
 
     From m episodes, every variance and gap here is m times smaller.
-
-    Parameters
-    ----------
-    riccati
-        The true plant's optimal controller.
-    gram
-        What that controller excites, and which entries are unknown.
     """
 
     def __init__(self, riccati: Riccati, gram: Gram) -> None:
@@ -91,18 +84,10 @@ class CramerRao:
         return float(total)
 
     def constant(self, quick: bool = False) -> Constant | None:
-        """Give c, the mean gap of playing the estimate. It is sampled if the plant is large.
+        """Give c, the mean gap of playing the estimate. It is the same each time.
 
-        Parameters
-        ----------
-        quick
-            Whether to sample it from about 24 states on, and not only from about 65.
-
-        Returns
-        -------
-        Constant or None
-            It is the same each time. It is None if it overflows, or if too many of the unknown
-            entries share their noise.
+        It is sampled from about 65 states on, or if `quick`, from about 24. It is None if it
+        overflows, or if too many of the unknown entries share their noise.
         """
         n = self._riccati.task.n
         if self._count * n**2 <= (_QUICK if quick else LARGEST_TENSOR):
@@ -121,18 +106,7 @@ class CramerRao:
     def sampled_constant(self, first: int, most: int, rng: np.random.Generator) -> Constant | None:
         """Give c as the mean gap of random errors. The fewer the controls, the more those vary.
 
-        Parameters
-        ----------
-        first
-            How many errors to draw at first.
-        most
-            How many to draw in all, at the most, to bring the interval to about 10%.
-        rng
-            The source of the errors.
-
-        Returns
-        -------
-        Constant or None
+        After the `first` errors it draws more, up to `most`, to bring the interval to about 10%.
         """
         if not self._can_join:
             return None

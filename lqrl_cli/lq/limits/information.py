@@ -22,24 +22,12 @@ class Gram:
     Z is (X, U), followed by 1 if there is a drift to learn. The paper's assumption H.1(2) is that
     no combination of its entries stays at zero. Here only those combinations count that the
     unknown entries of one state's equation could hide in.
-
-    Attributes
-    ----------
-    V
-        E ∫ ZZᵀ dt, with a row for each row of `Dynamics.parameters`.
-    unknown
-        True at the entries of the parameters that are to be learnt.
-    min_eig
-        The smallest eigenvalue of V, on the unknown entries of any one state's equation. It is inf
-        if all are known.
-    unexcited
-        Where H.1(2) fails, a vector w with wᵀZ = 0 throughout. Its largest weight on U is 1.
     """
 
-    V: Array
-    unknown: Mask
-    min_eig: float
-    unexcited: Array | None
+    V: Array  # E ∫ ZZᵀ dt, with a row for each row of `Dynamics.parameters`.
+    unknown: Mask  # True at the parameters that are to be learnt.
+    min_eig: float  # Of V, on the unknown entries of any one equation. It is inf if there are none.
+    unexcited: Array | None  # Where H.1(2) fails, a w with wᵀZ = 0. Its largest weight on U is 1.
 
     @property
     def identifiable(self) -> bool:
@@ -48,21 +36,9 @@ class Gram:
 
 
 def optimal_gram(dynamics: Dynamics, riccati: Riccati, use_known: bool = True) -> Gram | None:
-    """Find what a plant's optimal policy excites, and test H.1(2) on it.
+    """Find what a plant's optimal policy excites, or None if the state's moments overflow.
 
-    Parameters
-    ----------
-    dynamics
-        The plant's A (n × n), B (n × d) and drift.
-    riccati
-        Its optimal controller.
-    use_known
-        With False, the task's known entries count as unknown, as for a learner that ignores them.
-
-    Returns
-    -------
-    Gram or None
-        None if the state's moments overflow.
+    Without `use_known` the known entries count as unknown, as for a learner that ignores them.
     """
     task = riccati.task
     n = task.n
@@ -112,20 +88,10 @@ def _led_by_one(direction: Array, n: int, d: int) -> Array:
 
 
 def sufficient_conditions(dynamics: Dynamics, task: Task) -> list[int]:
-    """Find which parts of the paper's Proposition 2.1 hold. Either one implies H.1(2).
+    """List the parts of the paper's Proposition 2.1 that hold. Either one implies H.1(2).
 
-    Parameters
-    ----------
-    dynamics
-        The plant's A (n × n) and B (n × d).
-    task
-        The proposition assumes constant costs, nonsingular noise, and no G, S, reference or drift.
-        For any other problem, none holds.
-
-    Returns
-    -------
-    list of int
-        1 if BᵀQB is definite. 2 if the steady gain has full rank, which suffices for a long T.
+    Part 1 is that BᵀQB is definite. Part 2 is that the steady gain has full rank, which suffices
+    for a long T. Both assume constant costs, nonsingular noise, and no G, S, reference or drift.
     """
     from scipy import linalg
 

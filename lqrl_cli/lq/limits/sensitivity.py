@@ -23,16 +23,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 class Directions(NamedTuple):
     """Errors in `Dynamics.parameters`, each of which is a sum of k simple ones.
 
-    Simple error j is the outer product of regressors[j] and states[j].
-
-    Attributes
-    ----------
-    regressors
-        k × the rows of the parameters: n + d, and one more with a drift.
-    states
-        k × n.
-    mixing
-        Errors × k, the weights of the simple errors in each. With None they are the simple ones.
+    Simple error j is the outer product of regressors[j] and states[j]. `mixing` is errors × k, and
+    gives their weights in each error. With None, the errors are the simple ones.
     """
 
     regressors: Array
@@ -61,15 +53,7 @@ class Directions(NamedTuple):
 
 
 class WholeErrors(NamedTuple):
-    """Errors that are each given entry by entry.
-
-    Attributes
-    ----------
-    values
-        A stack of errors, each laid out as `Dynamics.parameters`.
-    mixing
-        Always None, since no error is a sum of others.
-    """
+    """A stack of errors, each laid out as `Dynamics.parameters`. They have no `mixing`."""
 
     values: Array
     mixing: None = None
@@ -93,17 +77,7 @@ class WholeErrors(NamedTuple):
 def gaps_along(riccati: Riccati, directions: Directions | WholeErrors) -> Array:
     """Find the gap of planning for a plant that is wrong by ε times each error, over ε², as ε → 0.
 
-    Parameters
-    ----------
-    riccati
-        The true plant's optimal controller.
-    directions
-        The errors.
-
-    Returns
-    -------
-    array
-        One number for each error. They are not finite where the moments overflow.
+    The gaps are not finite where the moments overflow.
     """
     task = riccati.task
     count, width = directions[0].shape[:2]

@@ -10,7 +10,7 @@ constant. It is taken out again before anything is shown to a user or a learner.
 """
 
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,25 +22,16 @@ from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import Hold, Policy
 from lqrl_cli.support.arrays import Array, square_root
 
+if TYPE_CHECKING:
+    from lqrl_cli.lq.solvers.steps import Law
+
 
 class Problem(NamedTuple):
     """Minimise E[∫ XᵀQX + 2XᵀSU + UᵀRU dt + X_TᵀGX_T], with dX = (AX + BU) dt + σ dW.
 
-    Attributes
-    ----------
-    A, B
-        The drift matrices, n × n and n × d.
-    noise
-        σσᵀ, n × n.
-    singular
-        Whether some combination of the states has no noise. The constant state never has any.
-    edges
-        The times at which the phases of the cost start and end, from 0 to T.
-    Q, S, R
-        The running costs in each phase: phases × n × n, phases × n × d and phases × d × d.
-        S has one matrix alone where all the phases share it.
-    G
-        The terminal cost, n × n.
+    `noise` is σσᵀ. It is `singular` if some combination of the states has none, as the constant
+    state never has. Q, S and R are stacks over the phases, which lie between the `edges`, from 0 to
+    T. S has one matrix alone where all the phases share it.
     """
 
     A: Array
@@ -57,19 +48,8 @@ class Problem(NamedTuple):
 def canonical(dynamics: Dynamics, task: Task, affine: bool = False) -> Problem:
     """Reduce a plant and a task to what the kernels take, after checking that they fit.
 
-    Parameters
-    ----------
-    dynamics
-        A (n × n), B (n × d) and any drift.
-    task
-        The costs, the references, the horizon and the noise.
-    affine
-        Whether to add the constant state even if these two have no need of it.
-
-    Returns
-    -------
-    Problem
-        Without the constant, it shares its arrays with the arguments.
+    `affine` adds the constant state even if they have no need of it. Without that state, the result
+    shares its arrays with the arguments.
     """
     task.require_fit(dynamics)
     edges, Q, R = task.costs
@@ -106,21 +86,7 @@ def _padded(matrix: Array, rows: int, columns: int) -> Array:
 
 
 def parameter_rows(n: int, d: int, affine: bool, with_drift: bool) -> NDArray[np.intp]:
-    """Find each row of `Dynamics.parameters` among the kernels' (X, U), or their (X, 1, U).
-
-    Parameters
-    ----------
-    n, d
-        The user's numbers of states and controls.
-    affine
-        Whether the kernels have the constant state.
-    with_drift
-        Whether the parameters end in the drift, which the constant multiplies.
-
-    Returns
-    -------
-    array of int
-    """
+    """Find each row of `Dynamics.parameters` among the kernels' (X, U), or their (X, 1, U)."""
     controls = range(n + affine, n + affine + d)
     return np.array([*range(n), *controls, *([n] if with_drift else [])])
 
@@ -128,12 +94,7 @@ def parameter_rows(n: int, d: int, affine: bool, with_drift: bool) -> NDArray[np
 class Start(NamedTuple):
     """The law of the first state, which is its mean plus root·(a standard normal).
 
-    Attributes
-    ----------
-    centre
-        n × n, with the mean in its first column, and zeros in the others.
-    root
-        n × n, or None where the start is not random.
+    `centre` is n × n, with the mean in its first column. `root` is None for a start that is fixed.
     """
 
     centre: Array
@@ -160,17 +121,10 @@ def canonical_start(task: Task, affine: bool) -> Start:
 
 
 class Feedback(NamedTuple):
-    """A policy on N equal steps, as the kernels take it.
+    """A policy on N equal steps, as the kernels take it. Its gains are N × d × n.
 
-    Attributes
-    ----------
-    gains
-        N × d × n.
-    control_held
-        Whether the control is constant over a step. If not, it follows the state.
-    explored
-        Roots of the exploration's covariance, N × d × d, or 1 × d × d where all steps share one.
-        That is zero where there is no exploration.
+    `explored` has roots of the exploration's covariance, N × d × d, or 1 × d × d where all steps
+    share one. That is zero where there is no exploration.
     """
 
     gains: Array
@@ -195,20 +149,7 @@ def shape_for(n: int, d: int, lifted: bool = False) -> Shape:
 
 
 def canonical_feedback(policy: Policy, affine: bool) -> tuple[Shape, Feedback]:
-    """Reduce a policy to what the kernels take.
-
-    Parameters
-    ----------
-    policy
-        The result of `Policy.checked`.
-    affine
-        Whether the kernels have the constant state. They must, if the policy has offsets.
-
-    Returns
-    -------
-    Shape, Feedback
-        The dimensions of a step under this policy, and its arrays.
-    """
+    """Reduce a checked policy to what the kernels take. One with offsets must be `affine`."""
     gains = _joined(policy.gains, policy.offsets) if affine else policy.gains
     _, d, n = gains.shape
     control_held = policy.hold == "control"
@@ -239,24 +180,7 @@ def _joined(gains: Array, offsets: Array | None) -> Array:
 
 
 def users_policy(gains: Array, hold: Hold, n: int, curve: Curve | None = None) -> Policy:
-    """Turn what a kernel planned back into a policy.
-
-    Parameters
-    ----------
-    gains
-        N × d × n, with one more column if the problem is affine.
-    hold
-        What stays constant over a step.
-    n
-        The user's number of states.
-    curve
-        The gain as a function of time, with the same columns, if it moves continuously.
-
-    Returns
-    -------
-    Policy
-        Any last column has become its offsets.
-    """
+    """Turn what a kernel planned back into a policy for n states. A further column is offsets."""
     if gains.shape[2] == n:
         return Policy(gains, hold, curve=curve)
     return Policy(
@@ -269,17 +193,7 @@ def users_policy(gains: Array, hold: Hold, n: int, curve: Curve | None = None) -
 
 
 class Motion(NamedTuple):
-    """The matrices that move the state, loaded within a kernel.
-
-    Attributes
-    ----------
-    A, B
-        The drift matrices, n × n and n × d.
-    noise
-        σσᵀ, padded with zeros to p × p.
-    singular
-        As in `Problem`.
-    """
+    """The matrices that move the state, loaded within a kernel. `noise` is padded to p × p."""
 
     A: Matrix
     B: Matrix
@@ -288,8 +202,8 @@ class Motion(NamedTuple):
 
 
 @inline
-def load_motion(problem: Problem, shape: Shape) -> Motion:
-    """Load the `Motion` of `problem` within a kernel that is compiled for `shape`."""
+def load_motion(problem: "Problem | Law", shape: Shape) -> Motion:
+    """Load the matrices that move the state within a kernel."""
     n, d, p = shape
     A = load(problem.A, 0, n, n)
     B = load(problem.B, 0, n, d)
@@ -299,13 +213,13 @@ def load_motion(problem: Problem, shape: Shape) -> Motion:
 
 @inline
 def load_explored(explored: Array, step: int, d: Size) -> Matrix:
-    """Load one `step` of a `Feedback`'s `explored` within a kernel, for `d` controls."""
+    """Load one step of `Feedback.explored` within a kernel."""
     return load(explored, min(step, len(explored) - 1), d, d)
 
 
 @inline
 def load_cross(S: Array, phase: int, shape: Shape) -> Matrix:
-    """Load Sᵀ, which is d × n for this `shape`, from one `phase` of a `Problem`'s `S`."""
+    """Load Sᵀ of one phase within a kernel, d × n."""
     n, d, _ = shape
     return load(S, min(phase, len(S) - 1), n, d).T
 

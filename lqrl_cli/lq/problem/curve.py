@@ -4,23 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.compiled import inline
-from lqrl_cli.compiled.matrix import Matrix, Size, polynomial
 from lqrl_cli.support.arrays import Array
-
-DEGREE = 8
 
 
 class Curve(NamedTuple):
     """A matrix function of time, which is a polynomial on each panel between two breaks.
 
-    Attributes
-    ----------
-    breaks
-        The ends of the panels, in order. There is one more than there are panels.
-    coefficients
-        Panels × (DEGREE + 1) × rows × columns. On panel p the function is
-        Σ coefficients[p, k]·xᵏ, as x runs from −1 to 1.
+    `coefficients` is panels × (degree + 1) × rows × columns. On panel p the function is
+    Σ coefficients[p, k]·xᵏ, as x runs from −1 to 1.
     """
 
     breaks: Array
@@ -32,17 +23,11 @@ class Curve(NamedTuple):
         start = self.breaks[panel]
         end = self.breaks[panel + 1]
         x = np.asarray((2 * times - start - end) / (end - start))[..., None, None]
-        value: Array = self.coefficients[panel, DEGREE]
-        for k in reversed(range(DEGREE)):
+        value: Array = self.coefficients[panel, -1]
+        for k in reversed(range(self.coefficients.shape[1] - 1)):
             value = value * x + self.coefficients[panel, k]
         return value
 
     def block(self, rows: slice, columns: slice) -> "Curve":
         """Give the curve of these `rows` and `columns` of the matrix."""
         return Curve(self.breaks, self.coefficients[:, :, rows, columns].copy())
-
-
-@inline
-def curve_at(coefficients: Array, panel: int, x: float, d: Size, n: Size) -> Matrix:
-    """Evaluate a gain's `Curve` within a kernel, at the place x from −1 to 1 in a panel."""
-    return polynomial(coefficients, (DEGREE + 1) * panel, DEGREE, x, d, n)

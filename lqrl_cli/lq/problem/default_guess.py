@@ -12,21 +12,10 @@ def default_guess(task: Task, told: Array | None = None) -> Dynamics:
     States are taken in order, those first that add to the rank of Q + G/T. That makes BᵀQB definite
     where it can be. A driven state that costs nothing feeds the one before, at the rate 1/T, which
     is the one exception to A = 0. A control passes over the states that it is known not to drive.
-
-    Parameters
-    ----------
-    task
-        The costs and the horizon T. A Q that varies in time is averaged.
-    told
-        The known entries of B, and 0 elsewhere. A control that is known to act needs no guess.
-
-    Returns
-    -------
-    Dynamics
-        The guessed A (n × n) and B (n × d), before the known entries are put in.
+    `told` has the known entries of B: a control that is known to act needs no guess.
     """
     Q, _ = task.mean_costs()
-    weight = Q + task.G / task.T
+    weight = Q + task.G / task.setting.span
     costly = []
     rest = weight.copy()
     for state in range(task.n):
@@ -49,7 +38,7 @@ def default_guess(task: Task, told: Array | None = None) -> Dynamics:
             continue
         if costly and control < task.n:
             for link in range(len(costly), place + 1):
-                A[order[link - 1], order[link]] = 1 / task.T
+                A[order[link - 1], order[link]] = 1 / task.setting.span
     return Dynamics(A=A, B=B)
 
 

@@ -18,13 +18,7 @@ MOST_JOINED = 1500
 
 
 class Known(NamedTuple):
-    """Masks that are True at the entries which a learner is told. The guess holds their values.
-
-    Attributes
-    ----------
-    A, B, drift
-        n × n, n × d, and of length n.
-    """
+    """Masks that are True at the entries which a learner is told. The guess holds their values."""
 
     A: Mask
     B: Mask
@@ -41,7 +35,7 @@ class Known(NamedTuple):
 
 
 def checked_known(given: Mapping[str, Any], n: int, d: int) -> Known:
-    """Check the `given` masks for `n` states and `d` controls. What is left out is not known."""
+    """Check the masks that are given. What is left out is not known."""
     shapes = {"A": (n, n), "B": (n, d), "drift": (n,)}
     for name in given.keys() - shapes.keys():
         raise InputError(f"known has no part {quoted(name)}. Its parts are A, B and drift.")
@@ -49,21 +43,9 @@ def checked_known(given: Mapping[str, Any], n: int, d: int) -> Known:
 
 
 def mask(name: str, value: Any, shape: tuple[int, ...]) -> Mask:
-    """Make one mask.
+    """Make a mask from 0s and 1s in this shape, from one of those for every entry, or from "all".
 
-    Parameters
-    ----------
-    name
-        What error messages call it.
-    value
-        0 and 1 in the given shape, one of those for every entry, or "all". A flat list may stand
-        for a single row or column.
-    shape
-        That of the matrix or the vector which it covers.
-
-    Returns
-    -------
-    array of bool
+    A flat list may stand for a single row or column.
     """
     array = validation.finite(name, 1 if isinstance(value, str) and value == "all" else value)
     is_line = max(shape) == np.prod(shape) == array.size == max(array.shape, default=1)

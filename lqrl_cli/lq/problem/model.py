@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 from lqrl_cli.lq.problem import validation
 from lqrl_cli.lq.problem.known import checked_known
 from lqrl_cli.lq.problem.phases import Costs, Phase, as_phases, phased
+from lqrl_cli.lq.setting.episodes import Episodes
+from lqrl_cli.lq.setting.setting import Setting
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
@@ -68,20 +70,7 @@ class Dynamics:
 
     @classmethod
     def from_parameters(cls, parameters: Array, with_drift: bool) -> Self:
-        """Undo `parameters`.
-
-        Parameters
-        ----------
-        parameters
-            θ = (A, B)ᵀ, with the drift below it if there is one.
-        with_drift
-            Whether there is.
-
-        Returns
-        -------
-        Dynamics
-            With copies of the blocks.
-        """
+        """Undo `parameters`, with copies of its blocks."""
         rows, n = parameters.shape
         if rows <= n + with_drift:
             raise InputError(f"θ must have a row for each state and control, but is {rows}×{n}.")
@@ -131,13 +120,7 @@ class Dynamics:
         return self.theta if self.drift is None else np.vstack((self.theta, self.drift))
 
     def entry_places(self) -> dict[str, tuple[int, int]]:
-        """Name every entry, as A_1_1, …, B_1_1, … and drift_1, …, by row and then column.
-
-        Returns
-        -------
-        dict
-            Each name, and the entry's row and column in `parameters`.
-        """
+        """Give each entry's name, such as A_1_2 or drift_1, and its place in `parameters`."""
         n, d = self.shape
         places = {f"A_{i + 1}_{j + 1}": (j, i) for i in range(n) for j in range(n)}
         places |= {f"B_{i + 1}_{j + 1}": (n + j, i) for i in range(n) for j in range(d)}
@@ -195,6 +178,8 @@ class Task:
     ----------
     n, d
         The numbers of states and controls.
+    setting
+        The kind of problem. Its `span` is a time to scale by.
     noise
         σσᵀ, the noise's covariance per unit of time.
     costs, references
@@ -227,6 +212,7 @@ class Task:
         if not 0 < T < np.inf:
             raise InputError(f"T must be a positive number, but is {T}.")
         self.T = float(T)
+        self.setting: Setting = Episodes(self.T)
         self.x0 = validation.vector("x0", x0)
         self.n = n = len(self.x0)
         self.d = d = controls or len(np.atleast_1d(as_phases(R, T)[0].value))
@@ -276,25 +262,14 @@ class Task:
         return self.costs.R if self._has_phased_costs else self.costs.R[0]
 
     def mean_costs(self) -> tuple[Array, Array]:
-        """Average the running costs over the episode.
-
-        Returns
-        -------
-        Q, R
-            n × n and d × d.
-        """
-        shares = np.diff(self.costs.edges) / self.T
+        """Average Q and R over their phases."""
+        shares = np.diff(self.costs.edges) / self.setting.length
         return np.tensordot(shares, self.costs.Q, 1), np.tensordot(shares, self.costs.R, 1)
 
     def require_fit(self, dynamics: Dynamics) -> None:
         """Raise `InputError` unless a plant has this task's n and d.
 
         Kernels do not check bounds, so every way to one passes through here.
-
-        Parameters
-        ----------
-        dynamics
-            The plant's A and B.
         """
         if dynamics.A.shape != (self.n, self.n) or dynamics.B.shape != (self.n, self.d):
             validation.shaped("A", dynamics.A, self.n, self.n)

@@ -27,15 +27,7 @@ class Phase(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """The running costs of a task, phase by phase.
-
-    Attributes
-    ----------
-    edges
-        Phase k runs from edges[k] to edges[k + 1]. The first edge is 0, and the last is T.
-    Q, R
-        Phases × n × n, and phases × d × d.
-    """
+    """Q and R for each phase. Phase k runs from edges[k] to edges[k + 1], from 0 up to T."""
 
     edges: Array
     Q: Array
@@ -54,10 +46,7 @@ def as_phases(value: Any, T: float) -> Sequence[Phase]:
 
 
 def checker(name: str, size: int) -> Callable[[ArrayLike], Array]:
-    """Give the check of one phase's value, for "Q", "R", "x_ref" or "u_ref": its `name`.
-
-    The check takes a value that may be written in short, and gives it with `size` rows.
-    """
+    """Give the check of one phase of "Q", "R", "x_ref" or "u_ref". It allows short forms."""
     if name in ("Q", "R"):
         return lambda value: validation.cost(name, value, size, definite=name == "R")
     return lambda value: validation.filled(name, value, size)
@@ -66,24 +55,7 @@ def checker(name: str, size: int) -> Callable[[ArrayLike], Array]:
 def phased(
     name: str, value: ArrayLike | Sequence[Phase], size: int, T: float
 ) -> tuple[Array, Array]:
-    """Check a cost or a reference that may have phases.
-
-    Parameters
-    ----------
-    name
-        "Q", "R", "x_ref" or "u_ref".
-    value
-        One value, or a list of `Phase`.
-    size
-        The number of its rows.
-    T
-        The time at which the last phase must end.
-
-    Returns
-    -------
-    ends, values
-        The end of each phase, and its value: phases × size × size, or phases × size.
-    """
+    """Check "Q", "R", "x_ref" or "u_ref", and give the end and the value of each of its phases."""
     phases = as_phases(value, T)
     ends = np.array([phase.until for phase in phases], dtype=float)
     if not (np.diff(ends, prepend=0.0) > 0).all():

@@ -6,7 +6,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from lqrl_cli.lq.problem import validation
-from lqrl_cli.lq.problem.curve import DEGREE, Curve
+from lqrl_cli.lq.problem.curve import Curve
 from lqrl_cli.lq.problem.model import Task
 from lqrl_cli.support.arrays import Array, is_finite
 from lqrl_cli.support.errors import InputError
@@ -34,11 +34,11 @@ class Policy:
         A d × d matrix E, or a number for that multiple of the identity. Each step then adds to
         the control a fresh Gaussian of covariance EEᵀ, and holds it over the step. For an E that
         differs by step, give N × d × d.
+    offsets
+        k for each step, N × d, or one k of length d for all of them. With None it is zero.
     curve
         With the hold "none", the gain as a function of time, which `plan_exact` supplies. Then
         `gains` is only the grid on which the state is simulated.
-    offsets
-        k for each step, N × d, or one k of length d for all of them. With None it is zero.
     offset_curve
         With the hold "none", the offset as a d × 1 function of time, on the breaks of `curve`.
     """
@@ -46,8 +46,8 @@ class Policy:
     gains: Array
     hold: Hold = "gain"
     exploration: Array | float | None = None
-    curve: Curve | None = None
     offsets: Array | None = None
+    curve: Curve | None = None
     offset_curve: Curve | None = None
 
     @property
@@ -61,27 +61,19 @@ class Policy:
         return self.hold == CONTINUOUS
 
     def checked(self, task: Task) -> Self:
-        """Check that this policy fits a task, and raise `InputError` with the cause if not.
+        """Give this policy with contiguous floats and its exploration as a matrix.
 
-        Parameters
-        ----------
-        task
-            It gives n, d and T.
-
-        Returns
-        -------
-        Policy
-            The same policy, with contiguous arrays of floats and its exploration as a matrix.
+        Raise `InputError`, with the cause, if it does not fit the task.
         """
         gains = _plain(self.gains)
         is_bare = self.exploration is None and self.offsets is None and not self.curve
-        is_usual = is_bare and self.hold in ("gain", "control") and gains is self.gains
-        if is_usual and gains.shape[1:] == (task.d, task.n) and len(gains):
+        if gains.shape[1:] != (task.d, task.n):
+            rows = max(1, len(np.atleast_1d(gains)))
+            validation.shaped("The stack of gains", gains, rows, task.d, task.n)
+        steps = len(gains)
+        task.setting.require_playable(steps, self.hold)
+        if is_bare and self.hold != CONTINUOUS and gains is self.gains:
             return self
-        steps = max(1, len(np.atleast_1d(gains)))
-        validation.shaped("The stack of gains", gains, steps, task.d, task.n)
-        if self.hold not in ("gain", "control", CONTINUOUS):
-            raise InputError(f"The hold must be gain, control or none, not {self.hold!r}.")
         if self.is_continuous != (self.curve is not None):
             raise InputError("A policy has a curve when, and only when, its hold is none.")
         if (self.is_continuous and self.offsets is not None) != (self.offset_curve is not None):
@@ -100,26 +92,9 @@ class Policy:
         return checked
 
     def explored(self) -> Array:
-        """Give the exploration of a checked policy.
-
-        Returns
-        -------
-        array
-            The matrix E, d × d or N × d × d. It is zero where there is no exploration.
-        """
+        """Give E of a checked policy, d × d or N × d × d. It is zero if there is no exploration."""
         d = self.gains.shape[1]
         return np.zeros((d, d)) if self.exploration is None else np.asarray(self.exploration)
-
-    def lifted_size(self) -> int:
-        """Count the variables that move together over one step.
-
-        Returns
-        -------
-        int
-            n + d where a part of the control is held, and so acts as a state. Otherwise n.
-        """
-        _, d, n = self.gains.shape
-        return int(n if self.exploration is None and self.hold != "control" else n + d)
 
 
 def _checked_exploration(given: Array | float, steps: int, d: int) -> Array:
@@ -137,6 +112,8 @@ def _checked_offsets(given: Array, steps: int, d: int) -> Array:
 
 
 def _checked_curve(given: Curve, task: Task, columns: int) -> Curve:
+    from lqrl_cli.lq.solvers.riccati import DEGREE  # It loads the compiler, which is slow.
+
     curve = Curve(_plain(given.breaks), _plain(given.coefficients))
     shape = (len(curve.breaks) - 1, DEGREE + 1, task.d, columns)
     validation.shaped("The curve's coefficients", curve.coefficients, *shape)
@@ -196,13 +173,7 @@ class Observations:
         return not (is_finite(self.Z[-1]) and is_finite(self.increments[-1]))
 
     def without_residuals(self) -> Self:
-        """Leave out the `residual_columns`, which no regression's coefficients depend on.
-
-        Returns
-        -------
-        Observations
-            With the same sums of ZZᵀ and ZΔXᵀ, but not of ΔXΔXᵀ.
-        """
+        """Leave out the `residual_columns`. Only the sum of ΔXΔXᵀ depends on them."""
         if not self.residual_columns:
             return self
         kept = np.s_[..., : -self.residual_columns]

@@ -15,20 +15,9 @@ ROUNDING = 1e-7
 
 
 def finite(name: str, value: ArrayLike) -> Array:
-    """Check that a value holds at least one number, and only finite real ones.
+    """Copy finite real numbers into the C-contiguous floats that kernels take.
 
-    Parameters
-    ----------
-    name
-        What error messages call the value.
-    value
-        A number, an array, or nested lists with rows of one length.
-
-    Returns
-    -------
-    Array
-        A fresh, writable, C-contiguous copy in floats, which is what the compiled kernels take. It
-        has the shape of `value`.
+    Here and below, `name` is what error messages call the value.
     """
     try:
         if np.iscomplexobj(value):
@@ -48,22 +37,7 @@ def finite(name: str, value: ArrayLike) -> Array:
 
 
 def shaped(name: str, array: Array, *expected: int) -> Array:
-    """Check that an array has exactly the expected shape.
-
-    Parameters
-    ----------
-    name
-        What error messages call the array.
-    array
-        The array to check. Its entries are not looked at.
-    *expected
-        The length that each axis must have.
-
-    Returns
-    -------
-    Array
-        The same array, not a copy.
-    """
+    """Give the same array, if it has exactly the expected shape."""
     if array.shape != expected:
         wanted = "×".join(map(str, expected)) + " long" * (len(expected) == 1)
         found = "×".join(map(str, array.shape))
@@ -73,24 +47,7 @@ def shaped(name: str, array: Array, *expected: int) -> Array:
 
 
 def square(name: str, value: ArrayLike, size: int, *, diagonal: bool = True) -> Array:
-    """Make a square matrix of finite numbers from a value that may be written in short.
-
-    Parameters
-    ----------
-    name
-        What error messages call the matrix.
-    value
-        The matrix, or a number that stands for that multiple of the identity.
-    size
-        The number of rows, and of columns.
-    diagonal
-        Whether a flat list is accepted too, and stands for the diagonal.
-
-    Returns
-    -------
-    Array
-        A new matrix of shape size × size.
-    """
+    """Make a square matrix. A number is a multiple of the identity, and a flat list a diagonal."""
     array = finite(name, value)
     if array.ndim == 0 or (array.size == 1 == size):
         return np.asarray(array.item() * np.eye(size) + 0.0)
@@ -100,22 +57,9 @@ def square(name: str, value: ArrayLike, size: int, *, diagonal: bool = True) -> 
 
 
 def inputs(name: str, value: ArrayLike, n: int) -> Array:
-    """Make a control matrix, the B through which the controls drive the states.
+    """Make a control matrix, n × d, where the value decides d.
 
-    Parameters
-    ----------
-    name
-        What error messages call the matrix.
-    value
-        A matrix with n rows. A flat list is a column, or a row where n is 1. A number stands for
-        that multiple of the n × n identity.
-    n
-        The number of states.
-
-    Returns
-    -------
-    Array
-        A new matrix of shape n × d, where `value` decides the number of controls d.
+    A flat list is a column, or a row where n is 1. A number is a multiple of the n × n identity.
     """
     array = finite(name, value)
     if array.ndim == 0:
@@ -126,20 +70,7 @@ def inputs(name: str, value: ArrayLike, n: int) -> Array:
 
 
 def vector(name: str, value: ArrayLike) -> Array:
-    """Make a flat vector of finite numbers.
-
-    Parameters
-    ----------
-    name
-        What error messages call the vector.
-    value
-        A number, a flat list, or a matrix with one row or one column.
-
-    Returns
-    -------
-    Array
-        A new one-dimensional array of all its entries.
-    """
+    """Make a flat vector from a number, a flat list, or a matrix with one row or one column."""
     array = finite(name, value)
     if array.ndim > 2 or array.size not in (1, *array.shape):
         raise InputError(f"{name} must be a vector, but is {'×'.join(map(str, array.shape))}.")
@@ -147,26 +78,10 @@ def vector(name: str, value: ArrayLike) -> Array:
 
 
 def cost(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> Array:
-    """Make a cost matrix, which must be symmetric and positive semidefinite.
+    """Make an exactly symmetric cost matrix, as `square` does. It must be positive semidefinite.
 
     The tests do not depend on units, since the matrix is first scaled by its diagonal. A fault
     within `ROUNDING` is taken as rounding, and is accepted.
-
-    Parameters
-    ----------
-    name
-        What error messages call the matrix.
-    value
-        The matrix, a flat list for its diagonal, or a number for a multiple of the identity.
-    size
-        The number of rows, and of columns.
-    definite
-        Whether it must be positive definite, as the controls' cost R must.
-
-    Returns
-    -------
-    Array
-        A new, exactly symmetric matrix of shape size × size.
     """
     array = square(name, value, size)
     scale = np.sqrt(np.abs(np.diag(array)))
@@ -197,7 +112,7 @@ def cost(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> A
 
 
 def filled(name: str, value: ArrayLike, size: int) -> Array:
-    """Make a vector called `name` of this `size`. A number as `value` stands for every entry."""
+    """Make a vector of this size. A number stands for every entry."""
     array = finite(name, value)
     if array.ndim == 0:
         return np.full(size, array.item())
@@ -205,7 +120,7 @@ def filled(name: str, value: ArrayLike, size: int) -> Array:
 
 
 def fitted_inputs(name: str, value: ArrayLike, n: int, d: int) -> Array:
-    """Make `value`, called `name`, an `n` × `d` matrix as `inputs` does. A 0 stands for zeros."""
+    """Make an n × d matrix as `inputs` does. A 0 stands for zeros."""
     array = finite(name, value)
     if array.ndim == 0 and array == 0:
         return np.zeros((n, d))
@@ -214,7 +129,7 @@ def fitted_inputs(name: str, value: ArrayLike, n: int, d: int) -> Array:
 
 
 def require_joint_cost(Q: Array, S: Array, R: Array) -> None:
-    """Raise `InputError` if `Q` (n × n), `S` (n × d) and `R` (d × d) can make a negative cost."""
+    """Raise `InputError` if Q, S and R together can make a negative cost."""
     joint = np.block([[Q, S], [S.T, R]])
     try:
         cost("S", joint, len(joint))
@@ -226,22 +141,9 @@ def require_joint_cost(Q: Array, S: Array, R: Array) -> None:
 
 
 def diffusion(name: str, value: ArrayLike, size: int) -> Array:
-    """Make a diffusion matrix, the σ by which noise enters the state. It may have any rank.
+    """Make σ, with a row for each state and of any rank. It has the short forms of `square`.
 
-    Parameters
-    ----------
-    name
-        What error messages call the matrix.
-    value
-        A matrix with a row for each state, a flat list for a diagonal, or a number for a multiple
-        of the identity. The largest entry of a row must be 0, or between 1e-100 and 1e100 in size.
-    size
-        The number of states.
-
-    Returns
-    -------
-    Array
-        A new matrix of `size` rows, with a column for each source of noise.
+    The largest entry of a row must be 0, or between 1e-100 and 1e100 in size.
     """
     array = finite(name, value)
     if array.ndim == 2 and len(array) != size:

@@ -24,15 +24,18 @@ from lqrl_cli.compiled.matrix import (
     eye,
     inner,
     load,
+    polynomial,
     solve,
     store,
     zeros,
 )
-from lqrl_cli.lq.problem.canonical import Problem, canonical, canonical_start, shape_for
-from lqrl_cli.lq.problem.curve import DEGREE, Curve
-from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.canonical import Problem, canonical_start, shape_for
+from lqrl_cli.lq.problem.curve import Curve
+from lqrl_cli.lq.problem.model import Task
 from lqrl_cli.support.arrays import Array
 
+DEGREE = 8
+"""The degree of the polynomial on each panel."""
 _DEEPEST = 44  # A panel shorter than 2⁻⁴⁴ of its phase has ends that floats can't tell apart.
 # A wild estimate can ask for panels without end. Past both limits, P counts as overflowed.
 _MOST_PANELS = 2**16
@@ -127,35 +130,7 @@ class _Equation(NamedTuple):
     Q: Array
 
 
-def solve_riccati(dynamics: Dynamics, task: Task) -> Riccati:
-    """Find the optimal continuous-time controller, if `dynamics` were the true plant.
-
-    These are equations (2.4) and (2.10) of the paper, for any A and B.
-
-    Parameters
-    ----------
-    dynamics
-        A (n × n), B (n × d) and any drift.
-    task
-        The costs, the references, the horizon, the start and the noise.
-
-    Returns
-    -------
-    Riccati
-        The gain `K`, the `offset` and the matrix `P` as functions of time, and the optimal `cost`.
-
-    Examples
-    --------
-    For dx = u dt at the cost ∫ x² + u² dt, P(t) is tanh(T − t).
-
-    >>> solved = lqrl.solve_riccati(lqrl.Dynamics(A=0, B=1), lqrl.Task(Q=1, R=1, T=1, x0=1))
-    >>> print(solved.P(0.0).round(6))
-    [[0.761594]]
-    """
-    return solve_problem(canonical(dynamics, task), task)
-
-
-def solve_problem(problem: Problem, task: Task) -> Riccati:
+def solve_episode(problem: Problem, task: Task) -> Riccati:
     """Solve a canonical `problem`, which has the sizes and the start of `task`."""
     size, _, _ = shape_for(*problem.B.shape)
     P_end = problem.G
@@ -322,3 +297,9 @@ def _roughness(values: Array, n: Size) -> float:
                 ratio = abs(difference[i, j]) / size
                 worst = max(worst, ratio) if ratio < math.inf else math.inf
     return worst
+
+
+@inline
+def curve_at(coefficients: Array, panel: int, x: float, d: Size, n: Size) -> Matrix:
+    """Evaluate a gain's `Curve` within a kernel, at the place x from −1 to 1 in a panel."""
+    return polynomial(coefficients, (DEGREE + 1) * panel, DEGREE, x, d, n)

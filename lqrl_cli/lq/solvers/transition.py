@@ -27,18 +27,7 @@ TAYLOR = 1 / np.cumprod(np.append(1.0, np.arange(1, TERMS + 2)))
 
 
 def enough_terms(tolerance: float) -> Array:
-    """Tabulate how long a step each number of terms can take.
-
-    Parameters
-    ----------
-    tolerance
-        The relative size below which a term is negligible.
-
-    Returns
-    -------
-    array
-        Entry k is the largest (h‖M‖)² at which the term after k, (2h‖M‖)ᵏ/(k+1)!, is negligible.
-    """
+    """Tabulate, for each k, the largest (h‖M‖)² at which the term (2h‖M‖)ᵏ/(k+1)! is negligible."""
     reach = [(tolerance * math.factorial(k + 1)) ** (1 / k) / 2 for k in range(1, TERMS)]
     return np.square([0, *reach])
 
@@ -48,22 +37,7 @@ _TO_ROUNDING = enough_terms(2e-16)
 
 @inline
 def series_plan(M: Matrix, h: float, enough: Array) -> tuple[int, int]:
-    """Decide how to sum the series of one step.
-
-    Parameters
-    ----------
-    M
-        The drift, square.
-    h
-        The step's length.
-    enough
-        A table from `enough_terms`.
-
-    Returns
-    -------
-    halvings, terms
-        How often to halve the step, and how many terms to sum after that.
-    """
+    """Decide how often to halve a step and how many terms to sum, by an `enough_terms` table."""
     square = h * h * inner(M, M)
     if square <= REACH**2:
         terms = 3
@@ -85,7 +59,7 @@ def _halvings(M: Matrix, h: float) -> int:
 
 @inline
 def short_step(M: Matrix, noise: Matrix, h: float, terms: int) -> tuple[Matrix, Matrix]:
-    """Do what `step` does with `M`, `noise` and `h`, by this many `terms` and no doubling."""
+    """Do what `step` does, by so many terms and with no doubling."""
     hM = h * M
     D = power = hM
     covariance = term = h * noise
@@ -112,21 +86,10 @@ def doubled(D: Matrix, covariance: Matrix) -> tuple[Matrix, Matrix]:
 
 @inline
 def step(M: Matrix, noise: Matrix, h: float) -> tuple[Matrix, Matrix]:
-    """Give the exact transition of one step, however long or stiff it is.
+    """Give the exact transition of one step of length h, however long or stiff it is.
 
-    Parameters
-    ----------
-    M, noise
-        The drift, and the noise's covariance per unit of time. Both are square.
-    h
-        The step's length.
-
-    Returns
-    -------
-    D
-        e^{Mh} − I. It is carried in place of e^{Mh} so that a tiny step keeps its digits.
-    covariance
-        ∫ e^{Ms}·noise·e^{Mᵀs} ds over [0, h].
+    That is D = e^{Mh} − I, which keeps the digits of a tiny step where e^{Mh} would not, and the
+    covariance ∫ e^{Ms}·noise·e^{Mᵀs} ds.
     """
     halvings, terms = series_plan(M, h, _TO_ROUNDING)
     D, covariance = short_step(M, noise, math.ldexp(h, -halvings) if halvings else h, terms)
@@ -137,21 +100,9 @@ def step(M: Matrix, noise: Matrix, h: float) -> tuple[Matrix, Matrix]:
 
 @inline
 def mean_step(A: Matrix, B: Matrix, h: float) -> tuple[Matrix, Matrix]:
-    """Give the exact step of dX = (AX + BV) dt, for a constant V and no noise.
+    """Give D and push, where X changes by D·X + push·V under dX = (AX + BV) dt and a constant V.
 
     It is the part of `step` that a prediction needs, at a quarter of the cost.
-
-    Parameters
-    ----------
-    A, B
-        n × n, and of n rows.
-    h
-        The step's length.
-
-    Returns
-    -------
-    D, push
-        X changes by D·X + push·V.
     """
     halvings, terms = series_plan(A, h, _TO_ROUNDING)
     h = math.ldexp(h, -halvings) if halvings else h
@@ -171,22 +122,7 @@ def mean_step(A: Matrix, B: Matrix, h: float) -> tuple[Matrix, Matrix]:
 
 @outline
 def second_moment(M: Matrix, noise: Matrix, S: Matrix, h: float) -> tuple[Matrix, Matrix]:
-    """Carry the state's second moment through one step.
-
-    Parameters
-    ----------
-    M, noise
-        The drift, and the noise's covariance per unit of time. Both are square.
-    S
-        E[XXᵀ] at the start.
-    h
-        The step's length.
-
-    Returns
-    -------
-    end, integral
-        E[XXᵀ] at the end, and its integral over the step.
-    """
+    """Carry S = E[XXᵀ] through one step. Give its value at the end, and its integral."""
     halvings, terms = series_plan(M, h, _TO_ROUNDING)
     h = math.ldexp(h, -halvings)
     term = h * (lyapunov(M, S) + noise)
@@ -213,44 +149,14 @@ def second_moment(M: Matrix, noise: Matrix, S: Matrix, h: float) -> tuple[Matrix
 
 @inline
 def lifted_drift(motion: Motion, feedback: Matrix, shape: Shape) -> Matrix:
-    """Give the drift of (X, V).
-
-    Parameters
-    ----------
-    motion
-        The plant's matrices.
-    feedback
-        The gain that acts within the step, d × n.
-    shape
-        The kernel's dimensions.
-
-    Returns
-    -------
-    Matrix
-        p × p.
-    """
+    """Give the drift of (X, V), p × p."""
     _, _, p = shape
     return corner(beside(motion.A + motion.B @ feedback, motion.B), p, p)
 
 
 @inline
 def lifted_moment(S: Matrix, held: Matrix, explored: Matrix, shape: Shape) -> Matrix:
-    """Give the second moment of (X, V), where V = held·X + explored·(a standard normal).
-
-    Parameters
-    ----------
-    S
-        E[XXᵀ], n × n.
-    held, explored
-        d × n and d × d.
-    shape
-        The kernel's dimensions.
-
-    Returns
-    -------
-    Matrix
-        p × p.
-    """
+    """Give E[(X, V)(X, V)ᵀ] from S = E[XXᵀ], where V = held·X + explored·(a standard normal)."""
     n, d, p = shape
     cross = held @ S
     spread = above(zeros(n, d), explored)
@@ -260,6 +166,6 @@ def lifted_moment(S: Matrix, held: Matrix, explored: Matrix, shape: Shape) -> Ma
 
 @inline
 def lifted_control(feedback: Matrix, shape: Shape) -> Matrix:
-    """Give the map from (X, V) to U under a d × n `feedback`. For this `shape` it is d × p."""
+    """Give the map from (X, V) to U, d × p."""
     _, d, p = shape
     return corner(beside(feedback, eye(d)), d, p)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from lqrl_cli.lq.optimal import PLANNERS, plan_exact, solve_riccati
 from lqrl_cli.lq.problem.known import Mask
 from lqrl_cli.lq.problem.model import Dynamics
-from lqrl_cli.lq.solvers.planning import PLANNERS, plan_exact
-from lqrl_cli.lq.solvers.riccati import solve_riccati
 from lqrl_cli.plotting import style
 from lqrl_cli.plotting.curves import band_of, thinned_band
 from lqrl_cli.plotting.look import current_look

@@ -9,7 +9,7 @@ import numpy as np
 
 from lqrl_cli.compiled.computing import computing
 from lqrl_cli.config.config import Config
-from lqrl_cli.lq.limits.information import Gram, sufficient_conditions
+from lqrl_cli.lq.limits.information import Gram
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.listener import Listener
 from lqrl_cli.support.streams import PLANT, Streams
@@ -31,32 +31,19 @@ _OBSERVED_PATH_SECONDS = 4e-8
 def check_config(
     config: Config, target_gap: float | None = None, listener: Listener | None = None
 ) -> dict[str, Any]:
-    """Gather all that can be said of an experiment without running it.
-
-    Parameters
-    ----------
-    config
-        The experiment.
-    target_gap
-        If given, the step and the episodes that reach this gap are found too.
-    listener
-        Is told if code has to be compiled.
-
-    Returns
-    -------
-    dict
-        The keys of `lqrl check --json`.
-    """
+    """Gather all that can be said of an experiment without running it, as `check --json` does."""
     if target_gap is not None and not 0 < target_gap < math.inf:
         raise InputError(f"--target-gap must be positive, not {target_gap:g}.")
     config.require_memory()
     with computing(listener or Listener()):
         theory = Theory(config)
+        world = theory.world
         slope = theory.regret_per_log
         holding = theory.holding_per_log
         steps = config.schedule.steps
         settled = steps[-1] if steps[-1] == steps[len(steps) // 2] else steps[0]
-        floor = None if config.is_continuous else theory.settled_gap(settled)
+        tau = world.held_step(settled)
+        floor = None if tau is None else theory.settled_gap(settled)
         schedule, seconds = _schedule(theory)
         has_drift = config.truth.drift is not None
         return {
@@ -65,19 +52,19 @@ def check_config(
             "states": config.task.n,
             "controls": config.task.d,
             "learner": config.learner.label,
-            "optimal_cost": theory.optimum.cost,
+            "optimal_cost": world.cost,
             "first_cycle_gap": theory.first_gap,
-            **_identifiability("", theory.gram, config),
+            **_identifiability("", world.learnability.gram, config),
             **_identifiability("guess_", theory.guess_gram, config),
-            "sufficient_conditions": sufficient_conditions(config.truth, config.task),
+            "sufficient_conditions": world.sufficient_conditions(),
             "regret_constant": theory.constant,
-            "regret_constant_interval": theory.constant_interval,
+            "regret_constant_interval": world.learnability.constant_interval,
             "unknown_entries": int((~config.task.known.parameters(has_drift)).sum()),
             "worth_measuring": _worth_measuring(theory),
             "regret_per_doubling": None if slope is None else slope * math.log(2),
             "holding_per_doubling": holding and holding * math.log(2),
             "exploration_gap": theory.exploration_gap,
-            "fixed_tau": None if config.is_continuous else config.task.T / settled,
+            "fixed_tau": tau,
             "fixed_tau_floor": floor,
             "linear_from_episodes": slope / floor if slope and floor else None,
             "target": None if target_gap is None else reach(theory, target_gap),
@@ -90,7 +77,7 @@ def check_config(
 
 
 def warnings_of(theory: Theory) -> list[str]:
-    """Give the warnings of `theory`. For a family, each says which plant it describes."""
+    """Give a config's warnings. For a family, each says which plant it describes."""
     prefix = "For seed 0's plant: " if theory.config.family else ""
     return [prefix + warning for warning in diagnose(theory)]
 
@@ -111,7 +98,8 @@ def _identifiability(prefix: str, gram: Gram | None, config: Config) -> dict[str
 def _worth_measuring(theory: Theory) -> list[dict[str, Any]] | None:
     """The unknown entries that would lower c the most, if each alone were known."""
     constant = theory.constant
-    savings = theory.cramer_rao.savings() if theory.cramer_rao and constant else None
+    least_error = theory.world.learnability.cramer_rao
+    savings = least_error.savings() if least_error and constant else None
     if savings is None or not constant or not np.isfinite(savings).all():
         return None
     found: list[dict[str, Any]] = []
@@ -125,7 +113,7 @@ def _worth_measuring(theory: Theory) -> list[dict[str, Any]] | None:
 def _schedule(theory: Theory) -> tuple[list[dict[str, Any]], float]:
     """The cycles to list, and one seed's seconds, from two timed cycles on expected moments."""
     config = theory.config
-    many = min(2000, theory.affordable_steps)
+    many = min(2000, theory.world.affordable_steps)
     few = many // 10
     few_seconds = min(_time_cycle(theory, few) for _ in range(2))
     many_seconds = min(_time_cycle(theory, many) for _ in range(2))
@@ -147,7 +135,7 @@ def _schedule(theory: Theory) -> tuple[list[dict[str, Any]], float]:
             "episodes": episodes[index],
             "total_episodes": totals[index],
             "steps": steps[index],
-            "tau": config.task.T / steps[index],
+            "tau": config.task.setting.tau(steps[index]),
             "seconds": float(seconds[index]),
             "memory_bytes": config.worker_bytes(steps[index], episodes[index]),
         }
@@ -163,9 +151,9 @@ def _time_cycle(theory: Theory, steps: int) -> float:
     if theory.config.learner.observes_paths:
         with np.errstate(all="ignore"):
             policy = learner.plan(cycle)
-            theory.plant.play_paths(policy, 1, Streams(0, PLANT)())
-        theory.optimum.gap(policy)
+            theory.world.player(theory.config.sight).play(policy, 1, Streams(0, PLANT)())
+        theory.world.gap(policy)
     else:
         for policy, _ in theory.without_noise(learner, [cycle]):
-            theory.optimum.gap(policy)
+            theory.world.gap(policy)
     return time.perf_counter() - start

@@ -23,9 +23,9 @@ from lqrl_cli.lq.problem.canonical import (
     canonical_start,
 )
 from lqrl_cli.lq.problem.curve import Curve
-from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.model import Dynamics
 from lqrl_cli.lq.problem.policy import Policy
-from lqrl_cli.lq.solvers.riccati import solve_riccati
+from lqrl_cli.lq.solvers.riccati import Riccati
 from lqrl_cli.support.arrays import Array
 
 
@@ -37,31 +37,16 @@ class _Form(NamedTuple):
     optimal: Curve
 
 
-class Optimum:
-    """The best that can be done on a known plant, against which policies are scored.
+class Scorer:
+    """Gives the gaps of policies over an episode in continuous time, on one solved plant."""
 
-    Parameters
-    ----------
-    truth
-        The plant's A (n × n), B (n × d) and any drift.
-    task
-        The costs, the horizon, the start and the noise.
-
-    Attributes
-    ----------
-    cost
-        J*, the least expected cost of an episode, with the control free to change continuously.
-    riccati
-        The optimal gain `K`, its `offset`, and `P` of the cost to go, as functions of time.
-    """
-
-    def __init__(self, truth: Dynamics, task: Task) -> None:
+    def __init__(self, truth: Dynamics, riccati: Riccati) -> None:
         self.truth = truth
-        self.task = task
-        self.riccati = solve_riccati(truth, task)
-        self.cost = self.riccati.cost
+        self.task = riccati.task
+        self.riccati = riccati
+        self.cost = riccati.cost
         self._affine = self.riccati.is_affine
-        start = canonical_start(task, self._affine).moment
+        start = canonical_start(self.task, self._affine).moment
         self._form = _Form(self.riccati.problem, start, self.riccati.full_K)
         self._last_grid: tuple[tuple[int, ...], HeldOptimum | None] = ((), None)
 
@@ -75,19 +60,7 @@ class Optimum:
         )
 
     def gap(self, policy: Policy) -> float:
-        """Score a policy exactly, without sampling an episode.
-
-        Parameters
-        ----------
-        policy
-            Its gains are steps × d × n.
-
-        Returns
-        -------
-        float
-            The expected cost of one episode less `cost`, or inf where that overflows.
-        """
-        policy = policy.checked(self.task)
+        """Give the gap of a checked policy, or inf where it overflows."""
         affine = self._affine or policy.offsets is not None
         form = self._form if affine == self._affine else self._widened
         shape, feedback = canonical_feedback(policy, affine)

@@ -9,32 +9,22 @@ import numpy as np
 
 from lqrl_cli.config.keys.learner import LearnerSpec
 from lqrl_cli.learning.interface import Cycle
-from lqrl_cli.simulation.plant import Plant
 from lqrl_cli.support.arrays import Array
-from lqrl_cli.theory.prediction import BLOW_UP, COLLAPSE, Theory
+from lqrl_cli.theory.prediction import COLLAPSE, Theory
+from lqrl_cli.worlds.world import BLOW_UP
 
 _CYCLES = 10
 _TRIALS = 8
 
 
 def foreseen_start(theory: Theory) -> str | None:
-    """Follow the learner through its first cycles, with each moment at its expectation.
+    """Warn if a cycle after the first blows up even without noise, or the guess is kept too long.
 
     An estimate that leans on a poor guess can be worse to act on than the guess itself. That does
     not depend on luck, so it can be seen beforehand, and so can whether a remedy works.
-
-    Parameters
-    ----------
-    theory
-        The predictions for a config.
-
-    Returns
-    -------
-    str or None
-        The warning, if a cycle after the first blows up, or if the guess is trusted too long.
     """
     config = theory.config
-    bound = BLOW_UP * theory.optimum.cost
+    bound = BLOW_UP * theory.world.cost
     cycles = _early_cycles(theory)
     if not cycles or not theory.first_gap <= bound:  # That has a warning of its own.
         return None
@@ -47,7 +37,7 @@ def foreseen_start(theory: Theory) -> str | None:
     size = "overflows" if worst == math.inf else f"is about {worst:.2g}"
     return (
         f"Blow-up: even without noise, the gap of cycle {gaps.index(worst)} {size}, against an "
-        f"optimal cost of {theory.optimum.cost:.3g}. {_remedy(theory, cycles, gaps)}"
+        f"optimal cost of {theory.world.cost:.3g}. {_remedy(theory, cycles, gaps)}"
     )
 
 
@@ -85,14 +75,14 @@ def _early_cycles(theory: Theory) -> list[Cycle]:
     if config.learner.observes_paths:  # Paths have no expectation that could stand in for them.
         return []
     early = islice(config.cycles(config.seeds[0]), _CYCLES)
-    cycles = [cycle for cycle in early if cycle.steps <= theory.affordable_steps]
+    cycles = [cycle for cycle in early if cycle.steps <= theory.world.affordable_steps]
     return cycles if theory.traits.memory in ("all", "latest") and len(cycles) > 1 else []
 
 
 def _gaps(theory: Theory, spec: LearnerSpec, cycles: list[Cycle]) -> list[float]:
     """Each cycle's gap, which is inf from where the state overflows."""
     learner = spec.build(theory.config.task, theory.config.guess)
-    gaps = [theory.optimum.gap(policy) for policy, _ in theory.without_noise(learner, cycles)]
+    gaps = [theory.world.gap(policy) for policy, _ in theory.without_noise(learner, cycles)]
     return gaps + [math.inf] * (len(cycles) - len(gaps))
 
 
@@ -103,16 +93,16 @@ def _regret(cycles: list[Cycle], gaps: list[float]) -> float:
 def _remedy(theory: Theory, cycles: list[Cycle], gaps: list[float]) -> str:
     """Only a change that is seen to stop the blow-up, and to cost less, is named."""
     if theory.traits.starts_idle:
-        return "Raise N, or shorten T."
+        return theory.world.setting.advice()
     before = _regret(cycles, gaps)
     cures = []
     for setting, spec, changed in _changes(theory, cycles):
         new_gaps = _gaps(theory, spec, changed)
         regret = _regret(changed, new_gaps)
-        if max(new_gaps) <= BLOW_UP * theory.optimum.cost and regret < before:
+        if max(new_gaps) <= BLOW_UP * theory.world.cost and regret < before:
             cures.append((regret, setting))
     if not cures:
-        return "Use learner: careful, give a better guess, raise N, or shorten T."
+        return theory.world.setting.advice("use learner: careful", "give a better guess")
     least = min(regret for regret, _ in cures)
     regret, setting = next(cure for cure in cures if cure[0] <= 1.5 * least)
     return (
@@ -141,20 +131,10 @@ def _lengthened(cycle: Cycle, times: int) -> Cycle:
 
 
 def foreseen_collapse(theory: Theory) -> str | None:
-    """Find whether a ridge shrinks the estimate of B until there is no control to learn from.
+    """Warn if a ridge shrinks the estimate of B until there is no control to learn from.
 
     Without noise a small B stays small, but noise often frees it. So what the expected moments
     suggest is confirmed on a few short trials before it is reported.
-
-    Parameters
-    ----------
-    theory
-        The predictions for a config.
-
-    Returns
-    -------
-    str or None
-        The warning, if at least a quarter of the trials collapse.
     """
     config = theory.config
     alpha = theory.traits.ridge_exponent
@@ -164,7 +144,7 @@ def foreseen_collapse(theory: Theory) -> str | None:
         return None
     cycles = list(islice(config.cycles(0), 16 if alpha == 1 else 5))
     if alpha == 1:  # This ridge does not depend on the step, so the first one will do throughout.
-        steps = min(config.schedule.steps[0], theory.affordable_steps)
+        steps = min(config.schedule.steps[0], theory.world.affordable_steps)
         cycles = [replace(cycle, steps=steps) for cycle in cycles]
     expected = theory.without_noise(config.new_learner(), cycles[:5])
     if not any(_share_of_B(theory, theta) < 2 * COLLAPSE for _, theta in expected):
@@ -191,12 +171,12 @@ def _share_of_B(theory: Theory, theta: Array) -> float:
 def _collapses(theory: Theory, cycles: list[Cycle], trial: int) -> bool:
     """Whether one sampled trial stays collapsed for the last third of its cycles, or longer."""
     config = theory.config
-    plant = Plant(config.truth, config.task, residuals=config.traits.wants_residuals)
+    player = theory.world.player(config.sight._replace(sampler="auto"))
     learner = config.new_learner()
     rng = np.random.default_rng(trial)
     shares = []
     for cycle in cycles:
-        data = plant.play(learner.plan(cycle), cycle.episodes, rng)
+        data = player.play(learner.plan(cycle), cycle.episodes, rng)
         if data.overflowed:
             return False
         learner.update(data)

@@ -5,15 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lqrl_cli.lq.gaps.optimum import Optimum
 from lqrl_cli.lq.limits.closed_loop import spectral_radius
-from lqrl_cli.lq.limits.cramer_rao import CramerRao
-from lqrl_cli.lq.limits.information import optimal_gram
-from lqrl_cli.lq.problem.model import Dynamics, Task
-from lqrl_cli.lq.problem.policy import Hold
-from lqrl_cli.lq.solvers.planning import plan_exact
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
+from lqrl_cli.worlds.world import World
 
 FEWEST = 20
 HOLDING = 0.005
@@ -27,58 +22,41 @@ MOST = 100_000
 """N stops growing here, or at ten times its first value if that is more."""
 
 
-def auto_steps(truth: Dynamics, task: Task, hold: Hold) -> dict[str, float]:
+def auto_steps(world: World) -> dict[str, float]:
     """Choose enough steps that sampling spoils neither control nor learning, and no more.
 
-    Parameters
-    ----------
-    truth, task
-        The true plant, and what it is to do.
-    hold
-        What stays constant over a step: the "gain" or the "control".
-
-    Returns
-    -------
-    dict
-        A rule for N, with `first`, `from`, `power` and `max`. Its numbers are round, so that
-        rounding on another machine chooses the same.
+    The result is a rule for N, with `first`, `from`, `power` and `max`. Its numbers are round, so
+    that rounding on another machine chooses the same.
     """
-    optimum = Optimum(truth, task)
-    power = 1.0 if hold == "control" else 0.5
-    if not math.isfinite(optimum.cost):  # Such a plant is refused, with the cause, before it runs.
+    power = 1.0 if world.hold == "control" else 0.5
+    if not math.isfinite(world.cost):  # Such a plant is refused, with the cause, before it runs.
         return {"first": FEWEST, "from": 1, "power": power}
-    first = _first_steps(optimum, hold)
-    gap = _holding_gap(optimum, hold, first)
-    gram = optimal_gram(truth, optimum.riccati)
-    constant = None
-    if gram is not None and gram.identifiable:
-        constant = CramerRao(optimum.riccati, gram).regret_constant()
+    first = _first_steps(world)
+    gap = world.holding_gap(first)
+    least_error = world.learnability.cramer_rao
+    constant = least_error.regret_constant() if least_error else None
     # Holding must keep pace with c/M. The optimal cost stands in where c is 0 or not known,
     # and a tiny c is not worth endless steps.
-    allowed = AGAINST_ESTIMATION[hold] * max(constant or optimum.cost, 1e-4 * optimum.cost)
+    allowed = AGAINST_ESTIMATION[world.hold] * max(constant or world.cost, 1e-4 * world.cost)
     start = max(value for value in _round_numbers(1) if value == 1 or value * gap <= allowed)
     most = min(max(MOST, 10 * first), limits.STEPS)
     return {"first": first, "from": start, "power": power, "max": most}
 
 
-def suffices(optimum: Optimum, hold: Hold, steps: int) -> bool:
-    """Tell whether `N: auto` would accept so many `steps`, for this `optimum` and `hold`."""
-    if steps < _steps_to_learn(optimum) * (1 - 1e-9):
+def suffices(world: World, steps: int) -> bool:
+    """Tell whether `N: auto` would accept so many steps."""
+    if steps < _steps_to_learn(world) * (1 - 1e-9):
         return False
-    return _holding_gap(optimum, hold, steps) <= HOLDING * optimum.cost or optimum.cost == 0
+    return world.holding_gap(steps) <= HOLDING * world.cost or world.cost == 0
 
 
-def _holding_gap(optimum: Optimum, hold: Hold, steps: int) -> float:
-    return optimum.gap(plan_exact(optimum.truth, optimum.task, steps, hold))
-
-
-def _first_steps(optimum: Optimum, hold: Hold) -> int:
+def _first_steps(world: World) -> int:
     """The least round N that learning and control both allow."""
-    task = optimum.task
-    for steps in _round_numbers(max(FEWEST, _steps_to_learn(optimum))):
+    task = world.task
+    for steps in _round_numbers(max(FEWEST, _steps_to_learn(world))):
         if steps > limits.STEPS or 24 * steps * task.d * (task.n + 1) > limits.usable_memory():
             break
-        if suffices(optimum, hold, steps):
+        if suffices(world, steps):
             return steps
     raise InputError(
         "no N within the limits keeps the cost of holding small for this plant. Raise R, shorten "
@@ -86,15 +64,15 @@ def _first_steps(optimum: Optimum, hold: Hold) -> int:
     )
 
 
-def _steps_to_learn(optimum: Optimum) -> float:
+def _steps_to_learn(world: World) -> float:
     """The steps at which samples still show what a learner must see.
 
     Any mode that grows or rings, with or without control, gets two steps per time constant. The
     feedback's own speed gets one, up to a point. A mode that only dies away needs none.
     """
-    A = optimum.truth.A
-    T = optimum.task.T
-    feedback = optimum.truth.B @ optimum.riccati.K(0.0)
+    A = world.truth.A
+    T = world.setting.length
+    feedback = world.truth.B @ world.optimum.riccati.K(0.0)
     modes = np.concatenate((np.linalg.eigvals(A), np.linalg.eigvals(A + feedback)))
     lasting = modes[modes.real > -np.abs(modes.imag)]
     for_feedback = min(T * spectral_radius(feedback), MOST_FOR_FEEDBACK)

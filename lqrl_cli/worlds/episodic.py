@@ -1,0 +1,145 @@
+"""The world of repeated episodes, and its player."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+
+from lqrl_cli.lq.limits.information import Gram, optimal_gram, sufficient_conditions
+from lqrl_cli.lq.optimal import PLANNERS, plan_exact, solve_riccati
+from lqrl_cli.lq.problem.model import Dynamics
+from lqrl_cli.lq.problem.paths import Paths
+from lqrl_cli.lq.problem.policy import CONTINUOUS, Observations, Policy
+from lqrl_cli.lq.solvers.riccati import Riccati
+from lqrl_cli.simulation.paths import Chunk
+from lqrl_cli.simulation.plant import Plant
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.worlds.player import Player, Score, Sight
+from lqrl_cli.worlds.world import BLOW_UP, Doubt, Outline, World
+
+_LEAST_GROWTH = 3
+"""With fewer e-foldings than this in an episode, no mode grows enough to cost digits."""
+_DRAWN_TIMES = 400
+_MOST_DRAWN_STEPS = 2000
+"""On so fine a grid, every planner and hold gives the continuous gain."""
+
+
+class EpisodicPlayer(Player):
+    """Episodes start afresh, so nothing is carried from one cycle to the next."""
+
+    def __init__(self, world: World, sight: Sight) -> None:
+        self._world = world
+        self._plant = Plant(world.truth, world.task, sight.sampler, residuals=sight.residuals)
+        self._shows_paths = sight.paths
+
+    def score(self, policy: Policy, count: int) -> Score:
+        gap = self._world.gap(policy)
+        return Score(gap, self._world.setting.cycle_regret(gap, count))
+
+    def play(self, policy: Policy, count: int, rng: np.random.Generator) -> Observations | Paths:
+        if self._shows_paths:
+            return self._plant.play_paths(policy, count, rng)
+        return self._plant.play(policy, count, rng)
+
+    def expect(self, policy: Policy, count: int) -> Observations:
+        return self._plant.expect(policy, count)
+
+    def log(self, policy: Policy, count: int, rng: np.random.Generator) -> Iterator[Chunk]:
+        return self._plant.paths(policy, count, rng)
+
+
+class EpisodicWorld(World):
+    """The gain changes during an episode, which reveals the plant. So good regret is c·ln M."""
+
+    def player(self, sight: Sight) -> Player:
+        return EpisodicPlayer(self, sight)
+
+    def cycle_numbers(self, sight: Sight, explores: bool, steps: int) -> int:
+        n, d = self.truth.shape
+        n += self.task.has_references or self.truth.drift is not None  # The constant state.
+        columns = n + d if explores else n
+        columns += n if sight.residuals else 0
+        per_step = d * n + (2 * n + d) * columns + 1
+        if sight.sampler == "paths":
+            per_step *= 16
+        elif self.hold == CONTINUOUS:
+            per_step *= 3
+        # The estimator's fallback to QR holds two more copies of a cycle's observations.
+        return 3 * per_step * steps + 2000 * n * n
+
+    def doubts(self) -> list[Doubt]:
+        distant = Doubt(
+            self._distance_share(),
+            "the state or the control stays so far from zero, against how much it varies,",
+            "Measure them from their operating point: take it out of x0, the references and the "
+            "drift. Until then the plant may seem unidentifiable.",
+        )
+        unstable = Doubt(
+            self._instability_share(),
+            "the plant is so unstable, for what its controls can reach,",
+            "Shorten T, or add controls.",
+        )
+        return [distant, unstable]
+
+    def _distance_share(self) -> float:
+        """A cost about a distant operating point is a sum of large terms that cancel."""
+        riccati = self.optimum.riccati
+        if not riccati.is_affine:
+            return 0.0
+        rounding = riccati.rounding
+        noise_costs = np.any(riccati.full_P.coefficients * riccati.problem.noise)
+        is_truly_free = not self.cost and not noise_costs
+        return 0.0 if is_truly_free or not rounding else rounding / max(self.cost, rounding)
+
+    def _instability_share(self) -> float:
+        """If many modes grow and the controls are few, P spans more digits than floats have.
+
+        Solving again with A moved by a few units of rounding shows that.
+        """
+        if self.growth < _LEAST_GROWTH:
+            return 0.0
+        truth = self.truth
+        nudged = Dynamics(A=truth.A * (1 + 1e-15), B=truth.B, drift=truth.drift)
+        change = abs(solve_riccati(nudged, self.task).cost - self.cost)
+        return change / max(abs(self.cost), change) if change else 0.0
+
+    def has_blown_up(self, gaps: Array, optimal_costs: Array) -> Array:
+        # An optimal cost of zero gives no scale, so only an overflow is then a blow-up.
+        costs = optimal_costs[:, None]
+        return np.asarray(np.isinf(gaps) | ((costs > 0) & (gaps > BLOW_UP * costs)))
+
+    def yardstick(self, counts: Sequence[int], steps: Sequence[int]) -> float:
+        """It is Σ m·min(g₀, c/M + h), with g₀ the gap of no control, and h that of holding."""
+        episodes = np.array(counts, float)
+        before = np.cumsum(episodes) - episodes
+        idle = self.idle_gap(steps[0])
+        gaps = np.full(len(episodes), idle)
+        with np.errstate(all="ignore"):
+            constant = self.learnability.constant
+            if constant is not None and math.isfinite(constant):
+                gaps[1:] = np.fmin(idle, constant / before[1:] + self.holding_gaps(steps)[1:])
+            return float(episodes @ gaps)
+
+    def optimal_outline(self) -> Outline:
+        riccati = self.optimum.riccati
+        times = np.linspace(0, self.task.T, _DRAWN_TIMES)
+        offsets = riccati.offset(times) if riccati.is_affine else None
+        return Outline(times, riccati.K(times), offsets)
+
+    def planned_outline(
+        self, estimate: Dynamics, steps: int, planner: Literal["paper", "exact"] | None
+    ) -> Outline:
+        if steps > _MOST_DRAWN_STEPS:
+            policy = plan_exact(estimate, self.task, _MOST_DRAWN_STEPS, "gain")
+        else:
+            policy = PLANNERS[planner or "exact"](estimate, self.task, steps, self.hold)
+        rows = np.append(np.arange(policy.steps), -1)  # The last step lasts until T.
+        offsets = None if policy.offsets is None else policy.offsets[rows]
+        return Outline(np.linspace(0, self.task.T, len(rows)), policy.gains[rows], offsets)
+
+    def excitation(self, dynamics: Dynamics, riccati: Riccati, use_known: bool) -> Gram | None:
+        return optimal_gram(dynamics, riccati, use_known)
+
+    def sufficient_conditions(self) -> list[int]:
+        return sufficient_conditions(self.truth, self.task)

@@ -1,0 +1,198 @@
+"""A setting with its true plant. No learner is ever given one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from lqrl_cli.lq.limits.information import Gram
+from lqrl_cli.lq.optimal import PLANNERS, Optimum, solve_riccati
+from lqrl_cli.lq.problem.model import Dynamics, Task
+from lqrl_cli.lq.problem.policy import CONTINUOUS, Hold, Policy
+from lqrl_cli.lq.solvers.riccati import Riccati
+from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
+from lqrl_cli.worlds.learnability import Learnability
+from lqrl_cli.worlds.player import Player, Sight
+
+BLOW_UP = 100
+"""A policy has blown up if its gap is over this many times the optimal cost."""
+_MOST_DOUBT = 1e-3
+"""A plant is refused if rounding leaves more than this share of its optimal cost in doubt."""
+_MOST_PLANS = 64
+"""If a schedule has more different N than this, holding is interpolated between so many of them."""
+
+
+class Doubt(NamedTuple):
+    """The share of the optimal cost that rounding leaves in doubt, its cause, and a remedy."""
+
+    share: float
+    cause: str
+    remedy: str
+
+
+class Outline(NamedTuple):
+    """A controller to draw: its `gains` and any `offsets`, with a row for each of some `times`."""
+
+    times: Array
+    gains: Array
+    offsets: Array | None
+
+
+class World(ABC):
+    """The optimal cost of a true plant, and what theory predicts there, whoever the learner is.
+
+    A prediction is None where it is not derived. Nothing is solved until it is asked for. If the
+    plant is `drawn`, as one of many from a family, its c is sampled at smaller sizes.
+    """
+
+    def __init__(self, truth: Dynamics, task: Task, hold: Hold, drawn: bool = False) -> None:
+        self.truth = truth
+        self.task = task
+        self.hold = hold
+        self.setting = task.setting
+        self._is_drawn = drawn
+
+    # What each horizon supplies.
+
+    @abstractmethod
+    def player(self, sight: Sight) -> Player:
+        """Make the player of one seed."""
+
+    @abstractmethod
+    def cycle_numbers(self, sight: Sight, explores: bool, steps: int) -> int:
+        """Count, generously, the floats that playing a cycle holds, besides any `Paths`."""
+
+    @abstractmethod
+    def doubts(self) -> list[Doubt]:
+        """Give each way in which rounding could spoil the optimal cost."""
+
+    @abstractmethod
+    def has_blown_up(self, gaps: Array, optimal_costs: Array) -> Array:
+        """Tell which cycles blew up, from gaps of seeds × cycles and each seed's optimal cost."""
+
+    @abstractmethod
+    def yardstick(self, counts: Sequence[int], steps: Sequence[int]) -> float:
+        """Give a regret for this schedule, by which those on all plants are put on one scale."""
+
+    @abstractmethod
+    def optimal_outline(self) -> Outline:
+        """Sample the optimal controller for a figure."""
+
+    @abstractmethod
+    def planned_outline(
+        self, estimate: Dynamics, steps: int, planner: Literal["paper", "exact"] | None
+    ) -> Outline:
+        """Plan for an estimate, for a figure. Each row is held until the next."""
+
+    def excitation(self, dynamics: Dynamics, riccati: Riccati, use_known: bool) -> Gram | None:
+        """Find what a solved plant's optimal policy excites, from which c follows."""
+        return None
+
+    def sufficient_conditions(self) -> list[int]:
+        """List the parts of the paper's Proposition 2.1 that hold."""
+        return []
+
+    # The optimum.
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        return Optimum(self.truth, self.task)
+
+    @property
+    def cost(self) -> float:
+        """J*, the least expected cost of one unit."""
+        return self.optimum.cost
+
+    def checked(self, name: str) -> Self:
+        """Give this world, or raise `InputError` if its optimal cost cannot be found."""
+        if not math.isfinite(self.cost):
+            raise InputError(
+                f"{name}: the optimal cost overflows, so there is no regret to measure. "
+                "An unstable mode is beyond the reach of B, or the entries are too large. "
+                "Shorten T, or check A, B and the units."
+            )
+        for share, cause, remedy in self.doubts():
+            if not share <= _MOST_DOUBT:
+                raise InputError(f"{name}: {cause} that rounding spoils the optimal cost. {remedy}")
+        return self
+
+    def gap(self, policy: Policy) -> float:
+        """Give a policy's expected cost for one unit, less J*."""
+        return self.optimum.gap(policy)
+
+    def plan(self, steps: int, planner: Literal["paper", "exact"] | None = None) -> Policy:
+        """Plan for the true plant, under this world's hold."""
+        return PLANNERS[planner or "exact"](self.truth, self.task, steps, self.hold)
+
+    def idle_gap(self, steps: int) -> float:
+        """Give the gap of no control."""
+        gains = np.zeros((min(steps, self.affordable_steps), self.task.d, self.task.n))
+        return self.gap(Policy(gains, "gain" if self.hold == CONTINUOUS else self.hold))
+
+    @property
+    def growth(self) -> float:
+        """The e-foldings by which the state grows over the setting's span, with no control."""
+        return self.setting.time.growth_rate(self.truth.A) * self.setting.span
+
+    # What can be learnt.
+
+    @cached_property
+    def learnability(self) -> Learnability:
+        """That of the entries which are not known."""
+        return self._learnability(self.truth, self.optimum.riccati, use_known=True)
+
+    @cached_property
+    def unaided_learnability(self) -> Learnability:
+        """That of all the entries, for a learner that ignores what is known."""
+        return self._learnability(self.truth, self.optimum.riccati, use_known=False)
+
+    def learnability_of(self, guess: Dynamics, use_known: bool) -> Learnability:
+        """Give that of a guess, as if it were the true plant."""
+        return self._learnability(guess, solve_riccati(guess, self.task), use_known)
+
+    def _learnability(self, dynamics: Dynamics, riccati: Riccati, use_known: bool) -> Learnability:
+        return Learnability(riccati, self.excitation(dynamics, riccati, use_known), self._is_drawn)
+
+    # What holding the gain or the control over a step costs.
+
+    @property
+    def holding_order(self) -> int | None:
+        """The power of τ in the gap that holding leaves, or None where nothing is held."""
+        return self.setting.time.holding_order(self.hold)
+
+    @cached_property
+    def rate(self) -> float:
+        """The fastest rate of the plant, left alone or under optimal control."""
+        return self.setting.time.fastest_rate(self.truth, self.task)
+
+    @property
+    def affordable_steps(self) -> int:
+        """Predictions for more steps than this are scaled from this many, by `holding_order`."""
+        return max(50, min(10**5, int(3e7 / sum(self.truth.shape) ** 3)))
+
+    def held_step(self, steps: int) -> float | None:
+        """Give τ for so many steps, or None where nothing is held over one."""
+        return None if self.holding_order is None else self.setting.tau(steps)
+
+    def holding_gap(self, steps: int, planner: Literal["paper", "exact"] | None = None) -> float:
+        """Give the gap of a planner on so many steps, if it knew the true plant."""
+        return self.gap(self.plan(steps, planner))
+
+    def holding_gaps(self, schedule: Sequence[int]) -> Array:
+        """Give the `holding_gap` for the steps of each cycle, scaled by its order for large N."""
+        order = self.holding_order
+        steps = np.array(schedule, float)
+        if order is None:
+            return np.zeros(len(steps))
+        # The gap follows its power of τ only once a step is short beside the fastest mode.
+        enough = max(self.affordable_steps, np.ceil(10 * self.rate * self.setting.length))
+        planned = np.unique(np.minimum(steps, enough))
+        if len(planned) > _MOST_PLANS:
+            planned = np.unique(np.geomspace(planned[0], planned[-1], _MOST_PLANS).round())
+        gaps = np.array([self.holding_gap(int(N)) for N in planned])
+        factors = np.interp(np.log(steps), np.log(planned), gaps * planned**order)
+        return np.asarray(factors / steps**order)
