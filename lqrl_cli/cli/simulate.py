@@ -33,25 +33,7 @@ def write_log(
     dither: str,
     reporter: Reporter,
 ) -> None:
-    """Simulate the true plant, and write its trajectories as a log that `lqrl fit` reads.
-
-    Parameters
-    ----------
-    source
-        The config of the plant, which is checked here.
-    episodes
-        How many episodes to write, as it was typed, such as "1e4".
-    csv
-        The file to write, or "-" for standard output.
-    seed
-        The seed that picks the noise.
-    gains
-        A gains.csv to play, or None to play what the learner plans from the guess.
-    dither
-        The standard deviation of noise to add to the control, as it was typed.
-    reporter
-        What shows progress and warnings.
-    """
+    """Simulate the true plant, and write a log for `lqrl fit`. The arguments are as typed."""
     config = resolve(source)
     hold = logged_hold(source)
     count, spread = _checked(episodes, dither, csv)
@@ -82,19 +64,7 @@ def write_rehearsal(
     setpoints: Sequence[str],
     measure: str,
 ) -> None:
-    """Play a stored controller on the true plant, write the log, and say how to fit it.
-
-    Parameters
-    ----------
-    source, episodes, csv, seed, dither, reporter
-        As for `write_log`.
-    path
-        A controller.json, or the folder that holds one.
-    setpoints
-        Each --setpoint as it was typed, such as "x1=40@0,60@300".
-    measure
-        The states that the controller measures, as they were typed, such as "x2,x3". It may be "".
-    """
+    """Play a stored controller on the true plant, write the log, and say how to fit it."""
     config = resolve(source)
     count, spread = _checked(episodes, dither, csv)
 
@@ -136,6 +106,8 @@ def _checked(episodes: str, dither: str, csv: Path) -> tuple[int, float]:
         spread = number(dither)
     except InputError as error:
         raise InputError(f"--episodes and --dither take numbers: {error}") from None
+    if not 0 <= spread < 1e100:
+        raise InputError(f"--dither must be zero or positive, not {spread:g}.")
     if csv.is_dir():
         raise InputError(f"--csv {csv} is a folder. Name a file.")
     return count, spread

@@ -47,7 +47,9 @@ def test_compiled_code_agrees_with_numpy(kind):
         command=[sys.executable, "-c", script],
         env={
             "NUMBA_DISABLE_JIT": "1",
-            "PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'tests'}{os.pathsep}{ROOT / 'tests/compiled'}",
+            "PYTHONPATH": os.pathsep.join(
+                map(str, [ROOT, ROOT / "tests", ROOT / "tests/compiled"])
+            ),
         },
     )
     assert numbers(kind) == pytest.approx(json.loads(finish(plain)[0]), rel=1e-8, abs=1e-11)

@@ -1,11 +1,11 @@
 """The figures of what one run has learnt: its estimates, and the controller that they give."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from lqrl_cli.lq.optimal import PLANNERS, plan_exact, solve_riccati
 from lqrl_cli.lq.problem.known import Mask
 from lqrl_cli.lq.problem.model import Dynamics
 from lqrl_cli.plotting import style
@@ -14,8 +14,16 @@ from lqrl_cli.plotting.look import current_look
 from lqrl_cli.plotting.style import COLOURS, THEORY, Drawing, canvas, finished
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.arrays import Array
+from lqrl_cli.worlds.world import Outline
 
 MOST_ENTRIES = 6
+
+
+class Curves(NamedTuple):
+    """The entries of a controller that are drawn, as times × entries."""
+
+    times: Array
+    values: Array
 
 
 def model_figures(run: Run) -> Iterator[Drawing]:
@@ -55,52 +63,47 @@ def learnt(run: Run) -> slice:
 def _controller(run: Run, alone: str) -> Iterator[Drawing]:
     """The gain and any offset, planned again from the last estimates of up to 25 seeds."""
     config = run.config
-    task = config.task
-    steps = config.schedule.steps[-1]
-    plan = PLANNERS[run.traits.planner or "exact"]
-    hold = config.hold
-    if steps > 2000:  # On so fine a grid, every planner and hold gives the continuous gain.
-        steps = 2000
-        plan = plan_exact
-        hold = "gain"
+    world = config.new_world()
     finals = run.parameters[:, -1]
     finals = finals[np.isfinite(finals).all(axis=(1, 2))][:25]
     with_drift = config.truth.drift is not None
-    estimates = [Dynamics.from_parameters(final, with_drift) for final in finals]
-    riccati = solve_riccati(config.truth, task)
-    times = np.linspace(0, task.T, 400)
-    optimal = {"gain": riccati.K(times).reshape(len(times), -1), "offset": riccati.offset(times)}
-    shown = {kind: _largest(np.abs(values).max(axis=0)) for kind, values in optimal.items()}
-    planned: dict[str, list[Array]] = {"gain": [], "offset": []}
-    for estimate in estimates:
-        policy = plan(estimate, task, steps, hold)
-        planned["gain"].append(policy.gains.reshape(steps, -1)[:, shown["gain"]])
-        if policy.offsets is not None:
-            planned["offset"].append(policy.offsets[:, shown["offset"]])
-    names = {
-        "gain": [f"K_{{{k // task.n + 1},{k % task.n + 1}}}" for k in shown["gain"]],
-        "offset": [f"k_{{{k + 1}}}" for k in shown["offset"]],
-    }
-    for kind in ("gain", "offset") if riccati.is_affine else ("gain",):
-        best = optimal[kind][:, shown[kind]]
-        yield _against_optimal(run, kind, names[kind], np.array(planned[kind]), best, alone)
+    optimal = world.optimal_outline()
+    shown = {kind: _largest(np.abs(values).max(axis=0)) for kind, values in _flat(optimal).items()}
+    planned: dict[str, list[Curves]] = {kind: [] for kind in shown}
+    for final in finals:
+        estimate = Dynamics.from_parameters(final, with_drift)
+        outline = world.planned_outline(estimate, config.schedule.steps[-1], run.traits.planner)
+        for kind, values in _flat(outline).items():
+            planned[kind].append(Curves(outline.times, values[:, shown[kind]]))
+    n = config.task.n
+    for kind, values in _flat(optimal).items():
+        names = [
+            f"K_{{{k // n + 1},{k % n + 1}}}" if kind == "gain" else f"k_{{{k + 1}}}"
+            for k in shown[kind]
+        ]
+        best = Curves(optimal.times, values[:, shown[kind]])
+        yield _against_optimal(run, kind, names, planned[kind], best, alone)
+
+
+def _flat(outline: Outline) -> dict[str, Array]:
+    """The "gain" and any "offset", each as times × entries."""
+    gain = {"gain": outline.gains.reshape(len(outline.times), -1)}
+    return gain if outline.offsets is None else gain | {"offset": outline.offsets}
 
 
 def _against_optimal(
-    run: Run, kind: str, names: list[str], planned: Array, optimal: Array, alone: str
+    run: Run, kind: str, names: list[str], planned: list[Curves], optimal: Curves, alone: str
 ) -> Drawing:
-    """`planned` is seeds × steps × entries, and `optimal` is evenly spaced times × entries."""
-    T = run.config.task.T
+    """`planned` has the curves of each seed."""
     axes = canvas(
         run.config.name, "time $t$", kind if alone else style.centred(kind), ("linear", "linear")
     )
     for index, name in enumerate(names):
-        if len(planned):
-            samples = np.append(planned[..., index], planned[:, -1:, index], axis=1)
-            ends = np.linspace(0, T, samples.shape[1])
-            _entry(axes, ends, samples, f"${name}$", index, "post")
+        if planned:
+            samples = np.array([curves.values[:, index] for curves in planned])
+            _entry(axes, planned[0].times, samples, f"${name}$", index, "post")
         label = f"optimal ${name[0]}^*_t$" if name == names[-1] else ""
-        axes.plot(np.linspace(0, T, len(optimal)), optimal[:, index], "--", **THEORY, label=label)
+        axes.plot(optimal.times, optimal.values[:, index], "--", **THEORY, label=label)
     _add_notes(axes, run, alone, ", left out")
     seeds = "" if alone else ", over at most 25 seeds that did not diverge"
     caption = (

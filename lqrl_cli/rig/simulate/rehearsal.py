@@ -1,7 +1,5 @@
 """A controller played on a config's true plant, as a log."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,9 +9,10 @@ import numpy as np
 
 from lqrl_cli.config.config import Config
 from lqrl_cli.config.grid import split_values
-from lqrl_cli.lq.solvers.held_step import HeldStep, held_step
+from lqrl_cli.lq.solvers.held_step import HeldStep
 from lqrl_cli.rig.design.controller import Controller
 from lqrl_cli.rig.logs.columns.names import bare
+from lqrl_cli.rig.simulate.log_text import log_text, signal_names
 from lqrl_cli.support import limits
 from lqrl_cli.support.arrays import Array, square_root
 from lqrl_cli.support.errors import InputError, LqrlError
@@ -35,21 +34,11 @@ class Setpoint(NamedTuple):
 
 
 class Wiring(NamedTuple):
-    """How a controller is joined to a plant.
+    """How a controller is joined to a plant."""
 
-    Attributes
-    ----------
-    states
-        The index of the state that each measurement reads, by its name. Disturbances have none.
-    levels
-        The constant value of each disturbance, by its name.
-    keeps_names
-        Whether the log has the controller's names and only what it measures, or x1, ... and u1, ...
-    """
-
-    states: dict[str, int]
-    levels: dict[str, float]
-    keeps_names: bool
+    states: dict[str, int]  # The state that each measurement reads, but for disturbances.
+    levels: dict[str, float]  # The constant value of each disturbance.
+    keeps_names: bool  # Whether the log has the controller's names, and only what it measures.
 
 
 def wired(
@@ -57,21 +46,8 @@ def wired(
 ) -> Wiring:
     """Match a controller's measurements and controls to a plant's, or raise an `InputError`.
 
-    Parameters
-    ----------
-    config
-        It gives the plant's numbers of states and controls.
-    controller
-        The controller.
-    measure
-        The state that each measurement reads, such as "x2". If it is empty, they are matched by
-        such names, or else in order.
-    levels
-        The usual value of each measurement that is a disturbance, by name.
-
-    Returns
-    -------
-    Wiring
+    `measure` has the state that each measurement reads, such as "x2". If it is empty, they are
+    matched by such names, or else in order. `levels` has the usual value of each disturbance.
     """
     n, d = config.truth.shape
     if len(controller.controls) != d:
@@ -81,7 +57,7 @@ def wired(
         )
     names = [name for name in controller.measurements if name not in levels]
     has_state_names = all(re.fullmatch("x[1-9][0-9]*", name) for name in names)
-    states = [f"x{k + 1}" for k in range(n)]
+    states = signal_names(n, 0)
     if measure:
         chosen = list(measure)
     elif has_state_names:
@@ -114,26 +90,9 @@ def _counted(names: Sequence[str], noun: str) -> str:
 class Rehearsal:
     """The loop of a controller and a config's true plant, sampled by exact transitions.
 
-    Parameters
-    ----------
-    config
-        It gives the plant, its noise, its start and T.
-    controller
-        It runs at its own period, and starts afresh at the first readings of each episode.
-    wiring
-        What it measures.
-    setpoints
-        One for each of its set points, in order.
-    dither
-        The standard deviation of noise that is added to each control before the limits. The
-        controller is not told of it.
-
-    Attributes
-    ----------
-    steps
-        The whole periods in T.
-    columns
-        The log's header: the episode, the time, the states, the controls and the set points.
+    The controller runs at its own period, and starts afresh at the first readings of each episode.
+    `dither` is the standard deviation of noise that is added to each control before the limits. The
+    controller is not told of it.
     """
 
     def __init__(
@@ -144,8 +103,6 @@ class Rehearsal:
         setpoints: Sequence[Setpoint],
         dither: float,
     ) -> None:
-        if not 0 <= dither < 1e100:
-            raise InputError(f"--dither must be zero or positive, not {dither:g}.")
         self._config = config
         self._controller = controller
         self._wiring = wiring
@@ -157,7 +114,7 @@ class Rehearsal:
             self._signals = [*wiring.states, *controller.controls]
         else:
             self._logged = list(range(n))
-            self._signals = [f"x{k + 1}" for k in range(n)] + [f"u{k + 1}" for k in range(d)]
+            self._signals = signal_names(n, d)
         self.columns = _header(self._signals, controller.setpoints)
         self._width = n + len(self.columns) + len(controller.measurements)
 
@@ -189,59 +146,31 @@ class Rehearsal:
         return [flag, ",".join(given[:count]), "--controls", ",".join(given[count:])]
 
     def log(self, episodes: int, seed: int, listener: Listener) -> Iterator[str]:
-        """Simulate whole episodes, as the text of a log. An overflow raises an `LqrlError`.
-
-        Parameters
-        ----------
-        episodes
-            How many to write.
-        seed
-            Picks the noise and the dither.
-        listener
-            Is told of progress.
-
-        Yields
-        ------
-        str
-            The header, and then the rows of a chunk of episodes at a time. An episode has
-            `steps` + 1 rows, and its last has no controls.
-        """
-        header = io.StringIO()
-        csv.writer(header, lineterminator="\n").writerow(self.columns)
-        yield header.getvalue()
-
+        """Simulate whole episodes, as the text of a log. An overflow raises an `LqrlError`."""
         tau = self._controller.tau
         times = tau * np.arange(self.steps + 1, dtype=np.float64)
         targets = np.empty((len(times), len(self._setpoints)))
         for k, (starts, values) in enumerate(self._setpoints):
             targets[:, k] = values[np.searchsorted(starts, times + _ROUNDING * tau, "right") - 1]
-        template = self._template(times, targets)
-        with np.errstate(all="ignore"):
-            law = held_step(self._config.truth, self._config.task, 0.0, tau)
+        yield from log_text(
+            columns=self.columns,
+            times=times,
+            setpoints=targets,
+            chunks=self._chunks(targets, episodes, seed),
+            progress=lambda done: listener.progress(self._config.name, done, episodes),
+        )
+
+    def _chunks(self, targets: Array, episodes: int, seed: int) -> Iterator[tuple[Array, Array]]:
+        task = self._config.task
         noise = Streams(seed, PLANT)()
         probe = Streams(seed, LEARNER)()
-        chunk = max(1, _CHUNK // (self.steps * self._width))
-        for done in range(0, episodes, chunk):
-            listener.progress(self._config.name, done, episodes)
-            m = min(chunk, episodes - done)
+        size = max(1, _CHUNK // (self.steps * self._width))
+        with np.errstate(all="ignore"):
+            law = task.setting.time.held_step(self._config.truth, task, 0.0, self._controller.tau)
+        for done in range(0, episodes, size):
             with np.errstate(all="ignore"):
-                X, U = self._played(law, targets, m, noise, probe)
-            X = X[:, :, self._logged]
-            rows = np.hstack((np.concatenate((X[:, :-1], U), axis=2).reshape(m, -1), X[:, -1]))
-            yield "".join(
-                (template % tuple(row)).replace("@", str(done + k))
-                for k, row in enumerate(rows.tolist())
-            )
-        listener.progress(self._config.name, episodes, episodes)
-
-    def _template(self, times: Array, targets: Array) -> str:
-        """An episode's rows, with @ for its number and %r for each state and control."""
-        states = ",%r" * len(self._logged)
-        d = self._config.task.d
-        cells = [states + ",%r" * d] * self.steps + [states + "," * d]
-        ends = ("".join(f",{value!r}" for value in row) for row in targets.tolist())
-        rows = zip(times.tolist(), cells, ends, strict=True)
-        return "".join(f"@,{time:.15g}{middle}{end}\n" for time, middle, end in rows)
+                X, U = self._played(law, targets, min(size, episodes - done), noise, probe)
+            yield X[:, :, self._logged], U
 
     def _played(
         self,
