@@ -64,7 +64,7 @@ def _episode(states: int, learner: str) -> _Episode:
     warm_up = Experiment(_first_plant(states, learner, cycles=25)).run_seed(0)
     config = _first_plant(states, learner)
     experiment = Experiment(config)
-    experiment.optimum = turns = _TakingTurns(config, Dynamics.from_theta(warm_up.thetas[-1]))
+    experiment.world.optimum = turns = _TakingTurns(config, Dynamics.from_theta(warm_up.thetas[-1]))
     start = time.perf_counter()
     gaps = experiment.run_seed(0).gaps
     seconds = (time.perf_counter() - start - sum(turns.plain_seconds)) / len(gaps)

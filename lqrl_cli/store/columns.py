@@ -34,26 +34,36 @@ def groups(count: int, numbers_each: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
+def cycle_regrets(config: Config, gaps: Array) -> Array:
+    """Give each cycle's regret, from gaps of shape seeds × cycles."""
+    counts = np.array(config.schedule.episodes)
+    with np.errstate(over="ignore"):
+        return np.asarray(config.task.setting.cycle_regret(gaps, counts))
+
+
+def taus(config: Config) -> Array:
+    """Give the length of a step in each cycle."""
+    return config.task.setting.length / np.array(config.schedule.steps, float)
+
+
 def regrets(config: Config, gaps: Array) -> Array:
     """Add up the regret, from gaps of shape seeds × cycles."""
     with np.errstate(over="ignore"):
-        return np.cumsum(gaps * np.array(config.schedule.episodes), axis=1)
+        return np.cumsum(cycle_regrets(config, gaps), axis=1)
 
 
 def regret_columns(config: Config, gaps: Array) -> Columns:
     """Derive the columns of regret.csv, from gaps of shape seeds × cycles."""
     schedule = config.schedule
-    with np.errstate(over="ignore"):
-        cycle_regret = gaps * np.array(schedule.episodes)
     regret = regrets(config, gaps)
     ok = regret < np.inf
     return {
         "episodes": schedule.episodes,
         "total_episodes": schedule.totals,
         "steps": schedule.steps,
-        "tau": config.task.T / np.array(schedule.steps),
+        "tau": taus(config),
         "gap": np.where(ok, gaps, np.inf),
-        "cycle_regret": np.where(ok, cycle_regret, np.inf),
+        "cycle_regret": np.where(ok, cycle_regrets(config, gaps), np.inf),
         "regret": regret,
         "status": np.where(ok, "ok", "diverged"),
     }

@@ -15,9 +15,7 @@ def count_outcomes(run: Run) -> tuple[dict[str, int], list[str]]:
     true_sizes = np.array([np.linalg.norm(config.for_seed(seed).truth.B) for seed in seeds])
     with np.errstate(over="ignore"):
         final_sizes = np.linalg.norm(run.final_thetas[:, run.config.task.n :], axis=(1, 2))
-    # An optimal cost of zero gives no scale, so only an overflow is then a blow-up.
-    costs = run.optimal_costs[:, None]
-    blown = np.isinf(run.gaps) | ((costs > 0) & (run.gaps > BLOW_UP * costs))
+    blown = config.new_world().has_blown_up(run.gaps, run.optimal_costs)
     # A learner that probes from a standing start cannot lose its control by underrating B.
     may_collapse = not (run.traits.explores and run.traits.starts_idle)
     counts = {
@@ -42,16 +40,17 @@ def count_outcomes(run: Run) -> tuple[dict[str, int], list[str]]:
 
 def _remedy(run: Run, blown: NDArray[np.bool_]) -> str:
     """What helps depends on when the blow-ups came, and on what the learner leans on."""
+    advice = run.config.task.setting.advice
     if not run.has_estimates:
         if blown[:, 0].any():
             return "It began in cycle 0, before any data. Shorten T, or explore less."
-        return "Let the learner take smaller steps, raise N, or shorten T."
+        return advice("let the learner take smaller steps")
     if run.traits.starts_idle:
         if (blown.any(axis=1) == blown[:, 0]).all():
             return (
                 f"This learner begins with no feedback, which costs that much here. {IDLE_REMEDY}"
             )
-        return "Raise N, or shorten T."
+        return advice()
     starts_at_random = run.config.family is None and len(np.unique(run.gaps[:, 0])) > 1
     if blown[:, 0].any() and starts_at_random and run.traits.prior is not None:
         return (
@@ -61,11 +60,11 @@ def _remedy(run: Run, blown: NDArray[np.bool_]) -> str:
     if blown[:, 0].any():
         return (
             "It began in cycle 0, before any data, so a longer first cycle would only cost more. "
-            "Use learner: careful, give a better guess, raise N, or shorten T."
+            + advice("use learner: careful", "give a better guess")
         )
     if run.traits.prior is not None:
         return (
             "This learner trusts its guess, so give a better one, or lower learner.prior if the "
             "guess may be poor. learner: careful needs none. A finer step or a shorter T may help."
         )
-    return "Use learner: careful, give a better guess, raise m.first or N, or shorten T."
+    return advice("use learner: careful", "give a better guess", "raise m.first")

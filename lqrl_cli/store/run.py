@@ -267,5 +267,5 @@ class Run:
             table |= {f"{name}_q{100 * level:.0f}": at_level(level) for level in BAND}
         table["episodes"] = schedule.episodes
         table["steps"] = schedule.steps
-        table["tau"] = [self.config.task.T / N for N in schedule.steps]
+        table["tau"] = columns.taus(self.config)
         return pd.DataFrame(table)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lqrl_cli.lq.limits.information import Gram, optimal_gram, sufficient_conditions
 from lqrl_cli.lq.optimal import PLANNERS, plan_exact, solve_riccati
@@ -104,7 +105,7 @@ class EpisodicWorld(World):
         change = abs(solve_riccati(nudged, self.task).cost - self.cost)
         return change / max(abs(self.cost), change) if change else 0.0
 
-    def has_blown_up(self, gaps: Array, optimal_costs: Array) -> Array:
+    def has_blown_up(self, gaps: Array, optimal_costs: Array) -> NDArray[np.bool_]:
         # An optimal cost of zero gives no scale, so only an overflow is then a blow-up.
         costs = optimal_costs[:, None]
         return np.asarray(np.isinf(gaps) | ((costs > 0) & (gaps > BLOW_UP * costs)))

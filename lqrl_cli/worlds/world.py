@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lqrl_cli.lq.limits.information import Gram
 from lqrl_cli.lq.optimal import PLANNERS, Optimum, solve_riccati
@@ -71,7 +72,7 @@ class World(ABC):
         """Give each way in which rounding could spoil the optimal cost."""
 
     @abstractmethod
-    def has_blown_up(self, gaps: Array, optimal_costs: Array) -> Array:
+    def has_blown_up(self, gaps: Array, optimal_costs: Array) -> NDArray[np.bool_]:
         """Tell which cycles blew up, from gaps of seeds × cycles and each seed's optimal cost."""
 
     @abstractmethod

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from lqrl_cli.lq.setting.setting import Gaps, Setting
+from lqrl_cli.lq.setting.setting import Setting
 from lqrl_cli.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from lqrl_cli.lq.problem.model import Dynamics, Task
     from lqrl_cli.lq.problem.policy import Hold, Policy
     from lqrl_cli.lq.solvers.riccati import Riccati
-    from lqrl_cli.support.arrays import Array
 
 
 class Episodes(Setting):
@@ -48,5 +47,5 @@ class Episodes(Setting):
     def scorer(self, truth: Dynamics, riccati: Riccati) -> Scorer:
         return self.time.episode_scorer(truth, riccati)
 
-    def cycle_regret(self, gap: Gaps, count: int | Array) -> Gaps:
+    def cycle_regret(self, gap: Any, count: Any) -> Any:
         return gap * count

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from lqrl_cli.lq.gaps.scorer import Scorer
@@ -13,9 +13,6 @@ if TYPE_CHECKING:
     from lqrl_cli.lq.problem.policy import Hold, Policy
     from lqrl_cli.lq.setting.continuous import ContinuousTime
     from lqrl_cli.lq.solvers.riccati import Riccati
-    from lqrl_cli.support.arrays import Array
-
-Gaps = TypeVar("Gaps", float, "Array")
 
 
 class Setting(ABC):
@@ -68,11 +65,11 @@ class Setting(ABC):
         """Make what gives the gaps of policies on a solved plant."""
 
     @abstractmethod
-    def cycle_regret(self, gap: Gaps, count: int | Array) -> Gaps:
-        """Give the regret of playing a policy with this gap for so many units."""
+    def cycle_regret(self, gap: Any, count: Any) -> Any:
+        """Give the regret of a policy with this gap for so many units. It takes arrays too."""
 
     def advice(self, *own: str) -> str:
         """Write a sentence that offers the caller's own remedies for a runaway, and then ours."""
-        *others, last = (*own, *self.time.remedies, *self.remedies)
+        *others, last = [*own, *self.time.remedies, *self.remedies]
         text = f"{', '.join(others)}, or {last}." if others else f"{last}."
         return text[0].upper() + text[1:]
