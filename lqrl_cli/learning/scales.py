@@ -31,7 +31,7 @@ def natural_scales(task: Task) -> Scales:
 
 def natural_cost(task: Task) -> float:
     """Give about what an episode would cost if the state were a random walk."""
-    return task.T * Sizes(task).cost_rate
+    return task.setting.span * Sizes(task).cost_rate
 
 
 class Sizes:
@@ -42,11 +42,12 @@ class Sizes:
 
     def __init__(self, task: Task) -> None:
         Q, R = task.mean_costs()
-        weights = Q + task.G / task.T
+        weights = Q + task.G / task.setting.span
         start = np.diag(((task.x0 - task.references.x) ** 2).max(axis=0))
-        distance = start + (task.x0_cov + task.noise * task.T / 2)
+        distance = start + (task.x0_cov + task.noise * task.setting.span / 2)
         self.cost_rate = float(np.vdot(weights, distance))
         self._state = distance + np.diag((task.references.x**2).max(axis=0))
+        self._setting = task.setting
         self._weights = weights.diagonal()
         self._control = np.linalg.inv(R) / task.d
 
@@ -66,7 +67,8 @@ class Sizes:
         """
         early = early_squares(seen)
         stride = 1 + len(seen.Z) // 50
-        ends = seen.Z[::-stride, : len(early)] + seen.increments[::-stride]
+        starts = seen.Z[::-stride, : len(early)]
+        ends = self._setting.time.next_states(starts, seen.increments[::-stride])
         largest = (ends**2).sum(axis=2).max(axis=0) / seen.episodes
         early_cost = self._weights @ early
         growth = max(1.0, self._weights @ largest / early_cost) if early_cost > 0 else 1.0

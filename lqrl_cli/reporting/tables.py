@@ -57,8 +57,8 @@ def run_setting(run: "Run") -> str:
     learner = f"learner {run.info['learner']}"
     if config.hold == CONTINUOUS:
         return f"{learner}, in continuous time"
-    first = config.task.T / config.schedule.steps[0]
-    last = config.task.T / config.schedule.steps[-1]
+    first = config.task.setting.tau(config.schedule.steps[0])
+    last = config.task.setting.tau(config.schedule.steps[-1])
     step = f"τ = {first:.4g}" if first == last else f"τ from {first:.4g} to {last:.2g}"
     return f"{learner}, {config.hold} held, {step}"
 

@@ -36,4 +36,4 @@ class Words:
 
 def words_for(run: "Run") -> Words:
     """Give the words for a run. A figure of several runs takes those of its first."""
-    return Words("episode")
+    return Words(run.config.task.setting.unit)

@@ -43,7 +43,7 @@ def cycle_regrets(config: Config, gaps: Array) -> Array:
 
 def taus(config: Config) -> Array:
     """Give the length of a step in each cycle."""
-    return config.task.setting.length / np.array(config.schedule.steps, float)
+    return np.asarray(config.task.setting.length / np.array(config.schedule.steps))
 
 
 def regrets(config: Config, gaps: Array) -> Array:

@@ -103,14 +103,16 @@ class DitherFirst:
             return self._pure_noise(cycle)
         if cycle.hold != "control":
             return plan_exact(estimate, task, cycle.steps, cycle.hold)
-        starts = np.arange(cycle.steps) * task.T / cycle.steps
+        starts = np.arange(cycle.steps) * task.setting.length / cycle.steps
         return users_policy(solve_riccati(estimate, task).full_K(starts), cycle.hold, task.n)
 
     def _pure_noise(self, cycle: Cycle) -> Policy:
         shape = (self.task.d, self.task.n)
         curve = None
         if cycle.hold == CONTINUOUS:
-            curve = Curve(np.array([0.0, self.task.T]), np.zeros((1, DEGREE + 1, *shape)))
+            curve = Curve(
+                np.array([0.0, self.task.setting.length]), np.zeros((1, DEGREE + 1, *shape))
+            )
         return Policy(np.zeros((cycle.steps, *shape)), cycle.hold, self.spread, curve=curve)
 
 

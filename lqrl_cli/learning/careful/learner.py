@@ -29,7 +29,6 @@ from lqrl_cli.lq.problem.canonical import Problem, canonical
 from lqrl_cli.lq.problem.default_guess import is_default
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import Observations, Policy
-from lqrl_cli.lq.solvers.planning import plan_problem
 from lqrl_cli.support.arrays import Array
 
 _PASSES = 4
@@ -184,7 +183,7 @@ class Cautious:
         self._stance = stance
         self._next_trial = _SOON * cycle.episodes_seen
         if evidence.latest is not None:
-            seen = mean_cost(problem, evidence.latest)
+            seen = mean_cost(problem, self._task, evidence.latest)
             doubt = self._prober.assess(trial, found, evidence.proven, seen, cycle.episodes_seen)
             if doubt < _SETTLED:
                 self._relax(problem, worst, cycle.episodes_seen)
@@ -233,4 +232,4 @@ class Cautious:
         elif stance.caution:
             penalty = penalty_form(self._task, problem, belief, stance.weights)
             problem = penalised(problem, stance.caution * penalty)
-        return plan_problem(problem, self._task, cycle.steps, cycle.hold)
+        return self._task.setting.plan(problem, self._task, cycle.steps, cycle.hold)

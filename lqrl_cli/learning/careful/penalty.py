@@ -10,7 +10,6 @@ import numpy as np
 from lqrl_cli.learning.careful.belief import Belief
 from lqrl_cli.lq.problem.canonical import Problem, parameter_rows
 from lqrl_cli.lq.problem.model import Task
-from lqrl_cli.lq.solvers.riccati import solve_problem
 from lqrl_cli.support.arrays import Array
 
 _STAGES = np.array([0, 0.75, 1])
@@ -19,8 +18,8 @@ _STAGES = np.array([0, 0.75, 1])
 
 def disturbance_costs(task: Task, problem: Problem) -> Array:
     """Give what a disturbance of each state costs: the diagonal of P, averaged over an episode."""
-    P = solve_problem(problem, task).full_P
-    times = task.T * (np.arange(4) + 0.5) / 4
+    P = task.setting.solve(problem, task).full_P
+    times = task.setting.length * (np.arange(4) + 0.5) / 4
     return np.asarray(P(times).mean(axis=0).diagonal()[: task.n])
 
 
@@ -29,7 +28,7 @@ def penalty_form(task: Task, problem: Problem, belief: Belief, weights: Array) -
     n, d = problem.B.shape
     places = parameter_rows(task.n, d, n > task.n, belief.mean.shape[1] > task.n + d)
     penalty = np.zeros((n + d, n + d))
-    penalty[places[:, None], places] = task.T * (belief.covariances.T @ weights)
+    penalty[places[:, None], places] = task.setting.span * (belief.covariances.T @ weights)
     # What no choice of control can avoid is left out, which leaves (U − K′X)ᵀW(U − K′X).
     W = penalty[n:, n:]
     padding = np.diag(np.where(W.diagonal() > 0, 1e-12 * W.diagonal(), 1.0))

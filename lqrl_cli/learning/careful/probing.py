@@ -77,7 +77,7 @@ class Prober:
         cost.
         """
         n = self._task.n
-        T = self._task.T
+        T = self._task.setting.length
         P = found.P[0]
         S = found.S[0]
         B = trial.drifts[:, None, :, len(P[0]) :] @ self.to_controls
@@ -171,7 +171,7 @@ class Prober:
 
     def _afforded(self, stakes: _Stakes, wanted: Array, cycle: Cycle) -> Array:
         """Put the energy on the steps where it is cheap, and cut it to the budget."""
-        tau = self._task.T / cycle.steps
+        tau = self._task.setting.tau(cycle.steps)
         # Each step's middle, counted in the pieces at whose edges the pushes are known.
         places = (np.arange(cycle.steps) + 0.5) * ((len(stakes.pushes) - 1) / cycle.steps)
         pushes = np.maximum(0, (stakes.pushes * wanted).sum(axis=(1, 2))) / wanted.trace()
@@ -192,7 +192,7 @@ class Prober:
     def _spread(self, root: Array, shares: Array) -> Array:
         """The exploration whose energy is root·rootᵀ, in these shares over the steps."""
         steps = len(shares)
-        sizes = np.sqrt(shares * (steps / self._task.T) / self._dearness(steps))
+        sizes = np.sqrt(shares * (steps / self._task.setting.length) / self._dearness(steps))
         return np.asarray(sizes[:, None, None] * (self.to_controls @ root))
 
     def _energy(self, exploration: Array) -> float:
@@ -217,12 +217,12 @@ class Prober:
         return np.asarray(self.to_controls.T @ rows @ self.to_controls)
 
 
-def mean_cost(problem: Problem, seen: Observations) -> float:
+def mean_cost(problem: Problem, task: Task, seen: Observations) -> float:
     """Give about what these episodes cost on average, from up to 50 of their steps."""
     n = seen.increments.shape[1]
     samples = min(len(seen.Z), 50)
     Z = at_middles(seen.Z, samples)
-    end = seen.Z[-1, :n] + seen.increments[-1]
+    end = task.setting.time.next_states(seen.Z[-1, :n], seen.increments[-1])
     if len(problem.A) > n and seen.ones is not None:
         Z = np.insert(Z, n, at_middles(seen.ones, samples), axis=1)
         end = np.vstack((end, seen.ones[-1]))

@@ -82,11 +82,11 @@ class VaguePosterior(Posterior):
     def natural_units(self) -> Array:
         """Give the size at which each entry moves a state by its own size in the time T, n × p."""
         task = self._assumed.task
-        seen = self._sampled.diagonal()[: task.n] / (max(1, self.episodes) * task.T)
+        seen = self._sampled.diagonal()[: task.n] / (max(1, self.episodes) * task.setting.span)
         state, control = self._assumed.sizes.at(seen)
         constant = [1.0] * self._assumed.with_drift
         squares = np.concatenate((state.diagonal(), control.diagonal(), constant))
-        return np.asarray(np.sqrt(squares[: task.n, None] / squares) / task.T)
+        return np.asarray(np.sqrt(squares[: task.n, None] / squares) / task.setting.span)
 
     def _reconcile(self, equations: Equations, stated: Prior, sampled: Array, count: int) -> None:
         """Solve, and solve again while the data shows that the posterior is too sure of itself.
@@ -137,7 +137,11 @@ class VaguePosterior(Posterior):
         task = self._assumed.task
         n = task.n
         moments = sampled.copy()
-        moments[:n, :n] += max(1, self.episodes) * task.T * (task.x0_cov + task.noise * task.T / 2)
+        moments[:n, :n] += (
+            max(1, self.episodes)
+            * task.setting.span
+            * (task.x0_cov + task.noise * task.setting.span / 2)
+        )
         is_control = np.isin(range(len(moments)), range(n, n + task.d))
         is_alone = is_control | (moments.diagonal() == 0)
         sizes = np.sqrt(np.where(is_alone, np.inf, moments.diagonal()))

@@ -89,7 +89,7 @@ class Prior(NamedTuple):
         levels = (task.references.u**2).max(axis=0)
         columns = np.diag(np.concatenate((squares, levels, [1.0] * assumed.with_drift)))
         columns[n : n + task.d, n : n + task.d] += scales.control
-        rows = 2 * squares / task.T
+        rows = 2 * squares / task.setting.span
         root = np.sqrt(rows)
         if assumed.is_independent:
             ratios = assumed.noise.diagonal() / rows
@@ -98,7 +98,9 @@ class Prior(NamedTuple):
             ratios, vectors = np.linalg.eigh(assumed.noise / root / root[:, None])
         floor = max(QUIETEST, task.has_singular_noise * ratios.max() / (12 * steps**2))
         basis = vectors / root[:, None]
-        return cls(assumed.worth * task.T * columns, rows, basis, np.maximum(ratios, floor))
+        return cls(
+            assumed.worth * task.setting.span * columns, rows, basis, np.maximum(ratios, floor)
+        )
 
     @property
     def inverse_noise(self) -> Array:

@@ -42,7 +42,7 @@ class Actor:
         """Give the actor that plays u_ref, with `count` knots and one at each edge of a phase."""
         knots = crowded_ends(count)
         if len(task.costs.edges) <= _MOST_EDGES:
-            knots = np.unique(np.append(knots, task.costs.edges / task.T).round(9))
+            knots = np.unique(np.append(knots, task.costs.edges / task.setting.length).round(9))
         return cls(task, knots, np.zeros((len(knots), task.d, task.n + 1)))
 
     def moved(self, step: Array) -> Self:
@@ -54,7 +54,7 @@ class Actor:
         times = _midpoints(cycle.steps)
         weights = np.tensordot(hats(self.knots, times), self.weights, 1)
         gains = weights[..., :-1]
-        reference = self.task.references.u[self.task.costs.phase(times * self.task.T)]
+        reference = self.task.references.u[self.task.costs.phase(times * self.task.setting.length)]
         offsets = reference + weights[..., -1] - gains @ self.task.x0
         return Policy(gains, cycle.hold, exploration, offsets=offsets)
 
@@ -83,7 +83,7 @@ class Gradient:
             times = _midpoints(paths.policy.steps)
             products, moments = _step_sums(paths, critic, task.x0)
             E = paths.policy.explored()
-            R = task.costs.R[task.costs.phase(times * task.T)]
+            R = task.costs.R[task.costs.phase(times * task.setting.length)]
             # (EEᵀ)⁻¹ turns the noise into the policy's score, and 2R is the cost's curvature.
             slopes = np.linalg.solve(E @ E.T @ R, products) / 2
             shares = hats(self._actor.knots, times).T

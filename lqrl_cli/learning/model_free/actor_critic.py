@@ -160,7 +160,7 @@ class ActorCritic:
         if not self._has_retreated:
             self._trusted_radius = min(self.radius, 2 * self._trusted_radius)
         self._has_retreated = False
-        share = self._now.mean / self.task.T / self._natural_rate
+        share = self._now.mean / self.task.setting.length / self._natural_rate
         self._reference_rate = self._natural_rate * min(max(share, 1e-12), _MOST_REFERENCE)
         self._before = self._now
         self._adopt(self._now.actor.moved(step))

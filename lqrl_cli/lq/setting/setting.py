@@ -70,6 +70,7 @@ class Setting(ABC):
 
     def advice(self, *own: str) -> str:
         """Write a sentence that offers the caller's own remedies for a runaway, and then ours."""
-        *others, last = [*own, *self.time.remedies, *self.remedies]
+        remedies = [*own, *self.time.remedies, *self.remedies]
+        *others, last = remedies
         text = f"{', '.join(others)}, or {last}." if others else f"{last}."
         return text[0].upper() + text[1:]

@@ -12,6 +12,7 @@ from lqrl_cli.plotting import style
 from lqrl_cli.plotting.curves import band_of, thinned_band
 from lqrl_cli.plotting.look import current_look
 from lqrl_cli.plotting.style import COLOURS, THEORY, Drawing, canvas, finished
+from lqrl_cli.reporting.words import words_for
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.worlds.world import Outline
@@ -131,7 +132,7 @@ def _estimates(run: Run, alone: str) -> Drawing:
     for row, (name, mask) in enumerate(panels.items()):
         axes = figure.add_subplot(grid[row], sharex=first) if row else first
         _entries(axes, run, name, mask)
-    axes.set_xlabel("episodes seen")
+    axes.set_xlabel(words_for(run).seen)
     axes.plot([], "--", **THEORY, label="true value")
     if current_look().centre == "mean" and not alone:
         axes.plot([], color="0.5", label="mean")
