@@ -6,8 +6,8 @@ from lqrl_cli.config.keys import problem
 from lqrl_cli.config.keys.schedule import is_auto, read_schedule
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.syntax.document import Node
+from lqrl_cli.lq.optimal import plan_exact, plan_paper
 from lqrl_cli.lq.problem.model import Dynamics, Task
-from lqrl_cli.lq.solvers.planning import plan_exact, plan_paper
 from lqrl_cli.rig.config import logged_hold, written_keys
 from lqrl_cli.rig.fit.faults import Fault
 from lqrl_cli.rig.fit.model import Model
