@@ -164,6 +164,7 @@ def set_ticks(figure: Figure) -> None:
     has no positive value to show is made linear.
     """
     for axes in figure.axes:
+        _widen_if_level(axes)
         axes.autoscale_view()
         axes.minorticks_off()
         for axis in (axes.xaxis, axes.yaxis):
@@ -171,6 +172,15 @@ def set_ticks(figure: Figure) -> None:
                 axes.set(**{f"{axis.axis_name}scale": "linear"})
             elif isinstance(axis.get_major_locator(), ticker.LogLocator):
                 _log_ticks(axis)
+
+
+def _widen_if_level(axes: Axes) -> None:
+    """Values that differ only by rounding may have one logarithm, and leave the axis no height."""
+    low = axes.yaxis.get_minpos()
+    high = axes.dataLim.y1
+    if axes.get_yscale() == "log" and low <= high < low * (1 + 1e-9):
+        axes.set_autoscaley_on(False)
+        axes.set_ylim(low / 2, high * 2)
 
 
 def _log_ticks(axis: Axis) -> None:

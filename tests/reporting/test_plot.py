@@ -12,6 +12,7 @@ from figure_parts import curves, legend
 from helpers import CASES, ROOT, folder_of, lqrl, mean_and_error, read, sets
 
 from lqrl_cli import figures, fit, open_run, run, sweep
+from lqrl_cli.plotting import style
 from lqrl_cli.reporting.figures.overlay import sweep_figures
 from lqrl_cli.reporting.figures.run import run_figures
 from lqrl_cli.reporting.labels import overlay_labels
@@ -156,3 +157,13 @@ def test_a_name_stays_text():
     assert "<script" not in report
     assert html.escape(name) in report
     assert "\x1b" not in lqrl("run", "smoke", *sets(name="a\x1b[2Jb")).output
+
+
+@pytest.mark.parametrize("level", [1e-20, 1e10, 3.3e50])
+@pytest.mark.parametrize("spread", [0, 4e-16, 1e-14])
+def test_values_that_differ_only_by_rounding_get_an_axis(level, spread):
+    axes = style.canvas("title", "x", "y")
+    axes.plot([1, 2], [level, level * (1 + spread)])
+    style.finished(axes, "name", "caption").figure.draw_without_rendering()
+    low, high = axes.get_ylim()
+    assert low < 0.9 * level < 1.1 * level < high
