@@ -76,6 +76,12 @@ class _Tally(Listener):
             self._said.add(text)
             self._listener.note(text)
 
+    def warn(self, text: str) -> None:
+        self._listener.warn(text.removeprefix(f"{self.LABEL}: "))
+
+    def foresee(self, text: str) -> None:
+        """What theory foresees stays in each run, and the tables count it."""
+
     def progress(self, label: str, done: int, total: int) -> None:
         self._listener.progress(
             self._name, min(self._finished + done, self._total - 1), self._total

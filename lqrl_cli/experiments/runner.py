@@ -63,7 +63,7 @@ def run_configs(
         infos = [_prepare(config) for config in configs]
         for label, info in zip(labels, infos, strict=True):
             for warning in info["warnings"]:
-                listener.warn(warning if len(configs) == 1 else f"{label}: {warning}")
+                listener.foresee(warning if len(configs) == 1 else f"{label}: {warning}")
         jobs = 1 if cluster else _affordable(configs, jobs or limits.usable_cores())
         executor: Executor = cluster or workers.InProcess()
         if jobs > 1:

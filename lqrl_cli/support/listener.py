@@ -13,5 +13,9 @@ class Listener:
     def warn(self, text: str) -> None:
         """Receive a reason to doubt the result."""
 
+    def foresee(self, text: str) -> None:
+        """Receive a warning that theory gives before a run, and that the run will store."""
+        self.warn(text)
+
     def progress(self, label: str, done: int, total: int) -> None:
         """Receive word of how far a job has got. It comes often, and last with done = total."""

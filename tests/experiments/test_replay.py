@@ -208,3 +208,10 @@ STORED = History(
 )
 def test_rounding_is_allowed_for_and_nothing_more(change, named):
     assert replay.difference(STORED, STORED._replace(**change), optimal_cost=1) == named
+
+
+def test_a_comparison_says_when_it_sets_seeds_aside():
+    for alpha in (1, 0):
+        set_alpha(alpha)
+        result = lqrl("compare", "smoke", "--learners", "paper,reader.py:Early", "--jobs", 1)
+    assert "-old1" in result.stderr
