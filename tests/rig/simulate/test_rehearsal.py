@@ -130,7 +130,10 @@ def test_measurements_are_matched_by_name_or_in_order():
 
     usual = rows("--setpoint=x1=1")
     swapped = rows("--setpoint=x1=1", measurements=["x2", "x1"], G=[[0, -TAU, TAU]])
-    assert swapped == usual
+    assert swapped[0] == usual[0]
+    # The controller sums its terms in another order.
+    numbers = [np.genfromtxt(each[1:], delimiter=",") for each in (swapped, usual)]
+    np.testing.assert_allclose(*numbers, rtol=1e-9, atol=1e-12)
     names = {"measurements": ["place (m)", "speed"], "setpoints": ["place (m)"]}
     named = rows("--setpoint=place=1", **names)
     assert named == ["episode,t,place (m),speed,u1,setpoint_place (m)", *usual[1:]]
