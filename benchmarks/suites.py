@@ -101,7 +101,7 @@ def targets(standings: dict[str, dict[str, Standing]]) -> Iterator[Result]:
 def main(arguments: list[str]) -> int:
     learners, strict = read_arguments(arguments, __doc__, BUILT_IN)
     slow = [name for name in learners if getattr(built_in_class(name), "observes", "") == "paths"]
-    standings = {}
+    standings: dict[str, dict[str, Standing]] = {}
     print(HEADER)
     if quick := [name for name in learners if name not in slow]:
         standings |= _measure(quick)
