@@ -27,7 +27,7 @@ CLASSES = [
     *(Comparison, Controller, Design, Fit, LinearQuadraticEnv, Riccati, Sweep),
 ]
 METHODS = [
-    *(Controller.step, Design.system, Fit.system),
+    *(Controller.start, Controller.step, Design.system, Fit.system),
     *(Dynamics.from_parameters, Dynamics.from_theta, Learner.plan, Learner.update),
     *(LinearQuadraticEnv.render, LinearQuadraticEnv.reset, LinearQuadraticEnv.step),
     *(Optimum.gap, Plant.play, Plant.play_paths, Paths.exploration_noise),
