@@ -125,7 +125,7 @@ def test_a_delay_of_part_of_a_period_is_predicted_exactly():
     assert late.H[0] == approx(prompt.J[0, 0] * over * [1, np.exp(0.02 * a)])
 
 
-@pytest.mark.parametrize("name", ["hidden", "pendulum"])
+@pytest.mark.parametrize("name", ["hidden", pytest.param("pendulum", marks=pytest.mark.slow)])
 def test_the_margins_are_where_python_controls_loop_goes_unstable(name):
     found = fitted(name) if name in RIGS else pendulum("x1")
     output = found.details["outputs"][0]
@@ -143,12 +143,14 @@ def test_the_margins_are_where_python_controls_loop_goes_unstable(name):
     assert phase == approx(np.abs(phases).min(), abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_greedy_goal_is_backed_off_and_says_so():
     made = design(fitted("long delay"), track="y1", tolerance={"y1": 0.01, "u1": 100})
     assert max(made.details["backed_off"]["R"], 1 / made.details["backed_off"]["integral"]) > 1
     assert made.margins["u1"].gain_db >= 6
 
 
+@pytest.mark.slow
 def test_more_doubt_makes_a_more_careful_controller_and_too_much_is_refused():
     def with_doubt_in_b(share):
         found = fitted("delay")
@@ -195,7 +197,7 @@ def test_saturation_does_not_wind_up_and_the_forecast_is_what_happens():
     assert step["control_range"][0, 1] == approx(40)
 
 
-@pytest.mark.parametrize("name", ["hidden", "long delay"])
+@pytest.mark.parametrize("name", ["hidden", pytest.param("long delay", marks=pytest.mark.slow)])
 def test_a_rig_that_rests_on_its_set_point_gets_no_kick(name):
     (A, B, C), _, _, rest, _ = RIGS[name]
     controller = design(fitted(name), track="y1").controller
@@ -205,11 +207,13 @@ def test_a_rig_that_rests_on_its_set_point_gets_no_kick(name):
     assert controller.step(controller.z0, v)[0] != approx(needed, rel=0.2)
 
 
+@pytest.mark.slow
 def test_an_absurd_tolerance_still_gets_its_margins():
     made = design(fitted("delay"), track="x1", tolerance={"x1": 1e-9, "u1": 1})
     assert (made.margins["u1"].gain_db >= 6, made.warnings) == (True, [])
 
 
+@pytest.mark.slow
 def test_a_known_disturbance_is_fed_forward():
     A, B, C = lags(20, gain=2)
     both = np.hstack((B, -B))
@@ -221,6 +225,7 @@ def test_a_known_disturbance_is_fed_forward():
     assert np.abs(fed).max() < 0.05 * np.abs(unseen).max()
 
 
+@pytest.mark.slow
 def test_two_outputs_are_held_apart():
     A, B = np.array([[-0.1, 0.03], [0.02, -0.05]]), np.array([[0.1, 0.02], [0.01, 0.08]])
     u = steps(np.random.default_rng(0), 600, 20, 2)
@@ -241,7 +246,7 @@ def test_with_no_set_point_it_rests_where_the_cost_is_least():
     ("goal", "words"),
     [
         ({"track": ["x1", "x2"]}, "2 outputs need 2 controls"),
-        ({"track": ["x2"]}, "cannot hold x2"),
+        pytest.param({"track": ["x2"]}, "cannot hold x2", marks=pytest.mark.slow),
         ({"track": ["angle"]}, "no output named 'angle'"),
         ({"track": ["u1"]}, "is a control"),
         ({"track": ["x1", "x1"]}, "named twice"),
@@ -297,6 +302,7 @@ def test_a_finite_goal_gives_the_gains_that_fit_gives_even_for_the_first_release
     assert design(stored, goal, T="inf").stable_share >= 0.99
 
 
+@pytest.mark.slow
 def test_fit_does_both_steps_and_the_report_shows_them():
     options = ["--outputs", "oven", "--controls", "heater", "--config"]
     result = lqrl("fit", ROOT / "examples/heater.csv", *options, ROOT / "examples/oven-goal.yaml")

@@ -81,6 +81,7 @@ def test_a_disturbance_is_told_from_the_control():
     assert -found.C @ np.linalg.solve(found.A, found.E) == approx(-0.5, rel=0.03)
 
 
+@pytest.mark.slow
 def test_an_unstable_rig_seen_by_one_sensor_under_feedback():
     dither = 0.2 * steps(np.random.default_rng(0), 2000, 5)
     keys = {"gain": [-12, -1.5], "sensor": 1e-4, "sigma": [0, 0.02]}
