@@ -12,9 +12,10 @@ from lqrl_cli.comparison.tables import to_latex, to_markdown
 from lqrl_cli.comparison.yardstick import Yardstick
 from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.store.csv_files import to_csv
-from lqrl_cli.store.reading import DAMAGE, RunCache, damaged, open_beside, read_record
+from lqrl_cli.store.reading import DAMAGE, RunCache, damaged, open_beside
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, write_text
+from lqrl_cli.support.records import read_record
 from lqrl_cli.support.text import cell, slug
 from lqrl_cli.support.version import FORMAT
 

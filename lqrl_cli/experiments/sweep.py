@@ -16,12 +16,13 @@ import pandas as pd
 from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.config.grid import Point, describe_values
 from lqrl_cli.experiments.runner import run_configs
-from lqrl_cli.store.reading import RunCache, open_beside, read_record
+from lqrl_cli.store.reading import RunCache, open_beside
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import Slope, power_law, quantile
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, write_text
 from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.records import read_record
 from lqrl_cli.support.text import cell, slug
 from lqrl_cli.support.version import FORMAT
 

@@ -1,6 +1,5 @@
 """Reading a run's folder, once however many sweeps and links lead to it."""
 
-import json
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,25 +14,7 @@ from lqrl_cli.store.csv_files import Parsed, parse_tables
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import user_path
-from lqrl_cli.support.version import FORMAT
-
-
-def read_record(path: Path) -> dict[str, Any]:
-    """Read a JSON file, which must be of a format that this release knows."""
-    try:
-        record = json.loads(path.read_bytes())
-        version = record["format"]
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{path} is damaged, or was not written by lqrl.") from None
-    if not isinstance(version, int) or version > FORMAT:
-        raise NewerFormat(f"{path} has format {version}, newer than {FORMAT}. Upgrade lqrl.")
-    return dict(record)
-
-
-class NewerFormat(InputError):
-    """A file from a later release, which must be left as it is."""
+from lqrl_cli.support.records import read_record
 
 
 def read_tables(folder: Path, config: Config, has_metrics: bool = False) -> Parsed:

@@ -21,11 +21,12 @@ from lqrl_cli.store import checksums, table_text
 from lqrl_cli.store.columns import ALL_TABLES
 from lqrl_cli.store.history import Histories
 from lqrl_cli.store.pending import PENDING, read_batches, remove_batches, save_batch
-from lqrl_cli.store.reading import NewerFormat, promised_seeds, read_record, read_tables
+from lqrl_cli.store.reading import promised_seeds, read_tables
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, whole_file, write_text
 from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.records import NewerFormat, read_record
 
 _LOCK_FILE = ".lock"
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP}

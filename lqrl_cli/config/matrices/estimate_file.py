@@ -1,9 +1,8 @@
-"""Reading the estimate.json that `lqrl fit` wrote, in any release.
+"""Reading the estimate.json that `lqrl fit` wrote.
 
 A config may take its plant from a fit, so the reader is here, below `rig/`, which also uses it.
 """
 
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +10,13 @@ import numpy as np
 
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.version import FORMAT
+from lqrl_cli.support.records import read_record
 
 FIT_FILE = "estimate.json"
 
 
 class EstimateFile(NamedTuple):
-    """What an estimate.json holds, with stand-ins for what the first release did not store."""
+    """What an estimate.json holds, with stand-ins for the keys that an older file lacks."""
 
     record: dict[str, Any]  # The file's keys, other than `format`. `A_se` and `B_se` are arrays.
     model: dict[str, Any] | None  # The fields of a `Model`, or None if it is not identifiable.
@@ -25,17 +24,12 @@ class EstimateFile(NamedTuple):
 
 def read_estimate(path: Path) -> EstimateFile:
     """Read and check the file, or raise an `InputError` that says what is wrong with it."""
+    stored = read_record(path)
     try:
-        stored = json.loads(path.read_bytes())
-        version = stored["format"]
-        if version > FORMAT:
-            raise InputError(f"{path} has format {version}, newer than {FORMAT}. Upgrade lqrl.")
         record = _completed(stored)
         return EstimateFile(record, None if record["A"] is None else _model(record, path))
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError, RecursionError):
         raise InputError(f"{path} is damaged, or was not written by `lqrl fit`.") from None
 

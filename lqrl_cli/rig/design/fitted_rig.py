@@ -93,7 +93,7 @@ def require_usable(fit: Fit) -> Model:
 
 
 def _with_independent_errors(fit: Fit) -> Model:
-    """A fit that is large, or from the first release, has only each entry's standard error."""
+    """A fit that is large, or stored without `errors`, has only each entry's standard error."""
     assert fit.model is not None
     assert fit.A_se is not None
     assert fit.B_se is not None
@@ -110,7 +110,7 @@ def _straightened(model: Model) -> Model:
     """Restate each error of a model as LC in A and MC in C, by a small change of its states.
 
     That leaves the errors what they were to first order. But the response is then a ratio of terms
-    that are linear in them, so a large one no longer throws apart modes that nearly cancel.
+    that are linear in them, so a large one does not throw apart modes that nearly cancel.
     """
     errors = model.errors
     p, n = model.C.shape

@@ -14,7 +14,8 @@ from lqrl_cli.rig.reporting import fit_tables
 from lqrl_cli.rig.reporting.design_figures import design_figures
 from lqrl_cli.rig.reporting.design_tables import design_findings, margin_table
 from lqrl_cli.rig.reporting.fit_figures import fit_figures
-from lqrl_cli.store.reading import RunCache, read_record
+from lqrl_cli.store.reading import RunCache
+from lqrl_cli.support.records import read_record
 
 _RESPONSES = "responses.json"
 
