@@ -96,23 +96,11 @@ def _rounded(values: Array) -> Array:
 
 
 class Kind(NamedTuple):
-    """One family, before its options are chosen.
+    """One family, before its options are chosen."""
 
-    Attributes
-    ----------
-    build
-        Makes a plant's keys from a generator and the options.
-    options
-        Each option and its default. A whole number is a count.
-    is_random
-        Whether its draws differ.
-    description, source
-        What it draws, and where that comes from.
-    """
-
-    build: Callable[..., Keys]
-    options: dict[str, float]
-    is_random: bool
+    build: Callable[..., Keys]  # Makes a plant from a generator and the options.
+    options: dict[str, float]  # Each with its default. A whole number is a count.
+    is_random: bool  # Whether its draws differ.
     description: str
     source: str
 
@@ -161,12 +149,12 @@ FAMILIES = {
 
 @dataclass(frozen=True)
 class Family:
-    """A family with all its options chosen: one of the `FAMILIES` by `name`, and its `options`."""
+    """One of the `FAMILIES`, with all its options chosen."""
 
     name: str
     options: Mapping[str, float]
 
     def draw(self, number: int) -> Keys:
-        """Give the keys of the plant with this `number`, with defaults for the whole problem."""
+        """Give the keys of one of its plants, with defaults for the whole problem."""
         rng = RandomState([number % 2**32, number // 2**32, *self.name.encode()])
         return _USUAL | FAMILIES[self.name].build(rng, **self.options)

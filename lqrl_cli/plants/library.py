@@ -12,23 +12,13 @@ _CAREX = "CAREX (Abels and Benner, SLICOT Working Note 1999-14)"
 
 
 class Entry(NamedTuple):
-    """One plant of the library.
-
-    Attributes
-    ----------
-    description, source
-        What it is, and where its A and B come from.
-    states, controls
-        What each one means. A list is empty if the source's data does not name them.
-    keys
-        A and B, and defaults for the other keys of the problem.
-    """
+    """One plant of the library."""
 
     description: str
-    source: str
-    states: list[str]
+    source: str  # Where its A and B come from.
+    states: list[str]  # What each one means. It is empty if the source does not name them.
     controls: list[str]
-    keys: Keys
+    keys: Keys  # A and B, and defaults for the other keys of the problem.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -198,12 +188,7 @@ LIBRARY = {
                 [0, -0.034, -2.98, 2.43],
                 [0.034, -0.0011, -0.99, -0.21],
             ],
-            "B": [
-                [0, 0],
-                [0.36, -1.6],
-                [-0.95, -0.032],
-                [0.03, 0],
-            ],
+            "B": [[0, 0], [0.36, -1.6], [-0.95, -0.032], [0.03, 0]],
             "Q": 1,
             "R": 1,
             "T": 5,
@@ -224,12 +209,7 @@ LIBRARY = {
                 [0, -524000, -465000, 262000],
                 [0, 0, 0, -1000000],
             ],
-            "B": [
-                [0],
-                [0],
-                [0],
-                [1000000],
-            ],
+            "B": [[0], [0], [0], [1000000]],
             "Q": [1, 0, 1, 0],
             "R": 1,
             "T": 20,
@@ -288,16 +268,7 @@ LIBRARY = {
                 [0, 0, 0, 0, 0, 0, 0, 110],
                 [0, 0, 0, 0, 0, 12, -1.1, -22],
             ],
-            "B": [
-                [0, 0],
-                [4.6, 99000],
-                [0, 0],
-                [0, 0],
-                [0, 0],
-                [0, 0],
-                [0, 0],
-                [0, 0],
-            ],
+            "B": [[0, 0], [4.6, 99000], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0], [0, 0]],
             "Q": 1,
             "R": [1, 1e6],
             "T": 0.05,

@@ -12,7 +12,7 @@ Record = dict[str, Any]
 
 
 def describe(name: str) -> Record:
-    """Give all that is known of the plant, family or suite with this `name`, and its `kind`."""
+    """Give all that is known of a plant, a family or a suite, and which of those it is."""
     if name in LIBRARY:
         entry = LIBRARY[name]
         n, d = entry.shape
@@ -28,7 +28,7 @@ def describe(name: str) -> Record:
 
 
 def describe_all() -> dict[str, list[Record]]:
-    """Give the records of all the `plants`, `families` and `suites`."""
+    """Give the records of all the plants, families and suites."""
     return {
         "plants": [describe(name) for name in LIBRARY],
         "families": [describe(name) for name in FAMILIES],

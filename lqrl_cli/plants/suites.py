@@ -9,21 +9,11 @@ from lqrl_cli.plants.families import Keys
 
 
 class Suite(NamedTuple):
-    """Plants to compare learners on, and how.
-
-    Attributes
-    ----------
-    description
-        What it tests.
-    plants
-        Each plant's label, and its config keys.
-    protocol
-        The config keys that all its plants share.
-    """
+    """Plants to compare learners on, and how."""
 
     description: str
-    plants: dict[str, Keys]
-    protocol: Keys
+    plants: dict[str, Keys]  # Each plant's label, and its config keys.
+    protocol: Keys  # The config keys that all its plants share.
 
 
 _CLASSIC = (
