@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,16 +41,20 @@ def numbers(kind):
     return np.append(values, experiments[0].world.learnability.gram.min_eig)
 
 
-@pytest.mark.parametrize("kind", ["registers", "heap", "heap, other learners"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "registers",
+        pytest.param("heap", marks=pytest.mark.slow),
+        pytest.param("heap, other learners", marks=pytest.mark.slow),
+    ],
+)
 def test_compiled_code_agrees_with_numpy(kind):
     script = f"import test_kernels as t; print(t.numbers({kind!r}).tolist())"
+    folders = (ROOT, ROOT / "tests", Path(__file__).parent)
     plain = spawn(
         command=[sys.executable, "-c", script],
-        env={
-            "NUMBA_DISABLE_JIT": "1",
-            "PYTHONPATH": os.pathsep.join(
-                map(str, [ROOT, ROOT / "tests", ROOT / "tests/compiled"])
-            ),
-        },
+        env={"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": os.pathsep.join(map(str, folders))},
     )
+    # The two sum in other orders, and the second cycle inherits the first one's rounding.
     assert numbers(kind) == pytest.approx(json.loads(finish(plain)[0]), rel=1e-8, abs=1e-11)

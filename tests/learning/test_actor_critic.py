@@ -32,12 +32,14 @@ def excess(found):
     ("schedule", "hold"),
     [("doubling", "gain"), ("doubling", "control"), ("classic", "gain"), ("constant", "control")],
 )
+@pytest.mark.slow
 def test_it_comes_within_five_percent_of_the_best_held_policy(schedule, hold):
     found = run(RANDOM_START, **SCHEDULES[schedule], hold=hold, episodes=1e5, seeds=1)
     assert found.gaps[0, 0] > 0.7 * found.optimal_cost
     assert excess(found).max() < 0.05
 
 
+@pytest.mark.slow
 def test_it_learns_when_every_short_cycle_has_other_steps():
     steps = list(range(10, 30)) * 20
     found = run(RANDOM_START, m=[10] * len(steps), N=steps, seeds=1)
@@ -59,6 +61,7 @@ def test_the_critic_finds_the_cost_to_go_of_the_optimal_policy():
             assert error < 0.02
 
 
+@pytest.mark.slow
 def test_an_unbounded_step_is_one_of_policy_iteration():
     """With no control, dX = U dt has P = T − t, so the improved gain is −(T − t)/R."""
     config = load_config(A=0, B=1, Q=1, R=2, T=1, x0=0, x0_cov=1, sigma=0.1)

@@ -11,6 +11,7 @@ from pytest import approx
 from lqrl_cli import Cycle, Dynamics, Optimum, Plant, Policy, load_config, plan_exact, run
 from lqrl_cli.learning.careful.belief import Belief
 from lqrl_cli.learning.careful.fitted_priors import SparsePrior, near_guess
+from lqrl_cli.learning.careful.penalty import penalised
 from lqrl_cli.learning.careful.probing import Prober
 from lqrl_cli.learning.careful.trial import LIMIT, Trial
 from lqrl_cli.learning.careful.vague_posterior import VaguePosterior
@@ -61,6 +62,17 @@ def test_the_vague_posterior_is_as_unsure_as_it_is_wrong():
     mean, error = mean_and_error(distances)
     assert mean == approx(1, abs=3 * error)
     assert error < 0.04
+
+
+def test_the_penalty_falls_in_steps_with_the_time_left():
+    """A phase ends at half time, and the penalty has a stage at three quarters."""
+    config = load_config("oscillator", R=[{"until": 1, "value": 1}, {"until": 2, "value": 3}])
+    found = penalised(canonical(config.truth, config.task), np.ones((3, 3)))
+    left = np.array([3 / 4, 3 / 8, 1 / 8])
+    assert found.edges == approx([0, 1, 1.5, 2])
+    assert found.R.ravel() - left == approx([1, 3, 3])
+    assert found.Q[:, 0, 1] == approx(left)
+    assert found.S[:, 0, 0] == approx(left)
 
 
 def test_a_trial_finds_the_one_harmful_direction_among_many_harmless_ones():
@@ -120,6 +132,7 @@ def test_the_sparse_prior_does_as_well_as_one_that_is_told_the_sparsity(share):
     assert mean < 3 * error + 0.02 * least
 
 
+@pytest.mark.slow
 def test_sparse_beats_lasso_and_careful_on_a_sparse_plant():
     plant = {"plant": {"family": "sparse", "states": 12, "controls": 6}}
     keys = {"hold": "control", "tau": 0.02, "m": 1, "cycles": 100, "seeds": 5}

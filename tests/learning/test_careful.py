@@ -16,17 +16,22 @@ def regrets(config, **keys):
     return run(config, **{"learner": "careful"} | keys).regrets[:, -1]
 
 
+UNSTABLE = {"A": 1, "B": 1, "Q": 1, "R": 0.1, "T": 1, "x0": 1}
+WRONG_SIGN = {"A": -0.1, "B": -1.5, "Q": 1, "R": 0.1, "T": 2, "x0": 1}
+"""The default guess has a positive B."""
+RISKY = [
+    UNSTABLE,
+    UNSTABLE | {"R": 0.01, "T": 3, "guess": {"scale": -1}},
+    UNSTABLE | {"algorithm": "continuous", "N": 50, "u_ref": 30},
+    {"plant": {"family": "dense", "states": 2, "growth": 0.5, "units": 2}, "T": 6},
+    {"plant": "oscillator", "R": 1e-4, "N": 20},
+    {"plant": "oscillator", "G": 30, "hold": "control", "N": 50},
+    {"plant": "oscillator", "N": 50, "u_ref": 30},
+]
+
+
 @pytest.mark.parametrize(
-    "problem",
-    [
-        {"A": 1, "B": 1, "Q": 1, "R": 0.1, "T": 1, "x0": 1},
-        {"A": -0.1, "B": -1.5, "Q": 1, "R": 0.1, "T": 2, "x0": 1},
-        {"A": 1, "B": 1, "Q": 1, "R": 0.01, "T": 3, "x0": 1, "guess": {"scale": -1}},
-        {"plant": {"family": "dense", "states": 2, "growth": 0.5, "units": 2}, "T": 6},
-        {"plant": "oscillator", "R": 1e-4, "N": 20},
-        {"plant": "oscillator", "G": 30, "hold": "control", "N": 50},
-        {"plant": "oscillator", "algorithm": "continuous", "N": 50, "u_ref": 30},
-    ],
+    "problem", [WRONG_SIGN, *(pytest.param(each, marks=pytest.mark.slow) for each in RISKY)]
 )
 def test_no_episode_costs_three_times_no_control(problem):
     found = compare({**SHORT, "episodes": 30, "seeds": 25} | problem, ["careful"])
@@ -75,6 +80,7 @@ HARD = {
 
 
 @pytest.mark.parametrize("case", HARD)
+@pytest.mark.slow
 def test_it_is_safe_and_still_learns_where_noise_is_not_the_main_error(case):
     found = compare({**SHORT, "episodes": 100, "seeds": 6} | HARD[case], ["careful"])
     assert found.table.worst_cost[0] < 3
@@ -84,18 +90,19 @@ def test_it_is_safe_and_still_learns_where_noise_is_not_the_main_error(case):
 
 
 def test_the_count_of_unsafe_seeds_is_of_those_over_three_times_no_control():
-    wrong_sign = {"A": -0.1, "B": -1.5, "Q": 1, "R": 0.1, "T": 2, "x0": 1}
-    found = compare({**wrong_sign, **SHORT, "episodes": 10, "seeds": 6}, ["efficient", "careful"])
+    found = compare({**WRONG_SIGN, **SHORT, "episodes": 10, "seeds": 6}, ["efficient", "careful"])
     assert found.table.unsafe.tolist() == [6, 0]
     assert caveats(found)[-1].endswith("no control: 6 of 6 for efficient.")
 
 
+@pytest.mark.slow
 def test_a_mode_far_faster_than_the_step_is_never_made_unstable():
     found = compare({"plant": "magnetic-tape", **SHORT, "episodes": 100, "seeds": 4}, ["careful"])
     assert found.table.worst_cost[0] < 3
     assert np.median(found.contests[0].runs["careful"].gaps[:, -1]) < 20
 
 
+@pytest.mark.slow
 def test_its_late_gap_is_that_of_an_efficient_estimate(fine_steps):
     found = run(
         "oscillator",
@@ -110,6 +117,7 @@ def test_its_late_gap_is_that_of_an_efficient_estimate(fine_steps):
     assert error < 0.08
 
 
+@pytest.mark.slow
 def test_its_regret_grows_like_a_square_root_without_identifiability():
     assert 0.3 < run("unidentifiable", learner="careful", seeds=40).growth.exponent <= 0.6
 
@@ -125,7 +133,12 @@ def test_it_learns_what_only_the_control_can_reveal():
 @pytest.mark.parametrize("learner", ["careful", "sparse"])
 @pytest.mark.parametrize("guess", [None, {"scale": 0.9}])
 @pytest.mark.parametrize(
-    ("states", "control", "time"), [([1e3, 1e-2], 1, 1), ([1, 1], 1e-4, 1), ([1e-3, 1], 30, 1e3)]
+    ("states", "control", "time"),
+    [
+        pytest.param([1e3, 1e-2], 1, 1, marks=pytest.mark.slow),
+        pytest.param([1, 1], 1e-4, 1, marks=pytest.mark.slow),
+        ([1e-3, 1], 30, 1e3),
+    ],
 )
 def test_units_do_not_matter(learner, guess, states, control, time):
     plain = load_config(OSCILLATOR, learner=learner, guess=guess, N=20, episodes=300, seeds=2)
@@ -141,9 +154,11 @@ def test_units_do_not_matter(learner, guess, states, control, time):
         "T": 2 * time,
     }
     found = run(SHORT | scaled, learner=learner, guess=guess, N=20, episodes=300, seeds=2)
+    # Other units round differently, and each cycle feeds that into the next one's data.
     assert found.gaps == approx(run(plain).gaps, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_it_profits_from_a_good_guess_and_loses_little_to_a_wrong_one():
     keys = {"episodes": 2000, "seeds": 16}
     none = regrets(OSCILLATOR, **keys)
@@ -164,10 +179,11 @@ def test_a_stored_config_which_spells_out_the_default_guess_gives_the_same_run()
     assert (run(stored).gaps == run("smoke", learner="careful", guess=None, seeds=2).gaps).all()
 
 
-def test_known_entries_never_move():
+def test_only_the_unknown_entries_move():
     found = run("servo", learner="careful", episodes=100, seeds=2)
     known = found.config.task.known.parameters(with_drift=False)
     assert (found.thetas[:, :, known] == found.config.truth.theta[known]).all()
+    assert (found.thetas[:, -1, ~known] != found.thetas[:, 0, ~known]).all()
 
 
 def test_its_warnings_do_not_ask_for_a_guess_or_a_longer_start():

@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from lqrl_cli.compiled import cache
 from lqrl_cli.learning import catalogue, learners
 
@@ -18,6 +20,7 @@ def test_one_module_offers_every_built_in_learner():
     assert sorted(offered) == sorted(catalogue.BUILT_IN)
 
 
+@pytest.mark.slow
 def test_paper_loads_no_other_learners_machinery():
     code = (
         "import sys, lqrl_cli; lqrl_cli.load_config('smoke', learner='paper').new_learner();"

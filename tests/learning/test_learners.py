@@ -16,6 +16,7 @@ C = CASES["oscillator"]["regret_constant"]
 
 
 @pytest.mark.parametrize(("learner", "multiple"), [("efficient", 1), ("thompson", 2)])
+@pytest.mark.slow
 def test_the_mean_gap_is_at_the_cramer_rao_level(learner, multiple, fine_steps):
     found = run(
         "oscillator",
@@ -59,9 +60,13 @@ def test_units_do_not_matter(learner, growth, states, controls):
     assert scaled.gaps == approx(run(plain).gaps, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_cart_pole_seldom_blows_up_under_efficient():
+    """Seeds blow up in their first three cycles. Rounding decides how far, so they are counted."""
+    keys = {"N": 100, "m": {"first": 1, "growth": 2}, "episodes": 63, "seeds": 500}
+
     def share(learner):
-        found = run("cart-pole", learner=learner, N=100, m={"first": 1, "growth": 2}, seeds=500)
+        found = run("cart-pole", learner=learner, **keys)
         blown = (found.gaps[:, 1:] > 100 * found.optimal_cost).any(axis=1)
         assert found.info["outcomes"]["blew_up"] == blown.sum()
         return blown.mean()
@@ -70,6 +75,7 @@ def test_the_cart_pole_seldom_blows_up_under_efficient():
     assert share("paper") == approx(0.2, abs=3 * np.sqrt(0.2 * 0.8 / 500))
 
 
+@pytest.mark.slow
 def test_exploration_cures_a_plant_that_is_not_identifiable():
     assert run("unidentifiable", seeds=20).growth.exponent == approx(1, abs=0.02)
     assert 0.4 < run("unidentifiable", learner="explore").growth.exponent <= 0.6
@@ -82,11 +88,10 @@ def test_fixed_shows_the_cost_of_discretisation():
 
 
 def test_the_posterior_does_not_grow():
-    config, rng = load_config("oscillator"), np.random.default_rng(0)
-    learner, plant = (
-        Efficient(config.task, config.guess),
-        Plant(config.truth, config.task),
-    )
+    config = load_config("oscillator")
+    rng = np.random.default_rng(0)
+    learner = Efficient(config.task, config.guess)
+    plant = Plant(config.truth, config.task)
     before = len(pickle.dumps(learner))
     for index in range(20):
         learner.update(plant.play(learner.plan(Cycle(index, 100, 0, 50, "gain")), 100, rng))

@@ -118,6 +118,7 @@ def test_searches_are_rare_and_the_plant_between_them_stays_at_the_radius(monkey
 
 
 @pytest.mark.parametrize("keys", [{}, {"guess": None}], ids=["one control", "both alike"])
+@pytest.mark.slow
 def test_regret_is_sublinear_on_a_plant_that_is_not_identifiable(keys):
     found = run("unidentifiable", learner="optimistic", seeds=40, **keys)
     totals = found.config.schedule.totals

@@ -1,9 +1,9 @@
 """The folder name and the numbers of a short run of each learner, which must not drift.
 
-`data/pinned.json` was written by running this file. The entries of `paper` never change. Those of
-another learner change only together with its `numerics`, which also renames its folders:
+`tests/data/pinned.json` was written by running this file. The entries of `paper` never change.
+Those of another learner change only together with its `numerics`, which also renames its folders:
 
-    python tests/test_pinned.py efficient explore thompson
+    python tests/learning/test_pinned.py efficient explore thompson
 """
 
 import json
@@ -26,6 +26,7 @@ SETTINGS = {
     "continuous": ("oscillator", {"algorithm": "continuous"}),
     "phases": ("oscillator", {"Q": PHASES, "G": 1, "hold": "control"}),
     "coupled": ("coupled", {"m": [20, 30, 1000]}),
+    "servo": ("servo", {}),  # It has a drift, a reference, known entries and singular noise.
 }
 
 # A learner that observes paths is refused under Algorithm 1.
@@ -52,6 +53,7 @@ def test_a_short_run_keeps_its_folder_and_its_numbers(learner, setting):
     expected = json.loads(PINNED.read_text())[f"{learner}, {setting}"]
     found = measure(learner, setting)
     assert found.pop("folder") == expected.pop("folder")
+    # Other BLAS kernels, or plain NumPy in place of compiled code, move these by up to 2e-11.
     for name, values in expected.items():
         assert found[name] == pytest.approx(values, rel=1e-9, abs=1e-12, nan_ok=True), name
 

@@ -12,6 +12,7 @@ from lqrl_cli.store.statistics import quantile
 C = CASES["oscillator"]["regret_constant"]
 
 
+@pytest.mark.slow
 def test_late_cycles_of_algorithm_1_add_2c():
     found = run("continuous", episodes=1e12, seeds=60)
     added = np.diff(found.regrets, axis=1)[:, 9:-1]  # The last cycle is cut short.
@@ -40,6 +41,7 @@ def test_a_fixed_step_settles_at_its_floor():
 
 
 @pytest.mark.parametrize(("hold", "low", "high"), [("gain", 1.7, 2.1), ("control", 0.9, 1.15)])
+@pytest.mark.slow
 def test_the_final_gaps_exponent_in_tau(hold, low, high):
     taus = {"tau": [0.1, 0.05, 0.025, 0.0125]}
     slope = sweep("oscillator", taus, episodes=1e9, hold=hold, seeds=20).trends[0].gap

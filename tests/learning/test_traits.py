@@ -55,6 +55,7 @@ def test_a_new_learner_has_its_own_floor_predicted_and_drawn(hybrid):
     assert drawn(found, "gap")[f"fixed-τ floor, {floor:.3g}"][0, 1] == approx(floor)
 
 
+@pytest.mark.slow
 def test_a_new_learner_has_its_slope_predicted_and_drawn(hybrid):
     report = check("oscillator", learner=hybrid)
     found = run("oscillator", learner=hybrid, seeds=200)
