@@ -12,7 +12,7 @@ from lqrl_cli.comparison.tables import to_latex, to_markdown
 from lqrl_cli.comparison.yardstick import Yardstick
 from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.store.csv_files import to_csv
-from lqrl_cli.store.reading import DAMAGE, RunCache, damaged, open_beside
+from lqrl_cli.store.reading import DAMAGE, RunCache, damaged, open_beside, seal
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, write_text
 from lqrl_cli.support.records import read_record
@@ -58,6 +58,7 @@ def _record(contest: Contest) -> dict[str, Any]:
     return {
         "plant": contest.plant,
         "runs": {learner: run.folder and run.folder.name for learner, run in runs.items()},
+        "seals": {learner: seal(run) for learner, run in runs.items()},
         "failures": contest.failures,
         "seeds": next((seeds_entry(run.seeds) for run in runs.values()), []),
         "yardstick": contest.yardstick._asdict(),
@@ -82,8 +83,9 @@ def open_comparison(folder: Path, cache: RunCache | None = None) -> Comparison:
 
 
 def _contest(entry: dict[str, Any], folder: Path, cache: RunCache) -> Contest:
+    seals = entry.get("seals", {})
     runs = {
-        learner: open_beside(folder, name, entry["seeds"], cache)
+        learner: open_beside(folder, name, entry["seeds"], cache, seals.get(learner))
         for learner, name in entry["runs"].items()
     }
     arrays = {

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from uuid import UUID, uuid4
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,8 @@ def run_configs(
     labels = labels or [config.name for config in configs]
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}.")
+    occasion = uuid4()
+    configs = [_on_occasion(config, occasion) for config in configs]
     for config in configs:
         config.require_memory()
     with ExitStack() as stack:
@@ -72,6 +75,14 @@ def run_configs(
             _Job(config, label, executor, jobs, listener).run(info, out)
             for config, label, info in zip(configs, labels, infos, strict=True)
         ]
+
+
+def _on_occasion(config: Config, occasion: UUID) -> Config:
+    """Have a user's file run afresh, here and on workers, however long ago it was loaded."""
+    code = config.learner.code
+    if code is None:
+        return config
+    return replace(config, learner=replace(config.learner, code=replace(code, occasion=occasion)))
 
 
 def _affordable(configs: Sequence[Config], jobs: int) -> int:

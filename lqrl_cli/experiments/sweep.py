@@ -16,7 +16,7 @@ import pandas as pd
 from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.config.grid import Point, describe_values
 from lqrl_cli.experiments.runner import run_configs
-from lqrl_cli.store.reading import RunCache, open_beside
+from lqrl_cli.store.reading import RunCache, open_beside, seal
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import Slope, power_law, quantile
 from lqrl_cli.support.errors import InputError
@@ -153,8 +153,13 @@ def run_sweep(
         "format": FORMAT,
         "name": name,
         "points": [
-            {"values": p.values, "run": p.config.folder_name, "seeds": seeds_entry(p.config.seeds)}
-            for p in points
+            {
+                "values": point.values,
+                "run": point.config.folder_name,
+                "seeds": seeds_entry(point.config.seeds),
+                "seal": seal(run),
+            }
+            for point, run in zip(points, runs, strict=True)
         ],
         "final_gap_exponents": [
             {
@@ -182,7 +187,8 @@ def open_sweep(folder: Path, cache: RunCache | None = None) -> tuple[Sweep, list
     skipped = []
     for point in record["points"]:
         try:
-            sweep.runs.append(open_beside(folder, point["run"], point["seeds"], cache))
+            run = open_beside(folder, point["run"], point["seeds"], cache, point.get("seal"))
+            sweep.runs.append(run)
             sweep.values.append(point["values"])
         except InputError as error:
             skipped.append(f"the point {describe_values(point['values'])} of {folder}: {error}")

@@ -134,7 +134,14 @@ def _read(folder: Path) -> Run | InputError:
         return damaged(folder, error)
 
 
-def open_beside(folder: Path, name: str, seeds: int | list[int], cache: RunCache) -> Run:
+def seal(run: Run) -> str | None:
+    """Give a checksum of the run of a user's learner, which a later replay may set aside."""
+    return checksums.checksum(run.gaps) if run.config.learner.code else None
+
+
+def open_beside(
+    folder: Path, name: str, seeds: int | list[int], cache: RunCache, sealed: str | None
+) -> Run:
     """Read a run that the record of a sweep or a comparison in `folder` names.
 
     The run is beside the folder's target if that is a link, or else beside the folder.
@@ -143,4 +150,10 @@ def open_beside(folder: Path, name: str, seeds: int | list[int], cache: RunCache
     path = folder.resolve().parent / name
     if folder.is_symlink() and not path.is_dir():
         path = folder.parent / name
-    return cache.open(path, range(seeds) if isinstance(seeds, int) else seeds)
+    run = cache.open(path, range(seeds) if isinstance(seeds, int) else seeds)
+    if sealed and sealed != checksums.checksum(run.gaps):
+        raise InputError(
+            f"{name} has since been run again, with other numbers, so it does not belong with the "
+            f"rest. Repeat the command that made {folder.name}."
+        )
+    return run

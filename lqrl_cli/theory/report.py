@@ -42,7 +42,7 @@ def check_config(
         holding = theory.holding_per_log
         steps = config.schedule.steps
         settled = steps[-1] if steps[-1] == steps[len(steps) // 2] else steps[0]
-        tau = world.held_step(settled)
+        tau = world.held_tau(settled)
         floor = None if tau is None else theory.settled_gap(settled)
         schedule, seconds = _schedule(theory)
         has_drift = config.truth.drift is not None

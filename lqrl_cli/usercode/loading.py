@@ -20,6 +20,7 @@ from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from uuid import UUID, uuid4
 
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted, suggestion
@@ -40,6 +41,8 @@ class UserCode:
     sources: Sources = field(default_factory=dict)  # Only for a file that is not installed.
     given: type | None = None  # The class itself, if it was given from Python.
     packed: bytes = field(default=b"", repr=False)  # What replaces `given` on the way to a worker.
+    # Its file is run afresh on each occasion, since data that it reads on import may have changed.
+    occasion: UUID = field(default_factory=uuid4, repr=False)
 
     def load(self) -> Any:
         """Give the learner's class. Importing its module runs the user's code."""
@@ -47,7 +50,7 @@ class UserCode:
             return self.given
         if self.packed:
             return unpack(self.packed)
-        _FINDER.serve(self.sources)
+        _FINDER.serve(self.sources, self.occasion)
         found: Any = importlib.import_module(self.module)
         for name in self.attribute.split("."):
             if not hasattr(found, name):
@@ -126,7 +129,6 @@ def _local(reference: str, root: Path, module: str, attribute: str, path: Path) 
         module = "lqrl_learner"
     sources: Sources = {}
     _gather(root, module, path, sources)
-    _FINDER.is_current = False  # A data file that it reads as it is imported may have changed.
     return UserCode(
         reference=reference,
         module=module,
@@ -171,25 +173,30 @@ def _digest(attribute: str, sources: Sources) -> str:
 
 
 class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Imports modules from the sources that travelled with the config."""
+    """Imports modules from the sources that travelled with the config.
+
+    It gives each of them once, so that a user who reloads one gets the file as it is now.
+    """
 
     def __init__(self) -> None:
         self.sources: Sources = {}
-        self.is_current = False
+        self._occasion: UUID | None = None
+        self._imported: set[str] = set()
 
-    def serve(self, sources: Sources) -> None:
-        """Make these the sources, and drop the modules that were imported from any others."""
-        if sources and not (self.is_current and sources == self.sources):
+    def serve(self, sources: Sources, occasion: UUID) -> None:
+        """Make these the sources, and drop the modules that were imported on another occasion."""
+        if sources and (occasion, sources) != (self._occasion, self.sources):
             for name in (*self.sources, *sources):
                 sys.modules.pop(name, None)
             self.sources = sources
-            self.is_current = True
+            self._occasion = occasion
+            self._imported = set()
             if self not in sys.meta_path:
                 sys.meta_path.insert(0, self)
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         is_package = any(other.startswith(f"{name}.") for other in self.sources)
-        if is_package or name in self.sources:
+        if (is_package or name in self.sources) and name not in self._imported:
             return ModuleSpec(name, self, is_package=is_package)
         return None
 
@@ -197,6 +204,7 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if module.__name__ in self.sources:
             module.__file__, source = self.sources[module.__name__]
             exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+            self._imported.add(module.__name__)
 
 
 _FINDER = _Finder()

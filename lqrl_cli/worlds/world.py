@@ -175,7 +175,7 @@ class World(ABC):
         """Predictions for more steps than this are scaled from this many, by `holding_order`."""
         return max(50, min(10**5, int(3e7 / sum(self.truth.shape) ** 3)))
 
-    def held_step(self, steps: int) -> float | None:
+    def held_tau(self, steps: int) -> float | None:
         """Give τ for so many steps, or None where nothing is held over one."""
         return None if self.holding_order is None else self.setting.tau(steps)
 

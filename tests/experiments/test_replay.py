@@ -1,5 +1,6 @@
 """The stored seeds of a user's learner are used only if one of them can be made again."""
 
+import importlib
 import shutil
 import sys
 from pathlib import Path
@@ -8,9 +9,11 @@ import numpy as np
 import pytest
 from helpers import ROOT, folder_of, lqrl, sets, tables_of
 
-from lqrl_cli import LearnerError, compare, figures, open_run, run, sweep
+from lqrl_cli import InputError, LearnerError, compare, figures, load_config, open_run, run, sweep
+from lqrl_cli.comparison.folder import open_comparison
 from lqrl_cli.experiments import replay
 from lqrl_cli.experiments.loop import Experiment
+from lqrl_cli.experiments.sweep import open_sweep
 from lqrl_cli.store.history import History
 from lqrl_cli.store.writing import Store
 
@@ -215,3 +218,34 @@ def test_a_comparison_says_when_it_sets_seeds_aside():
         set_alpha(alpha)
         result = lqrl("compare", "smoke", "--learners", "paper,reader.py:Early", "--jobs", 1)
     assert "-old1" in result.stderr
+
+
+def test_a_config_that_is_used_again_reads_its_data_again():
+    config = load_config("smoke", learner="reader.py:Early")
+    run(config, out="results")
+    set_alpha(0)
+    assert (run(config, out="results").gaps == right(0)).all()
+    assert len(old_folders()) == 1
+
+
+def test_a_module_that_is_reloaded_after_a_run_is_the_file_as_it_is_now(monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    run("smoke", learner="reader.py:Early")
+    Path("reader.py").write_text(LEARNER.replace("guess, AT_IMPORT", "guess, 0"))
+    reader = importlib.reload(sys.modules["reader"])
+    assert (run("smoke", learner=reader.Early).gaps == right(0)).all()
+
+
+def test_a_stored_sweep_or_comparison_never_mixes_old_runs_with_new():
+    keys = {"learner": "reader.py:Late", "out": "results"}
+    swept = sweep("smoke", {"tau": [0.1, 0.05]}, **keys)
+    compared = compare("smoke", learners=["paper", "reader.py:Late"], out="results", tau=0.05)
+    assert open_sweep(swept.folder)[1] == []
+    assert open_comparison(compared.folder).table.equals(compared.table)
+    set_alpha(0)
+    run("smoke", tau=0.05, **keys)
+    opened, (reason,) = open_sweep(swept.folder)
+    assert opened.values == [{"tau": 0.1}]
+    assert "Repeat the command" in reason
+    with pytest.raises(InputError, match="since been run again"):
+        open_comparison(compared.folder)

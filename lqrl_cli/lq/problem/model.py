@@ -70,7 +70,20 @@ class Dynamics:
 
     @classmethod
     def from_parameters(cls, parameters: Array, with_drift: bool) -> Self:
-        """Undo `parameters`, with copies of its blocks."""
+        """Undo `parameters`.
+
+        Parameters
+        ----------
+        parameters
+            θ = (A, B)ᵀ, with the drift below it if there is one.
+        with_drift
+            Whether there is.
+
+        Returns
+        -------
+        Dynamics
+            With copies of the blocks.
+        """
         rows, n = parameters.shape
         if rows <= n + with_drift:
             raise InputError(f"θ must have a row for each state and control, but is {rows}×{n}.")

@@ -70,7 +70,18 @@ class Controller:
         return np.column_stack((np.zeros((len(self.z0), len(self.measurements))), self.z0))
 
     def start(self, measurements: Array) -> Array:
-        """Give the state to start from at these measurements, which may have many rows."""
+        """Give the state to start from.
+
+        Parameters
+        ----------
+        measurements
+            The first readings, without the set points. They may have rows for many loops.
+
+        Returns
+        -------
+        array
+            The `z` for the first call of `step`.
+        """
         return np.asarray(measurements @ self.starting[:, :-1].T + self.starting[:, -1])
 
     def step(self, z: Array, v: Array) -> tuple[Array, Array]:
