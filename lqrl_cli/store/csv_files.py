@@ -189,6 +189,9 @@ def _changed(
         changed |= {name for name, checksum in stored.items() if checksum != found[name]}
     if history.plant is not None and not np.isfinite(history.plant[0]):
         changed.add("plants")
+    empty = np.isnan(history.thetas)
+    if empty.any() and not empty.all():  # A learner has every estimate, or none.
+        changed.add("estimates")
     if not errors_follow and "estimates" not in changed:
         # Without a checksum, either table could be the one that changed.
         changed |= {"theta_error"} if stored else {"theta_error", "estimates"}

@@ -79,7 +79,7 @@ def test_a_seed_with_only_some_cells_empty_is_damaged(learner, table):
     start, _, last = lines[2].rpartition(",")
     lines[2] = f"{start},{'' if last else 1}"
     (folder / table).write_text("\n".join([*lines, ""]))
-    with pytest.raises(InputError, match=f"damaged: {table} lacks"):
+    with pytest.raises(InputError, match=f"damaged: {table} "):
         open_run(folder)
 
 
