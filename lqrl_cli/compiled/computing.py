@@ -17,26 +17,13 @@ _COMPILING = "Compiling for this kind of problem. It takes some seconds, and the
 def one_blas_thread() -> Any:
     """Limit BLAS to one thread, so that sums are taken in one order and numbers never vary.
 
-    Returns
-    -------
-    context manager
-        The limit applies at once. If this is used in a `with`, the block's end lifts it.
+    The limit applies at once. If this is used in a `with`, the block's end lifts it.
     """
     return _BLAS.limit(limits=1, user_api="blas")
 
 
 @contextmanager
 def computing(listener: Listener) -> Iterator[None]:
-    """Run a block on one BLAS thread, and say so if it has to wait for the compiler.
-
-    Parameters
-    ----------
-    listener
-        Gets one note, the first time that a kernel is missing from the cache.
-
-    Yields
-    ------
-    None
-    """
+    """Run a block on one BLAS thread, and say so if it has to wait for the compiler."""
     with one_blas_thread(), on_first_compile(lambda: listener.note(_COMPILING)):
         yield

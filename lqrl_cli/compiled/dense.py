@@ -33,15 +33,7 @@ class Dense(types.Type):  # type: ignore[misc]
 
 
 class DenseModel(models.StructModel):  # type: ignore[misc]
-    """The layout of a `Dense` in compiled code.
-
-    Parameters
-    ----------
-    manager
-        Numba's registry of data models.
-    kind
-        The type to lay out.
-    """
+    """The layout of a `Dense` in compiled code."""
 
     def __init__(self, manager: Any, kind: Dense) -> None:
         members = [
@@ -60,18 +52,18 @@ for _member in ("entries", "rows", "columns"):
 
 
 class Code(NamedTuple):
-    """Where a call is being compiled: Numba's `context`, LLVM's `builder`, and its `signature`."""
+    """Where a call is being compiled: Numba's context, LLVM's builder, and the call's signature."""
 
     context: Any
     builder: Any
     signature: Any
 
     def members(self, dense: Any = None) -> Any:
-        """Give access to the members of a `dense` matrix, or of a new one."""
+        """Give access to the members of a `Dense`, or of a new one."""
         return cgutils.create_struct_proxy(DENSE)(self.context, self.builder, dense)
 
     def vector_at(self, entries: Any, place: Any, kind: Small) -> Any:
-        """Point to the vector of this `kind` that starts at a `place` among the `entries`."""
+        """Point to the vector of this kind that starts at a place among the entries."""
         start = self.builder.gep(entries, [place])
         return self.builder.bitcast(start, kind.vector.as_pointer())
 
@@ -79,18 +71,9 @@ class Code(NamedTuple):
 def primitive(*pattern: Any, gives: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Make the decorated code generator a function that compiled code can call.
 
-    The generator takes a `Code` and then the arguments' values. Callers leave out the `Code`.
-
-    Parameters
-    ----------
-    *pattern
-        The types of the arguments, as `teach` takes them.
-    gives
-        The type of the result, or a function from the arguments' types to that.
-
-    Returns
-    -------
-    decorator
+    The generator takes a `Code` and then the arguments' values. Callers leave out the `Code`. The
+    `pattern` is as for `teach`. `gives` is the result's type, or a function of the arguments'
+    types.
     """
 
     def define(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -110,7 +93,7 @@ def primitive(*pattern: Any, gives: Any) -> Callable[[Callable[..., Any]], Calla
 
 @primitive(types.intp, types.intp, gives=DENSE)
 def allocate(code: Code, rows: Any, columns: Any) -> Any:
-    """Emit `code` that makes a matrix of `rows` × `columns`, with its entries not yet set."""
+    """Make a matrix whose entries are not yet set."""
     context, builder, _ = code
     # Every operation passes through here. Copied into each caller, their loops would triple the
     # time to compile and gain nothing.
@@ -133,14 +116,14 @@ def allocate(code: Code, rows: Any, columns: Any) -> Any:
 
 @primitive(POINTER, types.intp, types.UniTuple, gives=lambda *kinds: Small(1, kinds[2].count))
 def read(code: Code, entries: Any, place: Any, width: Any) -> Any:
-    """Emit `code` that reads a vector of some `width`, a `Size`, from a `place` in `entries`."""
+    """Read a vector whose width is a `Size`."""
     pointer = code.vector_at(entries, place, code.signature.return_type)
     return code.builder.load(pointer, align=_ITEM)
 
 
 @primitive(POINTER, types.intp, Small, gives=types.none)
 def write(code: Code, entries: Any, place: Any, vector: Any) -> None:
-    """Emit `code` that writes a `vector` at a `place` in `entries`."""
+    """Write a vector."""
     code.builder.store(vector, code.vector_at(entries, place, code.signature.args[2]), align=_ITEM)
 
 
@@ -148,15 +131,7 @@ def write(code: Code, entries: Any, place: Any, vector: Any) -> None:
 def copy_exactly(
     code: Code, target: Any, to_place: Any, source: Any, from_place: Any, length: Any
 ) -> None:
-    """Emit code that does what `copy_row` does, but touches no entry past those wanted.
-
-    Parameters
-    ----------
-    code
-        Where it goes.
-    target, to_place, source, from_place, length
-        As for `copy_row`.
-    """
+    """Do what `copy_row` does, but touch no entry past those wanted."""
     builder = code.builder
     start = builder.gep(source, [from_place])
     cgutils.raw_memcpy(builder, builder.gep(target, [to_place]), start, length, _ITEM, _ITEM)
@@ -168,14 +143,14 @@ def _pointer_if_plain(stack: Any) -> Any:
 
 @primitive(types.Array, gives=_pointer_if_plain)
 def entries_of(code: Code, stack: Any) -> Any:
-    """Emit `code` that points to the entries of a C-contiguous `stack`. It has no spare ones."""
+    """Point to the entries of a C-contiguous array. It has no spare ones."""
     context, builder, signature = code
     return context.make_array(signature.args[0])(context, builder, stack).data
 
 
 @primitive(Dense, gives=types.float64[:, ::1])
 def as_array(code: Code, matrix: Any) -> Any:
-    """Emit `code` that views a `matrix` as an array, which keeps it alive."""
+    """View a matrix as an array, which keeps it alive."""
     context, builder, signature = code
     dense = code.members(matrix)
     array = context.make_array(signature.return_type)(context, builder)
@@ -188,17 +163,7 @@ def as_array(code: Code, matrix: Any) -> Any:
 
 @inline
 def copy_row(target: Any, to_place: int, source: Any, from_place: int, length: int) -> None:
-    """Copy `length` entries between two pointers, in whole vectors. So it may spill.
-
-    Parameters
-    ----------
-    target, to_place
-        The pointer to write to, and the place of the first entry.
-    source, from_place
-        The same for what is read.
-    length
-        How many entries are wanted.
-    """
+    """Copy `length` entries between two pointers, in whole vectors. So it may spill."""
     for k in range(0, length, LANES):
         write(target, to_place + k, read(source, from_place + k, WIDE))
 

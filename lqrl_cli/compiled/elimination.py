@@ -11,7 +11,7 @@ _STRIP = (0,) * 32
 
 
 def eliminate(a: Any, b: Any) -> Any:
-    """Give the x for which `a`·x = `b`."""
+    """Give the x for which a·x = b."""
     n = a.rows
     # Each row has a's entries, room for a vector to spill into, and then b's in whole strips.
     right = rounded_up(n, LANES) + LANES

@@ -10,14 +10,9 @@ from lqrl_cli.support.arrays import Array
 
 @inline
 def cholesky(a: Array) -> None:
-    """Replace a matrix by its lower triangular factor L, for which LLᵀ is that matrix.
+    """Replace a positive semidefinite matrix by the lower triangular L for which it is LLᵀ.
 
     A pivot that rounding has made negative counts as zero.
-
-    Parameters
-    ----------
-    a
-        A symmetric, positive semidefinite n × n matrix, which becomes L.
     """
     for i in range(a.shape[0]):
         for j in range(i + 1):
@@ -54,15 +49,7 @@ def singular_root(a: Array, root: Array) -> None:
 
 @inline
 def solve(a: Array, b: Array) -> None:
-    """Solve a·x = b in place, by Gaussian elimination with partial pivoting.
-
-    Parameters
-    ----------
-    a
-        The n × n matrix, which is destroyed.
-    b
-        The n × k right-hand side, which the solution replaces.
-    """
+    """Replace b by a⁻¹b, by Gaussian elimination with partial pivoting. `a` is used up."""
     n, width = b.shape
     for k in range(n):
         for i in range(k + 1, n):
@@ -90,16 +77,9 @@ def solve(a: Array, b: Array) -> None:
 
 @inline
 def compress(a: Array, lower: Array) -> None:
-    """Find the lower triangular L with LLᵀ = aaᵀ, by modified Gram–Schmidt on the rows of a.
+    """Put in `lower` what `matrix.compress` gives. `a` is used up.
 
-    That method's triangular factor is backward stable.
-
-    Parameters
-    ----------
-    a
-        An n × k matrix, which is destroyed.
-    lower
-        The n × n array that receives L.
+    This is modified Gram–Schmidt on its rows, whose triangular factor is backward stable.
     """
     n, width = a.shape
     for i in range(n):
@@ -121,19 +101,9 @@ def compress(a: Array, lower: Array) -> None:
 
 @inline
 def balanced_norm(a: Array, work: Array) -> float:
-    """Compute `matrix.balanced_norm` by power iteration on |a|.
+    """Compute `matrix.balanced_norm` by power iteration on |a|, each round of which gives a bound.
 
-    Parameters
-    ----------
-    a
-        An n × n matrix, which is not changed.
-    work
-        Scratch space of at least two rows and n columns.
-
-    Returns
-    -------
-    float
-        The least of the bounds from six rounds, each of which gives a valid one.
+    `work` is scratch space of at least two rows and n columns.
     """
     n = a.shape[0]
     bound = math.inf
@@ -155,19 +125,7 @@ def balanced_norm(a: Array, work: Array) -> float:
 
 @inline
 def bartlett(rng: np.random.Generator, sampled: bool, m: float, out: Array) -> None:
-    """Fill in the last rows of the triangular factor of a Wishart(m, I), as `matrix.bartlett`.
-
-    Parameters
-    ----------
-    rng
-        The source of the random numbers.
-    sampled
-        Whether to draw the factor. If not, it is that of the expectation, m·I.
-    m
-        The degrees of freedom.
-    out
-        An array of zeros that receives the rows. Its width is the Wishart matrix's order.
-    """
+    """Put in `out`, which starts as zeros, what `matrix.bartlett` gives."""
     rows, width = out.shape
     for i in range(rows):
         place = width - rows + i

@@ -46,19 +46,9 @@ def teach(
     This is `numba.extending.overload` without its cost, which is a compilation for every literal
     argument and for every set of options that a caller has.
 
-    Parameters
-    ----------
-    function
-        The Python function or operator that kernels call.
-    pattern
-        For each argument, a Numba type that it must equal, or a class of types that it must belong
-        to.
-    signature
-        A function from the arguments' types to the call's Numba signature, or to None to refuse
-        them.
-    lower
-        The code generator. Numba calls it with its context, an LLVM builder, the signature and the
-        arguments' values, and it gives the result's value.
+    `pattern` has, for each argument, a Numba type or a class of types. `signature` maps the
+    arguments' types to the call's signature, or to None to refuse them. `lower` generates the code,
+    from Numba's context, an LLVM builder, the signature and the arguments' values.
     """
 
     class Template(AbstractTemplate):  # type: ignore[misc]
@@ -98,20 +88,7 @@ class _PartCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 def teach_by(function: Any, pattern: Sequence[Any], body: Any, options: dict[str, Any]) -> None:
-    """Define a function in compiled code as `teach` does, but from Python source.
-
-    Parameters
-    ----------
-    function
-        The Python function or operator that kernels call.
-    pattern
-        For each argument, a Numba type that it must equal, or a class of types that it must belong
-        to.
-    body
-        The Python function to compile in its place, once for each set of argument types.
-    options
-        The options for `numba.njit`, such as `OPTIONS` or `INLINE`.
-    """
+    """Define a function as `teach` does, but by a Python `body` and options for `numba.njit`."""
     callee = numba.njit(**options, no_cpython_wrapper=True, pipeline_class=_PartCompiler)(body)
 
     @cache
@@ -163,17 +140,9 @@ def outline(function: F) -> F:
 def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile a function on first use, and keep the result on disk where that is possible.
 
-    Parameters
-    ----------
-    function
-        A function written with `+`, `-`, `*`, `@`, `.T`, the functions of `matrix`, and those
-        marked `inline` or `outline`.
-
-    Returns
-    -------
-    Callable
-        The function to call from Python. It releases the GIL, and does not check bounds, so its
-        caller must check shapes. Under `NUMBA_DISABLE_JIT=1` it is `function` itself.
+    It may use `+`, `-`, `*`, `@`, `.T`, the functions of `matrix`, and those marked `inline` or
+    `outline`. It releases the GIL, and does not check bounds, so its caller must check shapes.
+    Under `NUMBA_DISABLE_JIT=1` it is left as it is.
     """
     dispatcher = numba.njit(**OPTIONS, nogil=True)(function)
     if dispatcher is not function:

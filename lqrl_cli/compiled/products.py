@@ -27,21 +27,7 @@ _TWELVE = (0,) * 12
 
 @outline
 def product(a: Any, flipped: bool, b: Any, addend: Any, adding: bool) -> Any:
-    """Multiply two matrices, and add a third.
-
-    Parameters
-    ----------
-    a, b
-        The factors.
-    flipped
-        Whether to take the transpose of `a` in its place.
-    addend, adding
-        What to add, and whether to.
-
-    Returns
-    -------
-    Dense
-    """
+    """Give a·b, or aᵀ·b if `flipped`, plus the addend if `adding`."""
     out = allocate(a.columns if flipped else a.rows, b.columns)
     if a.rows * a.columns * b.columns > _MOST_MULTIPLICATIONS:
         np.dot(as_array(a.T if flipped else a), as_array(b), as_array(out))

@@ -20,18 +20,10 @@ _pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char
 
 
 def handle(rng: np.random.Generator) -> Any:
-    """Turn a random generator into a handle that is cheap to pass to a kernel.
+    """Give the address of a generator's `bitgen_t`, which a kernel passes to `generator`.
 
-    Parameters
-    ----------
-    rng
-        The generator. The caller must keep it alive until the kernel returns.
-
-    Returns
-    -------
-    int or Generator
-        The address of its `bitgen_t`, or `rng` itself if compilation is switched off. The kernel
-        passes it to `generator`.
+    The caller must keep the generator alive until the kernel returns. If compilation is switched
+    off, the handle is the generator itself.
     """
     if numba.config.DISABLE_JIT:
         return rng

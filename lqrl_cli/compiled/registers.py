@@ -21,13 +21,7 @@ FUSE = ("contract",)
 
 
 class Small(types.Type):  # type: ignore[misc]
-    """Numba's type for a matrix of one shape, which is held as one LLVM vector.
-
-    Parameters
-    ----------
-    rows, columns
-        The shape, which is kept as the attribute `shape`.
-    """
+    """Numba's type for a matrix of one shape, which is held as one LLVM vector."""
 
     def __init__(self, rows: int, columns: int) -> None:
         self.shape = (rows, columns)
@@ -45,15 +39,7 @@ class Small(types.Type):  # type: ignore[misc]
 
 
 class SmallModel(models.PrimitiveModel):  # type: ignore[misc]
-    """The layout of a `Small` in compiled code, which is its LLVM vector.
-
-    Parameters
-    ----------
-    manager
-        Numba's registry of data models.
-    kind
-        The type to lay out.
-    """
+    """The layout of a `Small` in compiled code, which is its LLVM vector."""
 
     def __init__(self, manager: Any, kind: Small) -> None:
         super().__init__(manager, kind, kind.vector)
@@ -75,7 +61,7 @@ def _gather(builder: Any, vector: Any, lanes: Any, second: Any = None) -> Any:
 
 
 def splat(builder: Any, scalar: Any, kind: Small) -> Any:
-    """With an LLVM `builder`, make a matrix of this `kind` whose entries are all `scalar`."""
+    """Make a matrix of this kind whose entries are all one scalar."""
     single = builder.insert_element(_constant([0.0]), scalar, INDEX(0))
     return _gather(builder, single, 0 * kind.lanes)
 
