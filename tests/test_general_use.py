@@ -77,6 +77,7 @@ def test_a_stored_run_has_its_drift_and_gives_the_same_run():
     assert "2 of 2 seeds are already saved" in lqrl("run", folder).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_pixels")
 def test_sweeps_and_figures():
     lqrl("sweep", "inventory", "--vary", "drift=-3,-5", *sets(episodes=1e4, seeds=5))

@@ -53,6 +53,7 @@ def test_the_api_expands_a_tilde(home):
     assert not Path("~").exists()
 
 
+@pytest.mark.slow
 def test_commands_expand_a_tilde(home):
     lqrl("init", "smoke", "--to=~/c.yaml")
     folder = folder_of(lqrl("fit", "~/log.csv", "--config=~/c.yaml", "--out=~/x"))

@@ -165,6 +165,7 @@ def test_trading_reaches_the_closed_form_rate():
         assert gain == approx(closed_form, rel=4 * 0.4 * np.sqrt(1 / (40 * 1e4)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hold", ["gain", "control", "none"])
 @pytest.mark.parametrize(("m", "explores"), [(8, False), (10, True), (40, False)])
 def test_the_gram_sampler_has_the_law_of_paths(hold, m, explores):

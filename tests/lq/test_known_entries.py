@@ -77,6 +77,7 @@ def test_the_pooling_learners_keep_to_what_is_known(learner):
     assert found.errors[:, -1].max() < 0.1 * found.errors[0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "learner", "multiple"),
     [
@@ -96,6 +97,7 @@ def test_the_mean_gap_is_at_the_cramer_rao_level(config, learner, multiple, fine
     assert error < 0.1 * multiple
 
 
+@pytest.mark.slow
 def test_efficient_on_the_servo_is_near_the_limit():
     found = run("servo", episodes=1e5, seeds=120)
     totals = found.config.schedule.totals

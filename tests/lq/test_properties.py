@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -51,6 +52,7 @@ def gap(config):
     return Optimum(config.truth, config.task).gap(policy)
 
 
+@pytest.mark.slow
 @given(problems)
 @settings(max_examples=60)
 @example(problem(0, (1, 2), 1e3, {"Q", "G", "B", "x0"}, 1, "gain"))
@@ -94,6 +96,7 @@ def test_p_is_symmetric_and_positive_semidefinite(config):
     assert np.linalg.eigvalsh(P).min() >= -1e-11 * np.abs(P).max()
 
 
+@pytest.mark.slow
 @given(problems, st.text(CHARACTERS, min_size=1, max_size=12).filter(str.strip))
 def test_a_resolved_config_reads_back_equal(config, name):
     config = load_config(config, name=name)

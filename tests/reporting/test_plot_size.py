@@ -54,6 +54,7 @@ def work(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 def test_a_large_sweep_lists_its_points(large, work):
     lqrl("plot", large.folder.parent, "--out", "out")
     report = Path("out/report.html").read_text()

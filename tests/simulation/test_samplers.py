@@ -31,6 +31,7 @@ def assert_same_law(*arguments, **keywords):
     assert chances.min() > 1e-4 / len(chances)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "n"), [("scalar", 1), ("oscillator", 2), ("coupled", 3)])
 @pytest.mark.parametrize("hold", ["gain", "control", "none"])
 @pytest.mark.parametrize("few", [True, False])

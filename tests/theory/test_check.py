@@ -174,6 +174,7 @@ def many_growing_modes(rate):
     return keys | {"N": 12, "cycles": 1, "hold": "control"}
 
 
+@pytest.mark.slow
 def test_an_optimal_cost_that_rounding_blurs_is_warned_of_and_then_refused():
     def few_digits(rate):
         return [each for each in check(many_growing_modes(rate))["warnings"] if "Few dig" in each]
