@@ -248,6 +248,7 @@ def fit(
     delay: float | None = None,
     dt: float | None = None,
     time_unit: str | None = None,
+    decimal: str | None = None,
     from_: float | None = None,
     to: float | None = None,
     validate: Log | None = None,
@@ -281,6 +282,8 @@ def fit(
         from the data.
     dt, time_unit
         The seconds between the rows of a log with no time; or the unit of its time, such as "ms".
+    decimal
+        The decimal mark, "." or ",", for a log whose numbers, such as 3,100, may be read two ways.
     from_, to
         The first and the last time to use, in seconds.
     validate
@@ -316,6 +319,7 @@ def fit(
         friction=_names(friction),
         dt=dt,
         time_unit=time_unit,
+        decimal=decimal,
         start=from_,
         end=to,
     )

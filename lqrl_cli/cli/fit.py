@@ -43,6 +43,9 @@ def fit(
     time_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="The time's unit, such as ms or min.")
     ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark, if 3,100 is unclear.")
+    ] = None,
     start: Annotated[
         float | None, typer.Option("--from", metavar="SECONDS", help="Leave out earlier rows.")
     ] = None,
@@ -98,6 +101,7 @@ def fit(
             friction=listed(friction),
             dt=dt,
             time_unit=time_unit,
+            decimal=decimal,
             start=start,
             end=end,
         )

@@ -30,7 +30,7 @@ from lqrl_cli.rig.fit.verdict import scoring
 from lqrl_cli.rig.fit.verdict.judging import GOOD_SCORE, judge
 from lqrl_cli.rig.fit.verdict.scoring import Split, Validation
 from lqrl_cli.rig.logs.columns.given import Columns
-from lqrl_cli.rig.logs.recording import Recording, read_logs
+from lqrl_cli.rig.logs.recording import Recording, read_logs, require_same_units
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.listener import Listener
@@ -136,6 +136,8 @@ def _check(recording: Recording, method: str, wishes: Wishes, other: Recording |
             )
     if other and (len(other.states), len(other.Z.T)) != (n, p):
         raise InputError("the log to validate on has other columns. Name the same in both.")
+    if other:
+        require_same_units([recording, other], ["the fitted log", "the log to validate on"])
 
 
 def identify(
@@ -145,7 +147,7 @@ def identify(
 
     The model has a column for every control and disturbance, which is 0 if that never moved.
     """
-    remarks = Remarks(list(recording.notes), list(recording.warnings))
+    remarks = Remarks(list(recording.notes), [])
     mended = mend(recording, wishes, remarks)
     some = mended.Z[:: 1 + len(mended.Z) // 100_000]
     is_kept, held = moving_inputs(mended, remarks)

@@ -1,5 +1,6 @@
 """From log files to transitions: each a state, a held control, a step and the state after it."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from lqrl_cli.rig.logs.columns.roles import Layout, UnnamedColumns, lay_out
 from lqrl_cli.rig.logs.formats.opening import Log, open_table
 from lqrl_cli.rig.logs.samples import Samples, read_samples
 from lqrl_cli.rig.logs.times.episodes import by_restarts, evenly_spaced, in_order, labelled, within
+from lqrl_cli.rig.logs.times.spacing import end_clock_changes, refuse_bursts, rounded_step
 from lqrl_cli.rig.logs.times.timeline import Timeline
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
@@ -48,7 +50,7 @@ class Recording:
     friction: list[int] = field(default_factory=list)  # Those of speeds with dry friction.
     intervals: Array | None = None  # `steps` with no NaN for an empty cell, or None if it is equal.
     lines: NDArray[np.integer[Any]] | None = None  # Each row's line in its file.
-    warnings: list[str] = field(default_factory=list)  # Each as "Title: sentence."
+    units: list[str] = field(default_factory=list)  # Of the columns of Z, or "" if not stated.
     time_unit: str = ""  # A sentence on the time's column, its unit, and why.
 
     @property
@@ -103,6 +105,7 @@ def read_logs(paths: Sequence[Log], columns: Columns) -> Recording:
         labels.append(table.label)
         parts.append(_read_log(layout, timelines[-1], columns))
         _require_alike(parts[0], parts[-1], labels[0], labels[-1])
+    require_same_units(parts, labels)
     recording = _joined(parts)
     recording.time_unit = _time_sentence(labels, timelines, columns)
     if recording.dropped:
@@ -134,6 +137,25 @@ def _require_alike(first: Recording, other: Recording, first_label: str, label: 
             )
 
 
+def require_same_units(logs: Sequence[Recording], labels: Sequence[str]) -> None:
+    """Refuse logs that state different units for one column."""
+    stated: dict[int, tuple[str, str]] = {}
+    for log, label in zip(logs, labels, strict=True):
+        for k, unit in enumerate(log.units):
+            if not unit:
+                continue
+            first, first_label = stated.setdefault(k, (unit, label))
+            if _plain_unit(unit) != _plain_unit(first):
+                raise InputError(
+                    f"The units of {quoted(log.names[k])} differ: {quoted(first)} in "
+                    f"{first_label}, but {quoted(unit)} in {label}. Convert one, and rename it."
+                )
+
+
+def _plain_unit(unit: str) -> str:
+    return re.sub(r"\s|(?:[°º]|deg) ?(?=[cf])", "", unit.casefold())
+
+
 def _joined(parts: list[Recording]) -> Recording:
     if len(parts) == 1:
         return parts[0]
@@ -148,7 +170,7 @@ def _joined(parts: list[Recording]) -> Recording:
         notes=[note for part in parts for note in part.notes],
         intervals=np.concatenate(intervals) if dropped else None,
         lines=np.concatenate([part.lines for part in parts if part.lines is not None]),
-        warnings=[warning for part in parts for warning in part.warnings],
+        units=[max(each, key=len) for each in zip(*(part.units for part in parts), strict=True)],
     )
 
 
@@ -207,6 +229,7 @@ def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Re
     roles = layout.roles
     samples, sorting_notes = _ordered_samples(layout, timeline, columns)
     notes = []
+    refuse_bursts(samples, table, len(roles.measured))
     steps = _steps_in_place(samples)
     episodes = int(np.isnan(steps).sum())
     if columns.dt is not None:
@@ -214,6 +237,11 @@ def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Re
     pauses, longest = _end_pauses(steps, samples.values)
     if pauses:
         notes.append(f"{pauses:,} steps over {longest:.3g} count as pauses.")
+    if timeline and timeline.is_dated and (changes := end_clock_changes(steps)):
+        notes.append(f"{changes:,} steps are left out, as the clock may have been put forward.")
+    if even := rounded_step(steps, table):
+        steps[~np.isnan(steps)] = even
+        notes.append(f"the times are rounded, so the steps are all taken as {even:.4g} s.")
     lost = lost_transitions(samples.values, len(roles.measured))
     dropped = int((lost & ~np.isnan(steps)).sum())
     intervals = None
@@ -222,6 +250,7 @@ def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Re
         steps[lost] = np.nan
         notes.append(f"{dropped:,} transitions touch an empty cell.")
     notes = [f"{table.label}: {note}" for note in notes + sorting_notes]
+    units = table.units
     return Recording(
         Z=samples.values,
         steps=steps,
@@ -236,7 +265,7 @@ def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Re
         friction=roles.friction,
         intervals=intervals,
         lines=samples.lines,
-        warnings=timeline.warnings if timeline else [],
+        units=[units[k] for k in roles.values],
     )
 
 

@@ -14,12 +14,14 @@ from lqrl_cli.rig.logs.formats import blocks
 from lqrl_cli.rig.logs.table import LogTable, TextRows
 from lqrl_cli.rig.logs.times.timeline import Timeline
 from lqrl_cli.rig.logs.times.timestamps import Clock
+from lqrl_cli.rig.logs.times.units import SECONDS
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.tables import COMMENT, MISSING, maybe_thousands
 from lqrl_cli.support.text import quoted
 
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 
 
 class Samples(NamedTuple):
@@ -54,10 +56,10 @@ def read_samples(layout: Layout, timeline: Timeline | None = None) -> Samples:
     """Read at least one row as numbers, in the order of the file.
 
     Empty rows, comments, totals, a row of units and repeats of the header are skipped. Without a
-    timeline, the log's own unit of time is taken.
+    timeline, the log's own unit of time is taken, or else seconds.
     """
     if timeline is None and layout.roles.time is not None:
-        timeline = Timeline(layout.table, layout.roles.time)
+        timeline = Timeline(layout.table, layout.roles.time, asks=False)
     whole = None
     count = 0
     for part in map(_Reader(layout, timeline).convert, blocks.tables(layout)):
@@ -92,7 +94,9 @@ def preview(table: LogTable) -> dict[int, Array]:
             with suppress(InputError):
                 is_clock = not _is_numeric(chunk[k]) and Clock().is_in_use(_text(chunk[k]))
                 found[k] = (
-                    Clock().seconds(_text(chunk[k])) if is_clock else reader.numbers(chunk[k])
+                    Clock(SECONDS).seconds(_text(chunk[k]))
+                    if is_clock
+                    else reader.numbers(chunk[k])
                 )
     return {k: values for k, values in found.items() if not np.isnan(values).all()}
 
@@ -135,7 +139,9 @@ class _Reader:
             times = self.times(chunk[roles.time], self.timeline)
         lines = chunk.index.to_numpy(np.uint32)
         if np.isnan(times).any():
-            raise self.error(chunk.index[np.isnan(times)][0], "the time is empty. Fill it in.")
+            fault = "the time is empty or invalid. Fill it in, or give --dt for even steps."
+            line = chunk.index[np.isnan(times)][0]
+            raise self.error(line, " ".join([fault, *self.layout.table.notes]))
         return Samples(lines=lines, episodes=episodes, times=times, values=values)
 
     def is_no_sample(self, chunk: pd.DataFrame) -> NDArray[np.bool_]:
@@ -170,7 +176,9 @@ class _Reader:
         else:
             raw = _text(column)
             text = self.with_points(raw.str.translate(SIGNS).str.lstrip("'"), name)
-            missing = text.str.lower().isin(MISSING)
+            lower = text.str.lower()
+            text = text.mask(lower.isin(_SWITCH), lower.map(_SWITCH))
+            missing = lower.isin(MISSING)
             bad = ~missing & ~text.str.fullmatch(_NUMBER)
             if bad.any():
                 row = bad.index[bad][0]
@@ -189,11 +197,12 @@ class _Reader:
         """Remove marks between thousands, and make decimal commas points."""
         other = "," if self.layout.decimal == "." else "."
         unclear = text.str.fullmatch(maybe_thousands(other))
-        if unclear.any():
+        if unclear.any() and not self.layout.is_decimal_given:
             row = unclear.index[unclear][0]
             raise self.error(
                 row,
-                f"{quoted(text[row])} in {name} may be a decimal or thousands. Ungroup it.",
+                f"{quoted(text[row])} in {name} may be a decimal or thousands. "
+                "Give the decimal mark with --decimal.",
             )
         marks = f"[{other} '\xa0\u202f]"
         grouped = text.str.fullmatch(

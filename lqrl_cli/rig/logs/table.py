@@ -1,9 +1,13 @@
 """A log of any format as named columns of raw cells, before any column has a role."""
 
 import io
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
+
+from lqrl_cli.rig.logs.columns.names import unit_text
+from lqrl_cli.support.tables import COMMENT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +53,16 @@ class LogTable:
     def width(self) -> int:
         """The most cells that an early row has, which trailing delimiters can raise."""
         return max(map(len, [self.names, *self.head]))
+
+    @property
+    def units(self) -> list[str]:
+        """Each column's unit, from its name or from a full row of words below it, or none."""
+        below = self.head[0] if self.head and isinstance(self.rows, TextRows) else []
+        is_other = any(re.match(r"[-+−]?[0-9]", cell) for cell in below)
+        if is_other or len(below) < len(self.names) or re.match(COMMENT, below[0]):
+            below = [""] * len(self.names)
+        pairs = zip(self.names, below, strict=False)
+        return [unit_text(name) or cell.strip("()[]") for name, cell in pairs]
 
     def place(self, line: int) -> str:
         """Name a line for a message, as in "log.csv, line 5"."""

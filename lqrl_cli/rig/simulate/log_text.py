@@ -51,4 +51,5 @@ def _template(times: Array, setpoints: Array, n: int, d: int) -> str:
     cells = [",%r" * (n + d)] * (len(times) - 1) + [",%r" * n + "," * d]
     ends = ("".join(f",{value!r}" for value in row) for row in setpoints.tolist())
     rows = zip(times.tolist(), cells, ends, strict=True)
-    return "".join(f"@,{time:.15g}{middle}{end}\n" for time, middle, end in rows)
+    # A time keeps its decimal point, by which `fit` tells it from a count of ticks.
+    return "".join(f"@,{float(f'{time:.15g}')}{middle}{end}\n" for time, middle, end in rows)

@@ -231,7 +231,7 @@ def test_simulate_writes_the_recorded_format():
     lines = log().splitlines()
     assert lines[0] == "episode,t,x1,x2,x3,u1,u2"
     assert len(lines) == 1 + 3 * 21
-    assert lines[1].startswith("0,0,1.0,-1.0,0.5,")
+    assert lines[1].startswith("0,0.0,1.0,-1.0,0.5,")
     assert lines[-1].startswith("2,1.5,")
     assert lines[-1].endswith(",,")
     assert log() == log("--seed", 0) != log("--seed", 1)

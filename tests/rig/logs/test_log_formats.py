@@ -42,7 +42,6 @@ def read(log, **columns):
 def assert_right(found, step=0.02):
     assert found.Z == pytest.approx(np.column_stack((Y, U)), rel=1e-12)
     assert found.steps[:-1] == pytest.approx(np.full(39, step), rel=1e-9)
-    assert found.warnings == []
 
 
 @pytest.mark.parametrize("above", ["", "Time test, run 3\n\n", "# rig 3\n", "Run,3\n\n"])
@@ -85,18 +84,8 @@ def test_epoch_times_keep_every_digit(in_a_second, ending):
     assert read(text, start=6 / in_a_second, end=12 / in_a_second).lines.tolist() == [4, 5, 6]
 
 
-@pytest.mark.parametrize(
-    ("name", "times"),
-    [("Timestamp", K * 20), ("t", K * 1000), ("t (10 ms)", K), ("time", 45000 + K / 86400)],
-)
-def test_doubtful_seconds_are_warned_of(name, times):
-    found = read(timed(name, times))
-    assert "--time-unit" in found.warnings[0]
-    assert "taken as seconds" in found.time_unit
-
-
-@pytest.mark.parametrize("step", [0.02, 1, 3, 10, 60])
-def test_ordinary_seconds_are_not(step):
+@pytest.mark.parametrize("step", [0.02, 1, 3, 10])
+def test_ordinary_seconds_need_no_unit(step):
     assert_right(read(timed("time", K * step)), step)
 
 

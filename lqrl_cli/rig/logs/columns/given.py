@@ -28,6 +28,7 @@ class Columns:
     time_unit: str | None = None  # In any usual spelling. It overrides what the log says.
     start: float | None = None  # The span to keep, in seconds. Dates count from the earliest row.
     end: float | None = None
+    decimal: str | None = None  # The decimal mark, for numbers such as 3,100.
 
     @property
     def given(self) -> list[str]:
@@ -54,6 +55,8 @@ class Columns:
             raise InputError(
                 f"--time-unit {quoted(self.time_unit)} is not a known unit. Choose from: {choices}."
             )
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {quoted(str(self.decimal))}.")
         for flag, bound in (("--from", self.start), ("--to", self.end)):
             if bound is not None and math.isnan(bound):
                 raise InputError(f"{flag} must be a number of seconds.")

@@ -9,6 +9,7 @@ from lqrl_cli.rig.logs.columns.names import bare, is_episode, is_time, is_usual_
 from lqrl_cli.rig.logs.table import LogTable, TextRows
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
+from lqrl_cli.support.tables import maybe_thousands
 from lqrl_cli.support.text import quoted, suggestion
 
 
@@ -42,6 +43,7 @@ class Layout:
     table: LogTable
     roles: Roles
     decimal: str  # A point or a comma.
+    is_decimal_given: bool = False  # Whether the user chose it.
 
 
 def lay_out(table: LogTable, columns: Columns, needs_controls: bool = True) -> Layout:
@@ -59,7 +61,34 @@ def lay_out(table: LogTable, columns: Columns, needs_controls: bool = True) -> L
         if isinstance(table.rows, TextRows) and table.has_header:
             place = table.place(table.rows.offset)
         raise InputError(" ".join([f"{place}: {error}", *table.notes])) from None
-    return Layout(table, roles, decimal_mark(table, roles.values))
+    if columns.decimal:
+        return Layout(table, roles, columns.decimal, is_decimal_given=True)
+    layout = Layout(table, roles, decimal_mark(table, roles.values))
+    if not table.decimal:
+        _require_decimals(layout)
+    return layout
+
+
+def _require_decimals(layout: Layout) -> None:
+    """Refuse a mark that is unusual beside its delimiter, if it may always part thousands."""
+    table = layout.table
+    has_semicolons = isinstance(table.rows, TextRows) and table.rows.delimiter == ";"
+    if layout.decimal == ("," if has_semicolons else "."):
+        return
+    number = re.compile(rf"[-−+]?[0-9]*{re.escape(layout.decimal)}[0-9]+(?:[eE].*)?")
+    marked = [
+        (k, cell) for row in table.head for k, cell in enumerate(row) if number.fullmatch(cell)
+    ]
+    if not all(re.fullmatch(maybe_thousands(layout.decimal), cell) for _, cell in marked):
+        return
+    for k, cell in marked:
+        if k in layout.roles.values:
+            other = "." if layout.decimal == "," else ","
+            raise InputError(
+                f"{table.label}: {quoted(cell)} in {quoted(table.names[k])} may be a decimal or "
+                f"thousands. Give --decimal '{other}' for {cell.replace(layout.decimal, '')}, or "
+                f"--decimal '{layout.decimal}' for a decimal."
+            )
 
 
 def decimal_mark(table: LogTable, columns: list[int]) -> str:

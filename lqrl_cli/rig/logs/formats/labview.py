@@ -55,7 +55,10 @@ def labview_table(label: str, text: str) -> LogTable:
     rows = rows.set_axis(numbers)
 
     reason = "as in any LabVIEW file"
-    if rows[0].isna().all():
+    notes = []
+    if rows[0].isna().all() and any(map(_has_placeholder_step, segments)):
+        notes.append(f"{label} has one sample to a block, so its Delta_X of 1 is a placeholder.")
+    elif rows[0].isna().all():
         rows[0] = np.concatenate([_times(label, segment) for segment in segments])
         reason = "from LabVIEW's Delta_X"
     for k, name in enumerate(names):
@@ -69,8 +72,8 @@ def labview_table(label: str, text: str) -> LogTable:
         raise InputError(f"{label}: its X_Dimension is {quoted(dimension)}, and not Time.")
     unit = (settings.get("X_Unit_Label") or ["s"])[0]
     if unit_spelled(unit) != SECONDS and unit != "Time":
-        return LogTable(label, names, rows, head=[[unit]], decimal=decimal, time=0)
-    return LogTable(label, names, rows, decimal=decimal, time=0, time_reason=reason)
+        return LogTable(label, names, rows, head=[[unit]], decimal=decimal, time=0, notes=notes)
+    return LogTable(label, names, rows, decimal=decimal, time=0, time_reason=reason, notes=notes)
 
 
 def _segments(lines: list[str], delimiter: str) -> list[_Segment]:
@@ -90,6 +93,13 @@ def _segments(lines: list[str], delimiter: str) -> list[_Segment]:
         elif _TIME in segments[-1].settings and line.strip(f"{delimiter} "):
             segments[-1].lines.append(place)
     return [segment for segment in segments if segment.lines]
+
+
+def _has_placeholder_step(segment: _Segment) -> bool:
+    """LabVIEW knows no step between samples that it was given one at a time, and writes 1."""
+    is_single = set(segment.settings.get("Samples", [])) == {"1"} and len(segment.lines) > 1
+    steps = segment.settings.get("Delta_X", [])
+    return is_single and all(re.fullmatch(r"1(?:[.,]0*)?(?:E\+0+)?", step) for step in steps)
 
 
 def _times(label: str, segment: _Segment) -> Array:

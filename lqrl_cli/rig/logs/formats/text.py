@@ -43,6 +43,7 @@ def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns)
     encoding = encoding_of(start)
     text = start.decode(encoding, "replace")
     lines = [line[:100_000] for line in re.split("\r\n|\r|\n", text)[:2000]]
+    _join_broken_cells(lines)
     offset, delimiter, has_header = _find_header(label, lines, columns)
     head = [split(line, delimiter) for line in lines[offset:]]
     if has_header:
@@ -56,6 +57,14 @@ def text_table(label: str, source: Path | bytes, start: bytes, columns: Columns)
         notes.append(f"{label}: the row {', '.join(names[:3])}, ... is taken as the header.")
     rows = TextRows(source, encoding, offset, delimiter)
     return LogTable(label, names, rows, head, has_header, notes=notes)
+
+
+def _join_broken_cells(lines: list[str]) -> None:
+    """Move a row whose quoted cell runs over a few lines onto the last of them."""
+    for k, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', line):
+            last = next((j for j in range(k + 1, len(lines))[:3] if '"' in lines[j]), k)
+            lines[k : last + 1] = [""] * (last - k) + [" ".join(lines[k : last + 1])]
 
 
 def _filled_width(rows: list[list[str]]) -> int:

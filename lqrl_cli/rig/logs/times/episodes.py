@@ -36,15 +36,17 @@ def by_restarts(samples: Samples, table: LogTable) -> Samples:
     stray = back & ~restarts
     if not back.any() or (stray.any() and _is_one_shuffled_episode(elapsed)):
         return samples
-    if stray.any():  # Neighbours may have changed places, but no row may be far from its own.
-        far = stray & (changes < -3 * np.median(np.abs(changes)))
-        if far.any() or stray.mean() > 0.1:
-            line = samples.lines[1:][far if far.any() else stray][0]
-            raise InputError(
-                f"{table.place(line)}: the time goes back, but not to the start, so this row's "
-                "episode is unclear. Add an episode column, or sort the rows."
-            )
+    if stray.any():
+        raise _goes_back(table, samples.lines[1:][stray][0])
     return samples._replace(episodes=np.append(0.0, np.cumsum(restarts)))
+
+
+def _goes_back(table: LogTable, line: int) -> InputError:
+    return InputError(
+        f"{table.place(line)}: the time goes back, but not to the start, so this row's place or "
+        "episode is unclear. If the clock is at fault, as when 7 ms is written .7, give the step "
+        "with --dt. Otherwise sort the rows, or add an episode column."
+    )
 
 
 def _is_one_shuffled_episode(elapsed: Array) -> bool:
@@ -108,6 +110,7 @@ def in_order(samples: Samples, table: LogTable) -> tuple[Samples, int, int]:
     samples = samples.take(np.lexsort((samples.times, samples.episodes)))
     is_same = (np.diff(samples.episodes) == 0) & (np.diff(samples.times) == 0)
     if not is_same.any():
+        _require_sound_clock(samples, table)
         return samples, 0, 0
     is_first = np.append(True, ~is_same)
     firsts = np.flatnonzero(is_first)
@@ -120,7 +123,21 @@ def in_order(samples: Samples, table: LogTable) -> tuple[Samples, int, int]:
         group = groups[seconds[samples.lines[seconds].argmin()]]
         raise _clash(samples.take(groups == group), table)
     merged = int((is_same & (is_empty[1:] != is_empty[:-1]).any(axis=1)).sum())
-    return samples.take(firsts)._replace(values=values), int(is_same.sum()) - merged, merged
+    samples = samples.take(firsts)._replace(values=values)
+    _require_sound_clock(samples, table)
+    return samples, int(is_same.sum()) - merged, merged
+
+
+def _require_sound_clock(samples: Samples, table: LogTable) -> None:
+    """Trust rows that sorting has moved only if they fell into even steps, with none crowded."""
+    for column in samples.values.T:  # Each signal may have rows of its own.
+        filled = ~np.isnan(column)
+        is_step = np.diff(samples.episodes[filled]) == 0
+        lines = samples.lines[filled]
+        is_moved = (lines[1:] < lines[:-1])[is_step]
+        steps = np.diff(samples.times[filled])[is_step]
+        if is_moved.any() and not is_moved.all() and steps.min() < 0.75 * np.median(steps):
+            raise _goes_back(table, lines[:-1][is_step][is_moved].min())
 
 
 def _clash(samples: Samples, table: LogTable) -> InputError:

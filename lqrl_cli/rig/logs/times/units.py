@@ -16,13 +16,14 @@ NANOSECONDS = Unit("nanoseconds", "ns", 1e-9)
 MICROSECONDS = Unit("microseconds", "us", 1e-6)
 MILLISECONDS = Unit("milliseconds", "ms", 1e-3)
 SECONDS = Unit("seconds", "s", 1.0)
+MINUTES = Unit("minutes", "min", 60.0)
 _SECOND = "(?:s|secs?|seconds?|secondes?|sek|sekunden?|seg|segundos?|secondi)"
 _SPELLINGS = {
     NANOSECONDS: f"(?:n|nano){_SECOND}",
     MICROSECONDS: f"(?:u|μ|micro|mikro){_SECOND}|мкс|微秒",
     MILLISECONDS: f"(?:m|mill?i){_SECOND}|мс|毫秒",
     SECONDS: f"{_SECOND}|с|сек|秒",
-    Unit("minutes", "min", 60.0): "mins?|minut(?:es?|en|os?|i)|мин|分|分钟",
+    MINUTES: "mins?|minut(?:es?|en|os?|i)|мин|分|分钟",
     Unit("hours", "h", 3600.0): "h|hrs?|hours?|stunden?|heures?|horas?|ч|小时",
     Unit("days", "d", 86400.0): "d|days?|tage?|jours?|d[ií]as?",
     Unit("weeks", "weeks", 604800.0): "wks?|weeks?",
