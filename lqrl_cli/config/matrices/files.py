@@ -1,5 +1,6 @@
 """Matrices in .csv, .npy, .npz and .mat files. Pickles are never loaded."""
 
+import io
 import re
 import warnings
 import zipfile
@@ -17,6 +18,9 @@ from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import decode, encoding_of, suggestion
 
 REFERENCE = re.compile(r"(?P<path>.+\.(?i:csv|tsv|txt|npy|npz|mat))(?::(?P<variable>\w+))?")
+_NUMERIC = re.compile("double|single|u?int[0-9]+|logical|sparse")
+_OF_OBJECTS = ("None", "")
+"""SciPy's names for any object in a .mat file, and for the data of them all."""
 
 
 def read_matrix_file(path: Path, variable: str | None, key: str) -> list[Reading]:
@@ -90,16 +94,39 @@ def _numpy(file: IO[bytes]) -> Any:
     return reader.read_array(file, allow_pickle=False)
 
 
-def _matlab(path: Path, variable: str | None, key: str) -> Any:
-    from scipy import io
+def matlab_variables(path: Path) -> dict[str, IO[bytes]]:
+    """Give each variable of a binary .mat file as a file of its own, not yet unpacked.
 
-    shapes = {name: shape for name, shape, _ in io.whosmat(path)}
-    name = _pick(path, list(shapes), variable, key)
-    _require_small(shapes[name])
-    array = io.loadmat(path, variable_names=[name])[name]
+    SciPy cannot list a file that holds an object, such as an `ss`, but it can split one.
+    """
+    from scipy.io import matlab
+
+    with path.open("rb") as file:
+        version, _ = matlab.matfile_version(file)
+        if version == 1:
+            return dict(matlab.varmats_from_mat(file))
+    whole = io.BytesIO(path.read_bytes())
+    return {name: whole for name, _, _ in matlab.whosmat(whole)}
+
+
+def _matlab(path: Path, variable: str | None, key: str) -> Any:
+    from scipy.io import matlab
+
+    variables = matlab_variables(path)
+    names = [name for name in variables if name not in _OF_OBJECTS]
+    if not names:
+        raise InputError(f"{path.name} has no plain matrix. From an ss object, save its A and B.")
+    name = _pick(path, names, variable, key)
+    listed = {each: (shape, kind) for each, shape, kind in matlab.whosmat(variables[name])}
+    shape, kind = listed[name]
+    no_matrix = InputError(f"{name} in {path.name} is not a matrix of real numbers.")
+    if not _NUMERIC.fullmatch(kind):  # It is not loaded, since deep nesting crashes SciPy.
+        raise no_matrix
+    _require_small(shape)
+    array = matlab.loadmat(variables[name], variable_names=[name])[name]
     array = array.toarray() if hasattr(array, "toarray") else array
     if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} in {path.name} is not a matrix of real numbers.")
+        raise no_matrix
     return array
 
 
