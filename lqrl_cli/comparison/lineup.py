@@ -162,7 +162,9 @@ def _keys(source: Source) -> dict[str, Node]:
 
 def _with(source: Source, nodes: dict[str, Node]) -> Source:
     """Lay `nodes` over a source, where they keep their places for error messages."""
-    cleared = source.set_values(dict.fromkeys(nodes, 0))  # This removes N for tau, and the like.
+    cleared = source.settled()
+    for key in nodes:  # This removes N for tau, and the like.
+        cleared = cleared.set_values({key: 0}).settled()
     return replace(cleared, root=replace(cleared.root, value=_keys(cleared) | nodes))
 
 

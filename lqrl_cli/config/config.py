@@ -196,7 +196,7 @@ class Config:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Config):
             return NotImplemented
-        return self.digest == other.digest and list(self.seeds) == list(other.seeds)
+        return self.digest == other.digest and seeds_entry(self.seeds) == seeds_entry(other.seeds)
 
     def __hash__(self) -> int:
         return hash(self.digest)

@@ -97,7 +97,7 @@ def make_points(
     points: dict[Config, Point] = {}
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
-        # A whole key is set before its parts, so that `learner` does not undo `learner.prior`.
+        # A whole key is set first, so that a part which varies may change what it states.
         ordered = dict(sorted(chosen.items(), key=lambda item: item[0].count(".")))
         if as_text:
             changed = source.set_text([f"{key}={text}" for key, text in ordered.items()], "--vary")

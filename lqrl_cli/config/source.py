@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from lqrl_cli.config.syntax.document import Node, Origin, at, canonical, from_python
 from lqrl_cli.config.syntax.parsing import parse, read_file
@@ -22,6 +22,22 @@ _REPLACES = {
     "guess.scale": ["guess.A", "guess.B", "guess.drift"],
 }
 """The keys that an override removes, since they are another way to set the same thing."""
+_NAMED_BY = {"learner": "name", "plant": "family"}
+"""The keys whose value may be a word alone, and the part which that word stands for."""
+
+
+class _Override(NamedTuple):
+    """A dotted key, split at its dots, and the value that it was given."""
+
+    path: list[str]
+    value: Node
+
+    @property
+    def key(self) -> str:
+        return ".".join(self.path)
+
+    def is_part_of(self, other: "_Override") -> bool:
+        return self.key.startswith(f"{other.key}.")
 
 
 def bundled() -> dict[str, Path]:
@@ -42,6 +58,7 @@ class Source:
     root: Node  # A mapping at the top.
     name: str  # For a config with no `name` key: the file's stem, or "run".
     defaulted: frozenset[str] = frozenset()  # Keys that nobody wrote, from a `Config`'s defaults.
+    overrides: tuple[_Override, ...] = ()  # Those in `root`, which no later one may undo.
 
     @classmethod
     def open(cls, config: str | Path | Mapping[str, Any]) -> Self:
@@ -76,7 +93,8 @@ class Source:
 
         `null` removes a key. Any other value also removes the keys that it stands in for, as `tau`
         does for `N`. The value of `name` is taken literally, unless it is null or starts with a
-        quote.
+        quote. An earlier override of a part outlasts one of its whole key, and two that cannot
+        both hold are refused.
         """
         source = self
         for assignment in assignments:
@@ -98,6 +116,10 @@ class Source:
             source = source._set(key, from_python(value, self._origin("argument")))
         return source
 
+    def settled(self) -> Self:
+        """Take the overrides so far as written in the config, so that later ones replace them."""
+        return replace(self, overrides=())
+
     def _origin(self, label: str) -> Origin:
         """An override's files are sought in the working folder, and then beside the config."""
         return Origin(label, (Path(), *self.root.origin.folders))
@@ -107,12 +129,70 @@ class Source:
         path = [canonical(part.strip()) for part in key.split(".")]
         if not all(path) or len(path) > 10:
             raise InputError(f"{value.place}: {quoted(key)} is not a key.")
+        new = _Override(path, value)
+        parts = [old for old in self.overrides if old.is_part_of(new)]
         root = self.root
-        if not value.is_null:
-            rivals = _REPLACES.get(".".join(path), []) + _REPLACES.get(path[0], [])
-            for rival in rivals:
-                root = _with(root, rival.split("."), Node("", value.origin))
-        return replace(self, root=_with(root, path, value), defaulted=self.defaulted - {path[0]})
+        for override in (new, *parts):
+            root = _overridden(root, override)
+        for old in self.overrides:
+            _require_both(self.root, root, old, new)
+        others = [old for old in self.overrides if old.path != path]
+        return replace(
+            self, root=root, defaulted=self.defaulted - {path[0]}, overrides=(*others, new)
+        )
+
+
+def _overridden(root: Node, override: _Override) -> Node:
+    path, value = override
+    if not value.is_null:
+        for rival in _REPLACES.get(override.key, []) + _REPLACES.get(path[0], []):
+            root = _with(root, rival.split("."), Node("", value.origin))
+    return _with(root, path, value)
+
+
+def _require_both(before: Node, root: Node, old: _Override, new: _Override) -> None:
+    """Refuse two overrides if the config that they leave lacks some of either."""
+    if new.is_part_of(old):
+        is_lost = _has_no_room(old, new) or (not new.value.is_null and _loses(before, root, old))
+    elif old.is_part_of(new):
+        is_restated = _has(new.value, old.path[len(new.path) :])
+        is_lost = is_restated or _has_no_room(new, old)
+        is_lost = is_lost or (not old.value.is_null and _loses(_overridden(before, new), root, new))
+    else:  # Of two values of one key the last counts, but it must not take options with it.
+        is_lost = not new.value.is_null and _loses(before, root, old)
+    if is_lost:
+        raise InputError(
+            f"{new.value.place}: {new.key} cannot be set beside {old.key} ({old.value.place}), "
+            "since one would undo the other. Keep one, or give each option as KEY.OPTION=VALUE."
+        )
+
+
+def _has_no_room(whole: _Override, part: _Override) -> bool:
+    """Whether the whole is a value such as a number, which the part would replace."""
+    if whole.value.is_null or part.value.is_null:
+        return False
+    return not isinstance(whole.value.value, dict) and whole.key not in _NAMED_BY
+
+
+def _loses(before: Node, after: Node, override: _Override) -> bool:
+    """Whether a key that the override set is gone. A name may come back as a word alone."""
+    paths = [path for path in _leaves(*override) if path[1:] != [_NAMED_BY.get(path[0])]]
+    return any(_has(before, path) and not _has(after, path) for path in paths)
+
+
+def _leaves(path: list[str], value: Node) -> list[list[str]]:
+    """The path of every value within this one that is neither a mapping nor null."""
+    if not isinstance(value.value, dict):
+        return [] if value.is_null else [path]
+    return [leaf for key, child in value.value.items() for leaf in _leaves([*path, key], child)]
+
+
+def _has(node: Node, path: list[str]) -> bool:
+    for key in path:
+        if not isinstance(node.value, dict) or key not in node.value:
+            return False
+        node = node.value[key]
+    return True
 
 
 def _with(node: Node, path: list[str], value: Node, key: str = "") -> Node:
@@ -122,7 +202,7 @@ def _with(node: Node, path: list[str], value: Node, key: str = "") -> Node:
     if not isinstance(node.value, dict):
         if value.is_null:
             return node
-        node = Node({"name": node} if key == "learner" else {}, value.origin)
+        node = Node({_NAMED_BY[key]: node} if key in _NAMED_BY else {}, value.origin)
     children = dict(node.value)
     if value.is_null and (len(path) == 1 or path[0] not in children):
         children.pop(path[0], None)

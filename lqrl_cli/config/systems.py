@@ -10,8 +10,9 @@ _KEYS = ("system", "A", "B", "guess")
 
 
 def is_system(key: str, value: Any) -> bool:
-    """Tell whether a key's value is to be taken as a system."""
-    return key == "system" or (key in _KEYS and hasattr(value, "B"))
+    """Tell whether a key's value is to be taken as a system. A DataFrame's `B` is a column."""
+    is_array = hasattr(value, "__array__")
+    return key == "system" or (key in _KEYS and hasattr(value, "B") and not is_array)
 
 
 def unpack_systems(keys: Mapping[str, Any]) -> dict[str, Any]:

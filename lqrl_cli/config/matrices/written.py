@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from lqrl_cli.config.matrices.files import REFERENCE, read_matrix_file
@@ -56,19 +57,29 @@ def _even(values: Any) -> Any:
 def _nested(node: Node) -> Any:
     """Turn a node into a number or nested lists of numbers. An array is left as it is."""
     if isinstance(node.value, str):
-        return _entry(node.text())
+        return _rows_of(node)
     if isinstance(node.value, dict):
         raise InputError("a matrix holds numbers, not `key: value` entries.")
     if not isinstance(node.value, list):
         return node.value
     require_size(len(node.value))
-    texts = [item.value for item in node.value]
+    texts = [item.unfolded or item.value for item in node.value]
     if all(isinstance(text, str) for text in texts) and any(re.search("[;\n]", t) for t in texts):
         return _pasted(",".join(texts))  # YAML has split MATLAB's [0, 1; 2, 3] at its commas.
     values = [_nested(item) for item in node.value]
     if len(values) == 1 and isinstance(texts[0], str) and isinstance(values[0], list):
         return values[0]
     return values
+
+
+def _rows_of(node: Node) -> Any:
+    """Line breaks end rows, unless they fall within rows that semicolons end."""
+    text = node.text()
+    if node.unfolded and ";" in text:
+        with suppress(InputError):
+            return _even(_entry(node.unfolded))
+        return _entry(text)
+    return _entry(node.unfolded or text)
 
 
 def _entry(text: str) -> Any:

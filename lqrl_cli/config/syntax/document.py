@@ -41,6 +41,7 @@ class Node:
     line: int = 1  # In a mapping, this is the line of its key.
     is_quoted: bool = False  # Or a Python string, so that "null" is only a word.
     weight: int = field(default=1, repr=False)  # Its length as text, with aliases expanded.
+    unfolded: str = field(default="", repr=False)  # Its text with any line breaks that YAML folds.
 
     @property
     def place(self) -> str:

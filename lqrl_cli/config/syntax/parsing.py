@@ -5,6 +5,7 @@ Scalars stay text, so YAML 1.1 never turns `off`, `010` or `1:30` into something
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -117,19 +118,13 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.error(line, f"*{event.anchor} is used before it is defined.")
-            shared = self.anchors[str(event.anchor)]
-            return Node(
-                shared.value, self.origin, line, is_quoted=shared.is_quoted, weight=shared.weight
-            )
+            return replace(self.anchors[str(event.anchor)], line=line)
         if event.tag not in _TAGS:
             raise self.error(line, f"the tag {quoted(event.tag)} is not supported. Remove it.")
         if depth > _DEEPEST:
             raise self.error(line, f"lists and mappings are nested over {_DEEPEST} deep.")
         if isinstance(event, yaml.ScalarEvent):
-            value = self.scalar(event)
-            node = Node(
-                value, self.origin, line, is_quoted=bool(event.style), weight=len(value) + 1
-            )
+            node = self.scalar(event, line)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = self.sequence(Node([], self.origin, line), depth, in_list)
         else:
@@ -138,12 +133,23 @@ class _Builder:
             self.anchors[event.anchor] = node
         return node
 
-    def scalar(self, event: Any) -> str:
+    def scalar(self, event: Any, line: int) -> Node:
+        text = event.value.rstrip("\n") if event.style in ("|", ">") else event.value
+        return Node(
+            text,
+            self.origin,
+            line,
+            is_quoted=bool(event.style),
+            weight=len(text) + 1,
+            unfolded=self.unfolded(event),
+        )
+
+    def unfolded(self, event: Any) -> str:
         """YAML folds line breaks into spaces, but in a pasted matrix they end rows."""
         first = event.start_mark
         last = event.end_mark
         if first.line == last.line or event.style not in (None, "", ">") or not event.value:
-            return str(event.value)
+            return ""
         lines = self.lines[first.line : last.line + 1]
         lines[-1] = lines[-1][: last.column]
         lines[0] = "" if event.style else re.sub(r"^([&!]\S+\s*)*", "", lines[0][first.column :])
@@ -174,8 +180,8 @@ class _Builder:
                 raise self.error(key.line, "a key must be a word, not a list or a mapping.")
             name = canonical(key.value)
             child.line = key.line
-            if name == "<<" and isinstance(child.value, dict):
-                merged |= child.value
+            if name == "<<":
+                merged |= self.merged(child)
             elif name in node.value:
                 first = node.value[name].line
                 raise self.error(
@@ -185,3 +191,10 @@ class _Builder:
                 node.value[name] = child
         node.value = merged | node.value
         return node
+
+    def merged(self, node: Node) -> dict[str, Node]:
+        """The entries that `<<` brings. Of several mappings, the first that has a key gives it."""
+        mappings = node.value if isinstance(node.value, list) else [node]
+        if not all(isinstance(mapping.value, dict) for mapping in mappings):
+            raise self.error(node.line, "<< takes a mapping or a list of them, like [*a, *b].")
+        return {key: child for each in reversed(mappings) for key, child in each.value.items()}
