@@ -12,12 +12,25 @@ CYCLES = 10**6
 CONFIG_BYTES = 20 * 10**6
 SEEDS = 10**8
 SWEEP_POINTS = 10**4
+NESTING = 30
+LOG_BYTES = 10 * 10**9
+WHOLE_LOG_BYTES = 2 * 10**9
+"""For the formats that are read whole, which are all but plain text."""
+LOG_ROWS = 10**8
+LOG_COLUMNS = 10**4
+LOG_LINE_BYTES = 10**6
+SHEET_CELLS = 2 * 10**7
 WINDOWS_WORKERS = 61
 LARGE_SEED_BYTES = 2**20
 """From this size on, the store holds a seed's estimates only once."""
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def unpacked_bytes(file_bytes: int) -> int:
+    """Give the memory that a workbook or a binary .mat file of this size may take to read."""
+    return 10**9 + 200 * file_bytes
 
 
 def usable_memory() -> int:

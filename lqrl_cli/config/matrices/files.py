@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from lqrl_cli.config.matrices.matlab_text import octave_matrix, octave_variables, plain_rows
+from lqrl_cli.config.matrices.matlab_text import octave_array, octave_variables, plain_rows
 from lqrl_cli.config.matrices.readings import Reading, require_size
 from lqrl_cli.config.matrices.tables import table_readings
 from lqrl_cli.lq.problem.validation import finite
@@ -145,7 +145,10 @@ def _matlab_text(path: Path, variable: str | None, key: str) -> Any:
     if variables := octave_variables(text):
         chosen = variables[_pick(path, list(variables), variable, key)]
         _require_small(chosen.shape)
-        return octave_matrix(chosen)
+        array = octave_array(chosen)
+        if np.iscomplexobj(array):
+            raise InputError(f"{chosen.name} in {path.name} is not a matrix of real numbers.")
+        return array
     try:
         rows = plain_rows(text)
     except InputError as error:

@@ -18,7 +18,6 @@ from lqrl_cli.support.text import decode, quoted
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _TAGS = {None, "!"} | {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "seq", "map")}
-_DEEPEST = 30
 _IN_QUOTES = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
 _SURROGATES = re.compile(r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _TOO_LARGE = (
@@ -121,8 +120,8 @@ class _Builder:
             return replace(self.anchors[str(event.anchor)], line=line)
         if event.tag not in _TAGS:
             raise self.error(line, f"the tag {quoted(event.tag)} is not supported. Remove it.")
-        if depth > _DEEPEST:
-            raise self.error(line, f"lists and mappings are nested over {_DEEPEST} deep.")
+        if depth > limits.NESTING:
+            raise self.error(line, f"lists and mappings are nested over {limits.NESTING} deep.")
         if isinstance(event, yaml.ScalarEvent):
             node = self.scalar(event, line)
         elif isinstance(event, yaml.SequenceStartEvent):

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import IO, Any, AnyStr
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ import pandas as pd
 from lqrl_cli.rig.logs.columns.roles import Layout
 from lqrl_cli.rig.logs.table import TextRows
 from lqrl_cli.rig.logs.threads import mapped
+from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.tables import read_cells
+from lqrl_cli.support.text import quoted
 
 BLOCK = 2**22
 """Roughly the characters in a block."""
@@ -32,6 +34,7 @@ def tables(layout: Layout) -> Iterator[pd.DataFrame]:
     if isinstance(rows, TextRows):
         yield from _parsed_tables(layout, rows)
         return
+    _require_real(layout, rows)
     size = _frame_rows()
     for first in range(0, len(rows), size):
         yield rows.iloc[first : first + size]
@@ -45,6 +48,17 @@ def most_blocks(layout: Layout) -> float:
     return 1 + len(rows) / _frame_rows()
 
 
+def _require_real(layout: Layout, rows: pd.DataFrame) -> None:
+    if not layout.roles.controls:  # The columns have no roles yet.
+        return
+    for k in layout.roles.values:
+        if rows[k].dtype.kind == "c":
+            raise InputError(
+                f"{layout.table.label}: {quoted(layout.table.names[k])} is complex. "
+                "Save its real part, or name the columns to use without it."
+            )
+
+
 def _frame_rows() -> int:
     return BLOCK // 32
 
@@ -55,7 +69,7 @@ def _parsed_tables(layout: Layout, rows: TextRows) -> Iterator[pd.DataFrame]:
     line = rows.offset + 1
     parse = partial(_parse, layout, rows.delimiter, layout.table.width)
     try:
-        for table in mapped(parse, _blocks(rows)):
+        for table in mapped(parse, _blocks(layout.table.label, rows)):
             table.index = pd.RangeIndex(line, line + len(table))
             line += len(table)
             yield table
@@ -71,13 +85,13 @@ def _parsed_tables(layout: Layout, rows: TextRows) -> Iterator[pd.DataFrame]:
         ) from None
 
 
-def _blocks(rows: TextRows) -> Iterator[bytes]:
+def _blocks(label: str, rows: TextRows) -> Iterator[bytes]:
     """Whole rows below the header, in UTF-8."""
     with io.TextIOWrapper(rows.open(), rows.encoding, errors="replace", newline="") as file:
-        above = "".join(file.readline() for _ in range(rows.offset))
+        above = "".join(_line(label, file) for _ in range(rows.offset))
         source: Any = file
         # UTF-8 needs no decoding, unless its lines end in a bare CR, which only text mode sees.
-        first_end = above or file.readline()
+        first_end = above or _line(label, file)
         if not above:
             file.seek(0)
         if rows.encoding == "utf-8-sig" and "\ufffd" not in above and first_end.endswith("\n"):
@@ -85,13 +99,29 @@ def _blocks(rows: TextRows) -> Iterator[bytes]:
             source.seek(0)
             mark_length = 3 if source.read(3) == codecs.BOM_UTF8 else 0
             source.seek(mark_length + len(above.encode()))
-        while block := _encoded(source.read(BLOCK) + source.readline()):
+        while block := _encoded(source.read(BLOCK) + _line(label, source)):
             parts = [block]
             quotes = block.count(b'"') if b'"' in block else 0
             while quotes % 2 and len(parts) < _LONGEST_CELL:
-                parts.append(_encoded(source.readline()))
+                parts.append(_encoded(_line(label, source)))
                 quotes += parts[-1].count(b'"')
             yield b"".join(parts)
+
+
+def count_lines(text: bytes) -> int:
+    """Count the ends of lines, whether they are LF, CRLF or CR."""
+    codes = np.frombuffer(text, np.uint8)
+    return max(int(np.count_nonzero(codes == end)) for end in b"\n\r")
+
+
+def _line(label: str, file: IO[AnyStr]) -> AnyStr:
+    line = file.readline(limits.LOG_LINE_BYTES + 1)
+    if len(line) > limits.LOG_LINE_BYTES:
+        raise InputError(
+            f"{label} has a line that is past the limit of "
+            f"{limits.describe_bytes(limits.LOG_LINE_BYTES)}. Put each sample on a line of its own."
+        )
+    return line
 
 
 def _encoded(text: str | bytes) -> bytes:
@@ -99,6 +129,12 @@ def _encoded(text: str | bytes) -> bytes:
 
 
 def _parse(layout: Layout, delimiter: str, width: int, block: bytes) -> pd.DataFrame:
+    # pandas fills out short rows. Full ones have a character for each cell, so they always pass.
+    if width * count_lines(block) > len(block) + limits.SHEET_CELLS:
+        raise InputError(
+            f"{layout.table.label} has {width:,} columns, but most of its rows have far fewer. "
+            "Remove those rows, or the spare columns."
+        )
     decimal = layout.decimal if delimiter != "," else "."
     table = read_cells(block, delimiter, width, decimal=decimal)
     time = layout.roles.time

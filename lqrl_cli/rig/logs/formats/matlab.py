@@ -1,18 +1,17 @@
 """A .mat file as a log: its vectors of one length are the columns."""
 
-import warnings
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.config.matrices.matlab_text import octave_matrix, octave_variables
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.columns.names import bare
 from lqrl_cli.rig.logs.formats.frames import numbered_frame
+from lqrl_cli.rig.logs.formats.isolation import isolated
 from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
@@ -32,39 +31,20 @@ class _Vector(NamedTuple):
 
 def matlab_table(path: Path, columns: Columns) -> LogTable:
     """Open a binary .mat file before version 7.3. A matrix `x` gives the columns x1, x2, ..."""
-    from scipy import io
+    from lqrl_cli.rig.logs.formats.matlab_arrays import binary_arrays, unreadable
 
-    try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            variables = io.loadmat(file, simplify_cells=True)
-    except NotImplementedError:
-        raise InputError(f"{path} is in MATLAB's v7.3 format. Save it with -v7.") from None
-    except Exception as error:  # SciPy raises a dozen kinds on a damaged file.
-        raise InputError(f"{path} is a binary file, and no readable .mat file: {error}") from None
-    return _table(str(path), variables, columns)
+    return _table(str(path), isolated(binary_arrays, path, if_crashed=unreadable(path)), columns)
 
 
 def octave_table(label: str, text: str, columns: Columns) -> LogTable:
     """Open a log in Octave's own text format."""
-    variables = {}
-    for name, variable in octave_variables(text).items():
-        try:
-            if variable.kind not in ("string", "sq_string", "scalar", "bool"):
-                variables[name] = octave_matrix(variable).squeeze()
-        except ValueError:
-            raise InputError(
-                f"{label}: {quoted(name)} cannot be read from Octave's text. Save it with -v7."
-            ) from None
-    return _table(label, variables, columns)
+    from lqrl_cli.rig.logs.formats.matlab_arrays import text_arrays
+
+    return _table(label, text_arrays(label, text), columns)
 
 
-def _table(label: str, variables: dict[str, Any], columns: Columns) -> LogTable:
-    vectors = [
-        vector
-        for name, value in variables.items()
-        if not name.startswith("__")
-        for vector in _vectors(name, value)
-    ]
+def _table(label: str, arrays: list[tuple[str, NDArray[Any]]], columns: Columns) -> LogTable:
+    vectors = [vector for path, array in arrays for vector in _vectors(path, array)]
     if not vectors:
         raise InputError(
             f"{label} holds no vectors of real numbers. Save each signal as a plain vector, "
@@ -72,7 +52,9 @@ def _table(label: str, variables: dict[str, Any], columns: Columns) -> LogTable:
         )
     length = _length(label, vectors, columns)
     kept = [vector for vector in vectors if len(vector.values) == length]
-    others = [quoted(vector.path) for vector in vectors if len(vector.values) != length]
+    left_out = [vector for vector in vectors if len(vector.values) != length]
+    _require_whole_series(label, kept, left_out, columns)
+    others = [quoted(vector.path) for vector in left_out]
     notes = []
     if others:
         listed = ", ".join(others[:10]) + (", ..." if len(others) > 10 else "")
@@ -88,21 +70,32 @@ def _table(label: str, variables: dict[str, Any], columns: Columns) -> LogTable:
     )
 
 
-def _vectors(path: str, value: Any) -> Iterator[_Vector]:
-    """The columns in one variable. A matrix's longer side is the time."""
-    if isinstance(value, dict):
-        for name, part in value.items():
-            yield from _vectors(f"{path}.{name}", part)
-    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-        for k, part in enumerate(value if isinstance(value, list) else value.flat, 1):
-            yield from _vectors(f"{path}{k}", part)
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 1:
-        value = value.astype(value.dtype.newbyteorder("="), copy=False)
-        if value.ndim == 1:
-            yield _Vector(path, value)
-        elif value.ndim == 2 and min(value.shape) <= 3 * limits.DIMENSION:
-            for k, column in enumerate(value.T if len(value) >= value.shape[1] else value, 1):
-                yield _Vector(f"{path}{k}", column)
+def _vectors(path: str, array: NDArray[Any]) -> Iterator[_Vector]:
+    """The columns in one array. A matrix's longer side is the time."""
+    if array.ndim == 1 and array.size > 1:
+        yield _Vector(path, array)
+    elif array.ndim == 2 and array.size > 1 and min(array.shape) <= 3 * limits.DIMENSION:
+        for k, column in enumerate(array.T if len(array) >= array.shape[1] else array, 1):
+            yield _Vector(f"{path}{k}", column)
+
+
+def _require_whole_series(
+    label: str, kept: list[_Vector], left_out: list[_Vector], columns: Columns
+) -> None:
+    """Columns that nobody names are x1, x2 and so on, and a fit without one is another rig's."""
+    is_measured_named = columns.states or columns.outputs
+    letters = ("" if is_measured_named else "xy") + ("" if columns.controls else "u")
+    for other in left_out:
+        if not re.fullmatch("[xyu][1-9][0-9]*", other.field) or other.field[0] not in letters:
+            continue
+        series = other.path.rstrip("0123456789")
+        for vector in kept:
+            if vector.path.rstrip("0123456789") == series:
+                raise InputError(
+                    f"{label}: the columns must have one number of samples, but "
+                    f"{quoted(vector.path)} has {len(vector.values):,}, and {quoted(other.path)} "
+                    f"has {len(other.values):,}. Trim them, or name the columns to use."
+                )
 
 
 def _length(label: str, vectors: list[_Vector], columns: Columns) -> int:
@@ -120,4 +113,9 @@ def _length(label: str, vectors: list[_Vector], columns: Columns) -> int:
         raise InputError(
             f"{label}: the columns must have one number of samples, but {', and '.join(seen)}."
         )
-    return max(allowed, key=lambda length: (counts[length] > 1, counts[length] * length))
+
+    def merit(length: int) -> tuple[bool, int]:
+        # A log has more samples than columns, unlike the many short vectors of a struct array.
+        return counts[length] > 1, min(counts[length], length) * length
+
+    return max(allowed, key=merit)

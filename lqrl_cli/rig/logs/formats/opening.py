@@ -10,14 +10,18 @@ from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.formats.frames import frame_table
 from lqrl_cli.rig.logs.formats.labview import labview_table
 from lqrl_cli.rig.logs.formats.matlab import matlab_table, octave_table
+from lqrl_cli.rig.logs.formats.size import require_bytes, require_memory, require_within_limits
 from lqrl_cli.rig.logs.formats.text import START, text_table
 from lqrl_cli.rig.logs.formats.workbooks import workbook_table
 from lqrl_cli.rig.logs.table import LogTable
+from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import decode, encoding_of
 
 Log: TypeAlias = Path | pd.DataFrame
 
+_TEXT_COPIES = 6
+"""About how many times its size a text that is read whole takes in memory."""
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHERS = {
     b"\x1f\x8b": "a gzip archive",
@@ -39,31 +43,46 @@ _OTHERS = {
 
 def open_table(log: Log, columns: Columns) -> LogTable:
     """Open a log of any format. The user's names help to find the header, sheet or variables."""
-    if isinstance(log, pd.DataFrame):
-        return frame_table(log)
+    table = frame_table(log) if isinstance(log, pd.DataFrame) else _file_table(log, columns)
+    require_within_limits(table)
+    return table
+
+
+def _file_table(log: Path, columns: Columns) -> LogTable:
     try:
         with log.open("rb") as file:
             start = file.read(START)
     except OSError as error:
         raise InputError(f"{log} cannot be read: {error.strerror}.") from None
+    require_bytes(log, limits.LOG_BYTES)
     if start.startswith(_WORKBOOKS):
-        return workbook_table(log, columns)
+        return workbook_table(_whole(log), columns)
     if re.match(rb"MATLAB \d\.\d MAT-file", start):
-        return matlab_table(log, columns)
+        return matlab_table(_whole(log), columns)
     text = start.decode(encoding_of(start), "replace")
     kind = next((kind for mark, kind in _OTHERS.items() if start.startswith(mark)), None)
     if kind or _is_binary(text, encoding_of(start)):
         if not kind and log.suffix.lower() == ".mat":  # Version 4 has no mark.
-            return matlab_table(log, columns)
+            return matlab_table(_whole(log), columns)
         what = f"a binary file ({kind})" if kind else "a binary file"
         raise InputError(
             f"{log} is {what}, which cannot be read as a log. Save it as CSV, .xlsx or .mat."
         )
     if re.match(r'\s*"?LabVIEW Measurement', text):
-        return labview_table(str(log), decode(log.read_bytes()))
+        return labview_table(str(log), _whole_text(log))
     if re.search(r"(?m)^[#%] name: .*\n[#%] type: ", text):
-        return octave_table(str(log), decode(log.read_bytes()), columns)
+        return octave_table(str(log), _whole_text(log), columns)
     return text_table(str(log), log, start, columns)
+
+
+def _whole(log: Path) -> Path:
+    require_bytes(log, limits.WHOLE_LOG_BYTES)
+    return log
+
+
+def _whole_text(log: Path) -> str:
+    require_memory(str(log), _TEXT_COPIES * _whole(log).stat().st_size)
+    return decode(log.read_bytes())
 
 
 def _is_binary(text: str, encoding: str) -> bool:

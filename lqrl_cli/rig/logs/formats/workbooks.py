@@ -1,18 +1,16 @@
 """A workbook's sheet as a log. It is turned into text, so that it is read as a CSV would be."""
 
 import csv
-import datetime
 import io
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.columns.roles import all_named
+from lqrl_cli.rig.logs.formats import sheets
+from lqrl_cli.rig.logs.formats.isolation import isolated
 from lqrl_cli.rig.logs.formats.text import START, text_table
-from lqrl_cli.rig.logs.table import LogTable
+from lqrl_cli.rig.logs.table import LogTable, TextRows
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.tables import is_value
 from lqrl_cli.support.text import quoted
@@ -23,19 +21,26 @@ _FEWEST_ROWS = 10
 
 def workbook_table(path: Path, columns: Columns) -> LogTable:
     """Open the first sheet that holds data, preferring one with all the columns that are named."""
-    sheets = {}
-    for name, text in _sheets(path):
+    damaged = f"{path} is a damaged workbook, or too large for memory. Save it as CSV."
+    names = isolated(sheets.sheet_names, path, if_crashed=damaged)
+    tables = {}
+    unopened = list(names)
+    for name in names:
+        unopened.remove(name)
+        text = isolated(sheets.sheet_text, path, name, if_crashed=sheets.too_large(path, name))
         try:
-            sheets[name] = text_table(str(path), text, text[:START], columns)
+            tables[name] = text_table(str(path), text, text[:START], columns)
         except InputError:
             continue
-    if not sheets:
+        if _is_long(tables[name]) and _has_all(tables[name], columns):
+            break
+    if not tables:
         raise InputError(f"{path} has no sheet with rows of numbers.")
-    with_data = [name for name in sheets if _is_long(sheets[name])] or list(sheets)
-    chosen = next((name for name in with_data if _has_all(sheets[name], columns)), with_data[0])
-    table = sheets[chosen]
+    with_data = [name for name in tables if _is_long(tables[name])] or list(tables)
+    chosen = next((name for name in with_data if _has_all(tables[name], columns)), with_data[0])
+    table = _without_side_notes(tables[chosen])
     notes = list(table.notes)
-    if others := [quoted(name) for name in with_data if name != chosen]:
+    if others := [quoted(name) for name in with_data + unopened if name != chosen]:
         notes.append(
             f"{path}: the sheet {quoted(chosen)} is read, and not {', '.join(others[:10])}. "
             "To use another, save it as a file of its own."
@@ -55,34 +60,17 @@ def _has_all(table: LogTable, columns: Columns) -> bool:
     return True
 
 
-def _sheets(path: Path) -> Iterator[tuple[str, bytes]]:
-    """Each visible sheet's name, and its cells as a CSV with one line for each row."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    try:
-        with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
-        for sheet in workbook.sheets_metadata:
-            if sheet.typ != SheetTypeEnum.WorkSheet or sheet.visible != SheetVisibleEnum.Visible:
-                continue
-            rows = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            text = io.StringIO()
-            csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-            yield sheet.name, text.getvalue().encode()
-    except CalamineError as error:
-        raise InputError(
-            f"{path} is a binary file, an archive or a damaged workbook, which cannot be read "
-            f"as a log ({error}). Save it as CSV, .xlsx or .mat."
-        ) from None
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
-    if isinstance(value, bool):
-        return str(int(value))
-    if isinstance(value, datetime.timedelta):
-        return str(pd.Timedelta(value))
-    if isinstance(value, datetime.date):  # Midnight comes as a date alone.
-        return str(pd.Timestamp(value))
-    return " ".join(str(value).splitlines())
+def _without_side_notes(table: LogTable) -> LogTable:
+    """Drop the cells right of the last column. Unlike a CSV's, they cannot be split numbers."""
+    rows = table.rows
+    width = len(table.names)
+    if not isinstance(rows, TextRows) or rows.delimiter != "," or table.width == width:
+        return table
+    text = io.StringIO()
+    with io.TextIOWrapper(rows.open(), "utf-8", newline="") as file:
+        csv.writer(text, lineterminator="\n").writerows(row[:width] for row in csv.reader(file))
+    return replace(
+        table,
+        rows=replace(rows, source=text.getvalue().encode()),
+        head=[row[:width] for row in table.head],
+    )
