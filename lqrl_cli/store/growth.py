@@ -13,6 +13,10 @@ from lqrl_cli.support.arrays import Array
 
 TOO_SHORT = "too short to tell"
 _MOST_BINS = 12
+_NEAR = 0.1
+"""An exponent within this of a law's counts as that law's."""
+_CLEAR = 0.4
+"""A law is named only if the exponent is surely within this of it, so never 0 for ½."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Growth:
     verdict: str  # logarithmic, power, linear or too short to tell; or diverged, or zero.
     exponent: float | None = None  # The fitted p in M^p.
     interval: list[float] | None = None  # Its 95% interval.
-    reason: str | None = None  # Why there is no verdict, or which seeds it leaves out.
+    reason: str | None = None  # Why there is no law.
 
     def __str__(self) -> str:
         text = f"a power, M^{self.exponent:.2f}" if self.verdict == "power" else self.verdict
@@ -38,41 +42,53 @@ def judge_growth(totals: Array, gaps: Array) -> Growth:
 
     `totals` counts the episodes played by the end of each cycle, and `gaps` is seeds × cycles.
     """
-    diverged = np.isinf(gaps[:, -1])
-    if diverged.mean() >= 0.5:
-        return Growth("diverged", reason="half of the seeds or more overflowed")
+    if diverged := int(np.isinf(gaps).any(axis=1).sum()):
+        reason = f"{diverged:,} of {len(gaps):,} seeds overflowed, so the mean regret is infinite"
+        return Growth("diverged", reason=reason)
     seen = np.append(0, totals[:-1])
     late = np.flatnonzero(seen >= max(100, seen[-1] / 130))
     if not gaps[:, late[0] if len(late) else -1 :].any():
         return Growth("zero", reason="the policy is optimal")
     if len(late) < 4 or seen[-1] < 10 * seen[late[0]]:
         return Growth(TOO_SHORT, reason="it needs four cycles over a decade, after episode 100")
-    if (~diverged).sum() < 5:
+    if len(gaps) < 5:
         return Growth(TOO_SHORT, reason="it needs five seeds")
-    log_seen, paid = _binned(seen[late], (totals - seen)[late], gaps[~diverged][:, late])
+    log_seen, paid = _binned(seen[late], (totals - seen)[late], gaps[:, late])
     if len(log_seen) < 4:
         return Growth(TOO_SHORT, reason="it needs cycles that are more evenly spread")
-    slope, misfit = _fit(log_seen, paid)
-    exponent, low, high = (1 + value for value in slope)
-    verdict = _verdict(low, high)
+    whole, misfit = _fit(log_seen, paid)
+    half = min(len(log_seen) // 2, len(log_seen) - 3)
+    later, _ = _fit(log_seen[half:], paid[:, half:])
+    verdict = _law(whole)
     reason = None
     if misfit > 1:
-        verdict = TOO_SHORT
         reason = "the cycles' regret is too uneven for any power"
+    elif whole.high < -_NEAR:
+        reason = "the gap falls faster than 1/M, as it does while a costly start fades"
     elif verdict == TOO_SHORT:
         reason = "the interval admits more than one law; run more seeds or episodes"
-    elif diverged.any():
-        reason = f"but for the {diverged.sum():,} of {len(gaps):,} seeds that diverged"
-    return Growth(verdict, exponent, [low, high], reason)
+    elif not _lasts(verdict, whole, later):
+        reason = f"the latest cycles alone give {later.value:.2f}; run more episodes or seeds"
+    return Growth(TOO_SHORT if reason else verdict, whole.value, [whole.low, whole.high], reason)
 
 
-def _verdict(low: float, high: float) -> str:
+def _law(exponent: Slope) -> str:
     """A law is named only where the interval admits it, and is well clear of the others."""
-    if low <= 0.1:
-        return "logarithmic" if high < 0.4 else TOO_SHORT
-    if high >= 0.9:
-        return "linear" if low > 0.6 else TOO_SHORT
+    if exponent.low <= _NEAR:
+        return "logarithmic" if exponent.high < _CLEAR else TOO_SHORT
+    if exponent.high >= 1 - _NEAR:
+        return "linear" if exponent.low > 1 - _CLEAR else TOO_SHORT
     return "power"
+
+
+def _lasts(law: str, whole: Slope, later: Slope) -> bool:
+    """Whether the later half of the cycles bears out the law of them all, as no transient does."""
+    exponent = {"logarithmic": 0, "linear": 1}.get(law, whole.value)
+    if not later.low - _NEAR <= exponent <= later.high + _NEAR:
+        return False
+    if law == "power":  # Every passage from one law to another looks like some power.
+        return _law(later) == law
+    return later.value < _CLEAR if law == "logarithmic" else later.value > 1 - _CLEAR
 
 
 def _binned(seen: Array, episodes: Array, gaps: Array) -> tuple[Array, Array]:
@@ -87,7 +103,7 @@ def _binned(seen: Array, episodes: Array, gaps: Array) -> tuple[Array, Array]:
 
 
 def _fit(log_seen: Array, paid: Array) -> tuple[Slope, float]:
-    """The power of M that fits the mean gap, and the bins' relative scatter about it.
+    """The exponent p that fits the mean gap, and the bins' relative scatter about it.
 
     The interval is the wider of two. One comes from leaving out each seed in turn, which respects
     a seed's memory. The other comes from the scatter, which shows what all the seeds share.
@@ -107,7 +123,7 @@ def _fit(log_seen: Array, paid: Array) -> tuple[Slope, float]:
     misfit = float(np.sqrt(((levels / (levels.mean() or 1) - 1) ** 2).sum() / (bins - 2)))
     among_bins = misfit / np.sqrt(x @ x)
     margin = float(max(student_95(seeds - 1) * among_seeds, student_95(bins - 2) * among_bins))
-    return Slope(value, value - margin, value + margin), misfit
+    return Slope(1 + value, 1 + value - margin, 1 + value + margin), misfit
 
 
 def _slopes(x: Array, rows: Array) -> Array:

@@ -52,10 +52,47 @@ def test_each_law_is_named(power, right):
     assert (growth.verdict, growth.exponent) == (right, pytest.approx(power, abs=0.06))
 
 
-def test_seeds_that_diverged_are_named_in_the_verdict():
-    gaps = noise(np.random.default_rng(0), 50) / SEEN
-    gaps[:3, 4:] = np.inf
-    assert str(judge_growth(TOTALS, gaps)).startswith("logarithmic (but for the 3 of 50 seeds")
+@pytest.mark.parametrize("count", [1, 25, 60])
+def test_any_seed_that_diverged_makes_the_mean_regret_infinite(count):
+    gaps = noise(np.random.default_rng(0), 60) / SEEN
+    gaps[:count, 4:] = np.inf
+    growth = judge_growth(TOTALS, gaps)
+    assert (growth.verdict, growth.exponent) == ("diverged", None)
+    assert str(growth).startswith(f"diverged ({count} of 60 seeds overflowed")
+
+
+@pytest.mark.parametrize("cycles", [15, 25, 50, 100])
+@pytest.mark.parametrize("start", [1e5, 1e6, 1e7])
+def test_a_root_after_a_costly_start_is_never_logarithmic(cycles, start):
+    totals = 200.0 * np.arange(1, cycles + 1)
+    seen = np.append(200, totals[:-1])
+    scatter = np.random.default_rng(0).lognormal(0, 0.05, (6, cycles))
+    growth = judge_growth(totals, scatter * (start / seen**2.5 + seen**-0.5))
+    assert growth.verdict in (TOO_SHORT, "power")
+    if growth.verdict == "power":
+        assert growth.interval[0] - 0.1 < 0.5 < growth.interval[1] + 0.1
+
+
+def test_a_gap_that_falls_faster_than_any_law_is_a_start_that_fades():
+    growth = judge_growth(TOTALS, noise(np.random.default_rng(0), 50) / SEEN**2)
+    assert growth.verdict == TOO_SHORT
+    assert "costly start" in growth.reason
+
+
+@pytest.mark.parametrize("shape", [lambda M: 1 / (M + 5e4), lambda M: 1 / M + 2e-5])
+def test_a_passage_from_one_law_to_another_is_no_power(shape):
+    growth = judge_growth(TOTALS, noise(np.random.default_rng(0), 200) * shape(SEEN))
+    assert 0.3 < growth.exponent < 0.7
+    assert growth.verdict == TOO_SHORT
+
+
+@pytest.mark.slow
+def test_the_transient_of_a_short_run_is_no_power():
+    found = run("oscillator", learner="efficient", episodes=1e4, seeds=200)
+    totals = np.array(found.config.schedule.totals, float)
+    for seeds in (5, 10, 20):
+        for gaps in np.split(found.gaps, 200 // seeds):
+            assert judge_growth(totals, gaps).verdict in (TOO_SHORT, "logarithmic")
 
 
 @pytest.mark.parametrize("seeds", [5, 20])
