@@ -55,6 +55,8 @@ def _findings(report: dict[str, Any]) -> dict[str, str]:
         is_sampled = report.get("regret_constant_interval")
         written = f"about {_roughly(doubling)}" if is_sampled else figure(doubling)
         found["Regret per doubling"] = f"{written} from estimation"
+    elif report["held_back"]:
+        found["Regret per doubling"] = "not predicted: the guess or the ridge is felt to the end"
     if report["holding_per_doubling"] is not None:
         found["Regret per doubling"] += (
             f", and {figure(report['holding_per_doubling'])} from holding"

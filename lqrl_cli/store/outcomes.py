@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.store.run import Run
-from lqrl_cli.theory.prediction import COLLAPSE, IDLE_REMEDY
+from lqrl_cli.theory.prediction import IDLE_REMEDY
+from lqrl_cli.theory.rehearsal import COLLAPSE
 from lqrl_cli.worlds.world import BLOW_UP
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lqrl_cli.support import limits
-from lqrl_cli.theory.foresight import foreseen_collapse, foreseen_start
+from lqrl_cli.theory.foresight import foreseen_collapse, foreseen_pull, foreseen_start
 from lqrl_cli.theory.prediction import (
     BOUNDED,
     IDLE_REMEDY,
@@ -25,6 +25,7 @@ def diagnose(theory: Theory) -> list[str]:
         _guess,
         foreseen_start,
         foreseen_collapse,
+        foreseen_pull,
         _tails,
         _short_start,
     )
@@ -205,6 +206,12 @@ def _slow_schedule(theory: Theory) -> str | None:
     remedy = f"use N: {{first: {config.schedule.steps[0]}, growth: {wanted}}}"
     if growth == 1:
         remedy = f"let N grow like {'M' if order == 1 else 'sqrt(M)'}"
+    if theory.is_capped:
+        return (
+            f"N grows too slowly: it stops at its cap of {config.schedule.steps[-1]:,}, so with "
+            f"the {config.hold} held, regret will in the end grow {law}. For logarithmic regret, "
+            f"{remedy}, with no max."
+        )
     return (
         f"N grows too slowly: with the {config.hold} held, regret will in the end grow {law}. "
         f"For logarithmic regret, {remedy}."

@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
 from lqrl_cli.config.keys.learner import LearnerSpec
 from lqrl_cli.learning.interface import Cycle
-from lqrl_cli.support.arrays import Array
-from lqrl_cli.theory.prediction import COLLAPSE, Theory
+from lqrl_cli.theory.prediction import Theory
+from lqrl_cli.theory.rehearsal import COLLAPSE, TRIALS
 from lqrl_cli.worlds.world import BLOW_UP
 
 _CYCLES = 10
-_TRIALS = 8
+_NOTABLE = 1e-3
+"""A gap under this share of the optimal cost is not worth a warning."""
 
 
 def foreseen_start(theory: Theory) -> str | None:
@@ -82,7 +81,8 @@ def _early_cycles(theory: Theory) -> list[Cycle]:
 def _gaps(theory: Theory, spec: LearnerSpec, cycles: list[Cycle]) -> list[float]:
     """Each cycle's gap, which is inf from where the state overflows."""
     learner = spec.build(theory.config.task, theory.config.guess)
-    gaps = [theory.world.gap(policy) for policy, _ in theory.without_noise(learner, cycles)]
+    played = theory.rehearsal.without_noise(learner, cycles)
+    gaps = [theory.world.gap(policy) for policy, _ in played]
     return gaps + [math.inf] * (len(cycles) - len(gaps))
 
 
@@ -131,54 +131,34 @@ def _lengthened(cycle: Cycle, times: int) -> Cycle:
 
 
 def foreseen_collapse(theory: Theory) -> str | None:
-    """Warn if a ridge shrinks the estimate of B until there is no control to learn from.
-
-    Without noise a small B stays small, but noise often frees it. So what the expected moments
-    suggest is confirmed on a few short trials before it is reported.
-    """
-    config = theory.config
-    alpha = theory.traits.ridge_exponent
-    if alpha is None or config.learner.observes_paths:
-        return None
-    if not config.guess.B.any() or not config.truth.B.any():
-        return None
-    cycles = list(islice(config.cycles(0), 16 if alpha == 1 else 5))
-    if alpha == 1:  # This ridge does not depend on the step, so the first one will do throughout.
-        steps = min(config.schedule.steps[0], theory.world.affordable_steps)
-        cycles = [replace(cycle, steps=steps) for cycle in cycles]
-    expected = theory.without_noise(config.new_learner(), cycles[:5])
-    if not any(_share_of_B(theory, theta) < 2 * COLLAPSE for _, theta in expected):
-        return None
-    collapsed = sum(_collapses(theory, cycles, trial) for trial in range(_TRIALS))
-    if collapsed < _TRIALS / 4:
+    """Warn if a ridge shrinks the estimate of B until there is no control to learn from."""
+    collapsed = theory.rehearsal.collapses
+    if not collapsed:
         return None
     cause = "is not scaled to the units"
-    if alpha != 1:
+    if theory.traits.ridge_exponent != 1:
         cause = "grows as tau shrinks, since alpha is not 1,"
     return (
-        f"Collapse: the ridge {cause} and outweighs the early data. In {collapsed} of {_TRIALS} "
+        f"Collapse: the ridge {cause} and outweighs the early data. In {collapsed} of {TRIALS} "
         f"short trials it kept the estimate of B under {COLLAPSE:.0%} of its size, and a small B "
         "gives too little control to learn from. Raise m.C or m.first, use units in which states "
         "and controls are near 1, or use learner: careful."
     )
 
 
-def _share_of_B(theory: Theory, theta: Array) -> float:
-    truth = theory.config.truth
-    return float(np.linalg.norm(theta[len(truth.A) : sum(truth.shape)]) / np.linalg.norm(truth.B))
-
-
-def _collapses(theory: Theory, cycles: list[Cycle], trial: int) -> bool:
-    """Whether one sampled trial stays collapsed for the last third of its cycles, or longer."""
-    config = theory.config
-    player = theory.world.player(config.sight._replace(sampler="auto"))
-    learner = config.new_learner()
-    rng = np.random.default_rng(trial)
-    shares = []
-    for cycle in cycles:
-        data = player.play(learner.plan(cycle), cycle.episodes, rng)
-        if data.overflowed:
-            return False
-        learner.update(data)
-        shares.append(_share_of_B(theory, learner.theta()))
-    return max(shares[2 * len(shares) // 3 :]) < COLLAPSE
+def foreseen_pull(theory: Theory) -> str | None:
+    """Warn if a ridge or a prior still costs more than noise does when the run ends."""
+    if theory.is_stuck or not theory.has_known_rate or theory.last_pull == math.inf:
+        return None
+    if not theory.last_pull > max(theory.last_error, _NOTABLE * theory.world.cost):
+        return None
+    if theory.traits.ridge_exponent is None:
+        cause = "guess"
+        remedy = "Give a better guess, or a smaller learner.prior."
+    else:
+        cause = "ridge"
+        remedy = "Use units in which states and controls are near 1, or use learner: careful."
+    return (
+        f"The {cause} outweighs the data: even without noise it adds {theory.last_pull:.2g} to "
+        f"the last cycle's gap, where noise adds {theory.last_error:.2g}. {remedy}"
+    )

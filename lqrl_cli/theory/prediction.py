@@ -1,14 +1,12 @@
-"""What theory predicts for a config. Nothing here samples an episode."""
+"""What theory predicts for a config. A prediction that would not hold for its run is None."""
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
-
-import numpy as np
 
 from lqrl_cli.config.config import Config
 from lqrl_cli.learning.combined import Combined
@@ -17,20 +15,17 @@ from lqrl_cli.learning.guard import Guarded
 from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.learning.rules import Greedy
 from lqrl_cli.lq.limits.information import Gram
-from lqrl_cli.lq.problem.policy import Policy
-from lqrl_cli.support.arrays import Array
+from lqrl_cli.theory.rehearsal import ENDLESS, Rehearsal
 from lqrl_cli.worlds.learnability import Learnability
 
-COLLAPSE = 0.05
-"""An estimate has collapsed if its B is under this share of the true B, in norm."""
 BOUNDED = 0.2
 """The cost of holding counts as logarithmic if its exponent in M is below this."""
 IDLE_REMEDY = (
     "Keep the first cycles short, shorten T, or, with a good guess, use learner: efficient."
 )
 """For a learner that starts with no feedback, on a plant that is costly when left alone."""
-_ENDLESS = 10**20
-"""So many episodes that no prior or ridge is felt."""
+FELT = 0.25
+"""A prior or a ridge is felt while it adds over this share to the gap that is predicted."""
 
 
 class Theory:
@@ -40,6 +35,7 @@ class Theory:
         self.config = config
         self.world = config.new_world().checked(config.name)
         self.traits = config.traits
+        self.rehearsal = Rehearsal(config, self.world)
 
     @property
     def ignores_known(self) -> bool:
@@ -90,14 +86,64 @@ class Theory:
         return (self.traits.gap_multiple or 0) * (self.own_constant or 0)
 
     @property
+    def is_stuck(self) -> bool:
+        """Whether the estimate of B may stay at zero, so that there is no control to learn from."""
+        if not self.traits.learns or self.traits.reveals_any_plant or self.traits.starts_idle:
+            return False
+        is_blind = self.config.truth.B.any() and not self.config.guess.B.any()
+        return bool(is_blind or self.rehearsal.collapses)
+
+    @cached_property
+    def _behind_last(self) -> int:
+        """The episodes behind the last estimate that is played, or the only one that is made."""
+        episodes = self.config.schedule.episodes
+        played = episodes[:-1] or episodes
+        return played[-1] if self.traits.memory == "latest" else sum(played)
+
+    @property
+    def last_error(self) -> float:
+        """What noise in that estimate adds to the gap, if no prior or ridge is felt."""
+        return (self.gap_constant or self.own_constant or 0) / self._behind_last
+
+    @cached_property
+    def last_pull(self) -> float:
+        """What a prior or a ridge adds to the gap of that estimate."""
+        return self.rehearsal.pull(self._behind_last, self.config.schedule.steps[-2:][0])
+
+    def is_held_back(self, floor: float = 0.0) -> bool:
+        """Tell whether the run ends before the data rules the gap, above any `floor`.
+
+        Every law of the late regret assumes that it does.
+        """
+        # A strong prior also damps the noise, which shows in no rehearsal if the guess is right.
+        if (self.traits.prior or 0) > FELT * self._behind_last:
+            return True
+        rounding = 1e-12 * self.world.cost
+        return self.is_stuck or self.last_pull > FELT * (self.last_error + floor) + rounding
+
+    @property
     def regret_per_log(self) -> float | None:
         """The mean regret that estimation adds per unit of ln M, once cycles are long."""
         growth = self.config.schedule.growth
-        if not self.has_known_rate or growth is None:
+        if not self.has_known_rate or growth is None or self.is_held_back():
             return None
         if self.traits.memory == "all":
             return self.gap_constant * ((growth - 1) / math.log(growth) if growth > 1 else 1)
         return self.gap_constant * growth / math.log(growth) if growth > 1 else None
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether N has grown to its `max` by the last cycle."""
+        rule = self.config.resolved.get("N")
+        return isinstance(rule, dict) and self.config.schedule.steps[-1] == rule.get("max")
+
+    @property
+    def has_final_step(self) -> bool:
+        """Whether N has stopped growing by the end of the run."""
+        steps = self.config.schedule.steps
+        is_listed = isinstance(self.config.resolved.get("N"), list)
+        earlier = steps[-2:][0] if is_listed else steps[len(steps) // 2]
+        return self.is_capped or steps[-1] == earlier
 
     @property
     def holding_exponent(self) -> float | None:
@@ -108,8 +154,10 @@ class Theory:
         order = self.world.holding_order
         if order is None or not self.traits.learns or len(m) < 4:
             return None
-        if schedule.power is not None and N[-1] != self.config.resolved["N"].get("max"):
+        if schedule.power is not None and not self.is_capped:
             return 1 - order * schedule.power
+        if self.has_final_step:
+            return 1.0
         middle = (len(N) - 1) // 2
         size = m if m[-2] > 1.5 * m[middle] else schedule.totals
         return 1 - order * math.log(N[-2] / N[middle]) / math.log(size[-2] / size[middle])
@@ -169,8 +217,9 @@ class Theory:
         return self.traits.memory == "latest" and level and not growing
 
     def settled_gap(self, steps: int) -> float | None:
-        """Give the `floor` on so many `steps`, unless this schedule never lets it be reached."""
-        return None if self.stops_improving else self.floor(steps)
+        """Give the `floor` on so many `steps`, unless something else keeps the gap from it."""
+        floor = None if self.stops_improving else self.floor(steps)
+        return None if floor is None or self.is_held_back(floor) else floor
 
     def floor(self, steps: int) -> float | None:
         """Give the gap on so many `steps` after endless data, or None if that is not known."""
@@ -206,35 +255,19 @@ class Theory:
         rule = Greedy(task, self.traits.planner or "exact")
         stand_in = partial(Combined, task, Ridge(self.config.truth), rule)
         learner = Guarded(stand_in, "of the paper", task, self.config.truth.drift is not None)
-        cycles = [Cycle(k, _ENDLESS, 0, N, self.config.hold) for k, N in enumerate(steps)]
-        for policy, _ in self.without_noise(learner, cycles):
+        cycles = [Cycle(k, ENDLESS, 0, N, self.config.hold) for k, N in enumerate(steps)]
+        for policy, _ in self.rehearsal.without_noise(learner, cycles):
             yield self.world.gap(policy)
-
-    def without_noise(
-        self, learner: Guarded, cycles: Iterable[Cycle]
-    ) -> Iterator[tuple[Policy, Array]]:
-        """Run a learner as if every moment equalled its expectation, until the state overflows.
-
-        Yield each cycle's policy, and the estimate after it, laid out as `Dynamics.parameters`.
-        """
-        player = self.world.player(self.config.sight)
-        for cycle in cycles:
-            with np.errstate(all="ignore"):
-                policy = learner.plan(cycle)
-                data = player.expect(policy, cycle.episodes)
-                if data.overflowed:
-                    return
-                learner.update(data)
-            yield policy, learner.theta()
 
     def for_figures(self) -> dict[str, Any]:
         """Give the predictions that a run stores, from which its figures draw their theory."""
         steps = self.config.schedule.steps
-        fixed = steps[-1] == steps[len(steps) // 2] and self.world.holding_order is not None
+        fixed = self.has_final_step and self.world.holding_order is not None
         lasting = self.traits.exploration_decay == 0
         learnability = self.world.learnability
         variance = learnability.cramer_rao.variance() if learnability.cramer_rao else None
-        slope = self.regret_per_log
+        is_outgrown = (self.holding_exponent or 0) >= BOUNDED
+        slope = None if is_outgrown else self.regret_per_log
         interval = learnability.constant_interval
         return {
             "regret_constant": self.constant,

@@ -41,7 +41,7 @@ def check_config(
         slope = theory.regret_per_log
         holding = theory.holding_per_log
         steps = config.schedule.steps
-        settled = steps[-1] if steps[-1] == steps[len(steps) // 2] else steps[0]
+        settled = steps[-1] if theory.has_final_step else steps[0]
         tau = world.held_tau(settled)
         floor = None if tau is None else theory.settled_gap(settled)
         schedule, seconds = _schedule(theory)
@@ -62,6 +62,7 @@ def check_config(
             "unknown_entries": int((~config.task.known.parameters(has_drift)).sum()),
             "worth_measuring": _worth_measuring(theory),
             "regret_per_doubling": None if slope is None else slope * math.log(2),
+            "held_back": theory.has_known_rate and theory.is_held_back(),
             "holding_per_doubling": holding and holding * math.log(2),
             "exploration_gap": theory.exploration_gap,
             "fixed_tau": tau,
@@ -154,6 +155,6 @@ def _time_cycle(theory: Theory, steps: int) -> float:
             theory.world.player(theory.config.sight).play(policy, 1, Streams(0, PLANT)())
         theory.world.gap(policy)
     else:
-        for policy, _ in theory.without_noise(learner, [cycle]):
+        for policy, _ in theory.rehearsal.without_noise(learner, [cycle]):
             theory.world.gap(policy)
     return time.perf_counter() - start

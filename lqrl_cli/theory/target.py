@@ -7,7 +7,7 @@ from typing import Any
 from lqrl_cli.config.keys.schedule import terms
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.theory.prediction import Theory
+from lqrl_cli.theory.prediction import FELT, Theory
 
 
 def reach(theory: Theory, target: float) -> dict[str, Any]:
@@ -21,6 +21,11 @@ def reach(theory: Theory, target: float) -> dict[str, Any]:
             "--target-gap needs a regret constant: an identifiable plant, and a learner whose "
             "rate is known, such as paper, efficient or thompson."
         )
+    if theory.is_stuck:
+        raise InputError(
+            "No gap can be promised, since the estimate of B may collapse to zero and stay there. "
+            "Run check without --target-gap for the cause, or use learner: careful."
+        )
     steps = None if world.holding_order is None else _fewest_steps(theory, 0.9 * target)
     floor = (theory.floor(steps) if steps else 0.0) or 0.0
     room = (math.sqrt(target) - math.sqrt(floor)) ** 2
@@ -30,6 +35,12 @@ def reach(theory: Theory, target: float) -> dict[str, Any]:
         needed *= interval[1] / theory.constant
     if theory.own.gram and theory.traits.ridge_exponent is not None:  # It must be outweighed too.
         needed = max(needed, 10 / theory.own.gram.min_eig)
+    needed = max(1.0, needed)
+    while needed <= limits.EPISODES:
+        pull = theory.rehearsal.pull(needed, steps or theory.config.schedule.steps[-1])
+        if pull <= FELT * room:
+            break
+        needed *= 2
     return {
         "gap": target,
         "steps": steps,
