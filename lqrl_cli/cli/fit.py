@@ -9,6 +9,7 @@ import typer
 from lqrl_cli.cli.design import gains_line, show_design
 from lqrl_cli.cli.options import RESULTS, Out, Quiet, Set, source_of
 from lqrl_cli.cli.process import command
+from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import user_path
 
 if TYPE_CHECKING:
@@ -176,9 +177,11 @@ def fit_and_show(
         show_design(fit.design, reporter)
     elif fit.gains is not None:
         say(gains_line(fit.details["controller"]))
-    elif config:
-        say("No controller is written, for the reason in the warnings.")
     say(str(fit.folder))
+    if config and not fit.design and fit.gains is None:
+        raise InputError(
+            "No controller is written, for the reason in the warnings. The fit is saved."
+        )
 
 
 def _show_tables(tables: "list[TextTable]") -> None:

@@ -18,14 +18,18 @@ from lqrl_cli.rig.design.result import Design
 from lqrl_cli.rig.design.synthesis import tuning
 from lqrl_cli.rig.design.synthesis.assembly import Assembly
 from lqrl_cli.rig.design.synthesis.observer import loads_for
-from lqrl_cli.rig.design.synthesis.regulator import balance
+from lqrl_cli.rig.design.synthesis.regulator import balance, regulator_gain
+from lqrl_cli.rig.design.synthesis.spares import with_spares
 from lqrl_cli.rig.fit.faults import Fault, doubt_titles
 from lqrl_cli.rig.fit.model import Model, is_reached
 from lqrl_cli.rig.fit.result import Fit, save_fit
+from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 
 LEAST_STABLE_SHARE = 0.9
 """A controller that keeps fewer of the plausible models stable is refused."""
+_CLEAR_SLACK = 3
+"""The standard errors by which controls must be able to hold the set points, to be relied on."""
 _DRAWS = 1000
 _FEWEST_DRAWS = 200
 
@@ -47,6 +51,7 @@ def fit_for_goal(fitted: Callable[[], Fit], source: Source | None, out: Path | N
     """Fit a model by calling `fitted`, make the controller for any goal, and save both together.
 
     A goal with no end gives the fit a `design`. If that is refused, its last warning says why.
+    A wrong goal with a finite T raises an `InputError`, but not before any fit is saved.
     """
     is_episodic = source is not None and not is_endless(source)
     if source and is_episodic:
@@ -54,7 +59,11 @@ def fit_for_goal(fitted: Callable[[], Fit], source: Source | None, out: Path | N
     fit = fitted()
     design = None
     if source and is_episodic:
-        fit.warnings += plan_episode(fit, source)
+        try:
+            fit.warnings += plan_episode(fit, source)
+        except InputError as error:
+            saved = f" The fit is saved in {save_fit(fit, out)}" if out else ""
+            raise InputError(f"{error}{saved}") from None
     elif source:
         try:
             design = _endless(fit, source)
@@ -87,18 +96,22 @@ def _endless(fit: Fit, source: Source) -> Design:
         if slack < 1:
             raise _cannot_hold(rig, goal)
         assembly = Assembly(rig, goal, loads_for(rig, len(rig.outputs) * bool(goal.tracked)))
-        size = 2 * len(assembly.plant.F)  # Of the closed loop, whose poles cost its cube.
-        count = int(np.clip(2e8 / size**3, _FEWEST_DRAWS, _DRAWS))
-        plausible = Plausible(rig.plausible_models(count), goal.tau)
+        plausible = _plausible(rig, goal)
         tuned, share = tuning.tune(assembly, plausible)
-        if share < tuning.STABLE_SHARE and slack < 3:
+        if share < tuning.STABLE_SHARE and slack < _CLEAR_SLACK:
             raise _cannot_hold(rig, goal)
         if share < LEAST_STABLE_SHARE:
             raise InputError(
                 f"The model is too uncertain: no controller keeps over {share:.0%} of the "
                 "plausible rigs stable. Record more, with larger moves, and fit again."
             )
-        expected = responses(assembly, tuned.controller, plausible)
+        controller = with_spares(
+            assembly,
+            tuned.controller,
+            regulator_gain(rig, goal, tuned.tuning.caution),
+            can_hold=lambda others: _slack(others, goal) >= _CLEAR_SLACK,
+        )
+        expected = responses(assembly, controller, plausible)
     notes = goal.notes + [
         f"{name} never moved in the log, so the controller leaves it out. Keep it at {value:g}."
         for name, value in rig.held.items()
@@ -116,13 +129,26 @@ def _endless(fit: Fit, source: Source) -> Design:
     }
     return Design(
         fit=fit,
-        controller=tuned.controller,
+        controller=controller,
         margins=dict(zip(rig.controls, tuned.margins, strict=True)),
         stable_share=share,
         responses=expected,
         warnings=_doubt_of(fit) + _warnings(assembly, tuned, share, expected),
         details=details,
     )
+
+
+def _plausible(rig: Rig, goal: Goal) -> Plausible:
+    """As many plausible models as can be tested quickly, or an `InputError` if too few fit."""
+    n, d = rig.model.B.shape
+    own, longest = (n + d * np.ceil(k / goal.tau) for k in (rig.model.delay, rig.longest_delay))
+    count = int(np.clip(2e8 / (own + longest) ** 3, _FEWEST_DRAWS, _DRAWS))  # Poles cost the cube.
+    if 32 * count * longest**2 > limits.usable_memory():
+        raise InputError(
+            f"With its delay, the rig has {longest:,.0f} states at this period, which are too many "
+            "to test in memory. Lengthen tau."
+        )
+    return Plausible(rig.plausible_models(count), goal.tau)
 
 
 def _doubt_of(fit: Fit) -> list[str]:
@@ -209,12 +235,6 @@ def _warnings(
         found.append(
             "Very slow: the loop does not settle in the time that was simulated. Give the outputs "
             "a smaller tolerance, or lengthen tau."
-        )
-    goal = assembly.goal
-    if 0 < len(goal.tracked) < len(rig.controls) and np.isfinite(goal.limits).any():
-        found.append(
-            "Spare controls: while one control is at a limit, the others do not take up its share, "
-            "so an error may last. Give a control with little room a smaller tolerance."
         )
     if rig.model.friction.size:
         found.append("Dry friction: the design takes it as a load, so the rig may stick and hunt.")

@@ -9,6 +9,7 @@ from lqrl_cli.config.syntax.document import Node
 from lqrl_cli.lq.optimal import plan_exact, plan_paper
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.rig.config import logged_hold, written_keys
+from lqrl_cli.rig.design.fitted_rig import wraps_of
 from lqrl_cli.rig.fit.faults import Fault
 from lqrl_cli.rig.fit.model import Model
 from lqrl_cli.rig.fit.result import Fit
@@ -23,8 +24,9 @@ EPISODE_KEYS = ("Q", "R", "T")
 def plan_episode(fit: Fit, source: Source) -> list[str]:
     """Give a fit the `gains` for a goal, and their `controller` in its details.
 
-    The model is taken as exact. There are no gains if it is unusable, has hidden states or
-    overflows. The result is the warnings, of which the last says why in the last two cases.
+    The model is taken as exact. There are no gains if it is unusable, has hidden states, a delay or
+    a state that wraps, or overflows. The result is the warnings. Unless the model is unusable, the
+    last of them says why there are none.
     """
     details = fit.details
     model = fit.model
@@ -37,6 +39,8 @@ def plan_episode(fit: Fit, source: Source) -> list[str]:
     hold = logged_hold(source)
     if model is None or fit.trust == "unusable":
         return []
+    if cause := _needs_memory(fit, model):
+        return [Fault.NO_CONTROLLER.found(cause=cause).warning]
     drift = model.drift + model.E @ details["levels"][n + d :]
     plan = plan_paper if details["method"] == "paper" else plan_exact
     dynamics = Dynamics(A=model.A, B=model.B, drift=drift if drift.any() else None)
@@ -55,6 +59,18 @@ def plan_episode(fit: Fit, source: Source) -> list[str]:
             offsets[:, k] = details["held"][name]
     fit.gains = gains_table(gains, task.T, offsets)
     return warnings
+
+
+def _needs_memory(fit: Fit, model: Model) -> str:
+    """Why gains on the present readings alone would do harm, or nothing if they would not."""
+    if model.delay > 0:
+        return (
+            f"the controls act {model.delay:.3g} s late, and gains.csv cannot remember those still "
+            "on their way. Set T: inf, whose controller allows for the delay."
+        )
+    if wraps := wraps_of(fit):
+        return f"gains.csv cannot count the turns of {' and '.join(wraps)}. Set T: inf."
+    return ""
 
 
 def _read_episode(source: Source, n: int, d: int, step: float) -> tuple[Task, int]:
@@ -85,7 +101,6 @@ def _left_out(model: Model, source: Source) -> list[str]:
     if unused := [key for key in ("drift", "known") if key in source.root.value]:
         found.append(Fault.UNUSED_KEYS.found(keys=" and ".join(unused)))
     ignored = {
-        f"delay of {model.delay:.3g} s": model.delay,
         "dry friction": model.friction.size,
         "disturbances' changes": model.E.size,
     }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -31,6 +32,8 @@ class Rig:
     u_spreads: Array
     step: float  # The log's median step, in seconds.
     is_hidden: bool  # Whether the states are hidden.
+    ranges: dict[str, list[float]]  # Of each control in the log. An older fit has none.
+    wraps: dict[str, float | None]  # The period of each output that wraps, or None if unknown.
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
@@ -57,7 +60,24 @@ class Rig:
             u_spreads=np.where(u_spreads > 0, u_spreads, np.abs(u_levels))[controls],
             step=details["median_step"],
             is_hidden=details["has_hidden_states"],
+            ranges=details.get("ranges", {}),
+            wraps=wraps_of(fit),
         )
+
+    def with_only(self, controls: list[bool]) -> Self:
+        """Drop the controls for which `controls` is false."""
+        return replace(
+            self,
+            model=self.model.narrowed(controls, [True] * len(self.disturbances)),
+            controls=list(compress(self.controls, controls)),
+            u_levels=self.u_levels[controls],
+            u_spreads=self.u_spreads[controls],
+        )
+
+    @property
+    def longest_delay(self) -> float:
+        """The delay and four of its standard errors, which few plausible models pass."""
+        return self.model.delay + 4 * float(np.linalg.norm(self.model.errors.get("delay", 0.0)))
 
     @cached_property
     def state_sizes(self) -> Array:
@@ -90,6 +110,13 @@ def require_usable(fit: Fit) -> Model:
     if fit.model is None or fit.trust == "unusable":
         raise InputError(f"The fit is unusable. {' '.join(fit.warnings[:1])}")
     return fit.model
+
+
+def wraps_of(fit: Fit) -> dict[str, float | None]:
+    """Give the period of each output that wraps. An older fit only noted which ones do."""
+    notes = fit.details.get("notes", [])
+    noted = [note.rpartition(" wraps ")[0] for note in notes if note.endswith("is unwrapped.")]
+    return dict(fit.details.get("wraps", dict.fromkeys(noted)))
 
 
 def _with_independent_errors(fit: Fit) -> Model:

@@ -1,5 +1,6 @@
 """What a controller that runs without end should achieve, read from a config."""
 
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,14 @@ from lqrl_cli.config.source import Source
 from lqrl_cli.config.syntax.document import Node, at, entries
 from lqrl_cli.config.syntax.numbers import number
 from lqrl_cli.rig.config import written_keys
+from lqrl_cli.rig.design.controller import MOST_PATIENCE, PATIENCE, nearest_turn
 from lqrl_cli.rig.design.fitted_rig import Rig
 from lqrl_cli.rig.logs.columns.names import bare
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted, suggestion
 
-ENDLESS_KEYS = ("track", "tolerance", "limits")
+ENDLESS_KEYS = ("track", "tolerance", "limits", "patience", "safe", "wraps")
 """The keys that only a goal with no end has."""
 MOST_DELAY_STEPS = 60
 """A controller remembers its controls over the delay, for at most this many periods."""
@@ -40,6 +42,9 @@ class Goal:
     y_ref: Array
     u_ref: Array
     limits: Array  # The lowest and the highest value of each control: d × 2.
+    patience: int  # The periods for which a missing reading is waited for.
+    safe: dict[str, float]  # What the controls that the goal names are then set to.
+    wraps: dict[str, float]  # The period of each output that wraps.
     notes: list[str]  # On the defaults that were taken.
 
 
@@ -79,7 +84,28 @@ def read_goal(source: Source, rig: Rig) -> Goal:
     if is_offset and len(tracked) < len(rig.controls) and "x_ref" not in keys:
         notes.append("What is not tracked is kept near its mean in the log. x_ref changes that.")
     tau = _period(keys.get("tau"), rig, notes)
-    return Goal(tau, tracked, costs["Q"], costs["S"], costs["R"], y_ref, u_ref, limits, notes)
+    wraps = _wraps(keys.get("wraps"), rig)
+    if "x_ref" in keys:  # The model holds on the turn that it was fitted on.
+        periods = np.array([wraps.get(name, 0.0) for name in rig.outputs])
+        y_ref = nearest_turn(y_ref, rig.y_levels, periods)
+    patience = _patience(keys.get("patience"))
+    safe = _safe(keys.get("safe"), rig, limits)
+    if tracked:
+        _require_limits(keys.get("limits"), rig)
+    return Goal(
+        tau=tau,
+        tracked=tracked,
+        Q=costs["Q"],
+        S=costs["S"],
+        R=costs["R"],
+        y_ref=y_ref,
+        u_ref=u_ref,
+        limits=limits,
+        patience=patience,
+        safe=safe,
+        wraps=wraps,
+        notes=notes,
+    )
 
 
 def _column(name: str, rig: Rig, names: list[str], role: str) -> int:
@@ -146,6 +172,65 @@ def _limits(node: Node | None, rig: Rig) -> Array:
     return limits
 
 
+def _require_limits(node: Node | None, rig: Rig) -> None:
+    """Integral action winds up against any limit that it is not told of."""
+    given = {} if node is None else _by_column(node, "limits", rig, rig.controls, "control")
+    missing = [name for k, name in enumerate(rig.controls) if k not in given]
+    if not missing:
+        return
+    offers = []
+    for name in missing:
+        key = name if name.isidentifier() else json.dumps(name, ensure_ascii=False)
+        ends = [f"{end:g}" for end in rig.ranges.get(name, [])] or ["LOWEST", "HIGHEST"]
+        offers.append(f"{key}: [{', '.join(ends)}]")
+    lead = "The log's range is" if rig.ranges else "Add"
+    raise InputError(
+        "A goal that tracks needs the limits of each control, or the loop winds up when it meets "
+        f"one. {lead} `limits: {{{', '.join(offers)}}}`. Write [null, null] for a control that "
+        "really has none."
+    )
+
+
+def _patience(node: Node | None) -> int:
+    if node is None:
+        return PATIENCE
+    with at(node, "patience"):
+        periods = number(node.text())
+        if not (0 <= periods <= MOST_PATIENCE and periods == int(periods)):
+            raise InputError(f"give a whole number of periods, from 0 to {MOST_PATIENCE:,}.")
+    return int(periods)
+
+
+def _safe(node: Node | None, rig: Rig, limits: Array) -> dict[str, float]:
+    safe = {}
+    given = {} if node is None else _by_column(node, "safe", rig, rig.controls, "control")
+    for column, value in given.items():
+        name = rig.controls[column]
+        with at(value, "safe"):
+            safe[name] = number(value.text())
+            if not limits[column, 0] <= safe[name] <= limits[column, 1]:
+                raise InputError(f"that of {quoted(name)} must be within its limits.")
+    return safe
+
+
+def _wraps(node: Node | None, rig: Rig) -> dict[str, float]:
+    periods = dict(rig.wraps)
+    given = {} if node is None else _by_column(node, "wraps", rig, rig.outputs, "output")
+    for column, value in given.items():
+        with at(value, "wraps"):
+            period = 0.0 if value.is_null else number(value.text())
+            if not (value.is_null or period > 0):
+                raise InputError("give a positive period, or null for a reading that never wraps.")
+        periods[rig.outputs[column]] = period
+    for name, known in periods.items():
+        if known is None:
+            raise InputError(
+                f"{quoted(name)} wraps, but the fit does not have its period. Give that in the "
+                f"goal, like `wraps: {{{name}: 360}}`."
+            )
+    return {name: period for name, period in periods.items() if period}
+
+
 def _costs(keys: dict[str, Node], rig: Rig) -> dict[str, Array]:
     """Q, S, R and the references, as an episode's are read, with stand-ins for any not given."""
     one = Node("1", next(iter(keys.values())).origin) if keys else None
@@ -194,18 +279,25 @@ def _tolerated(
 
 
 def _period(node: Node | None, rig: Rig, notes: list[str]) -> float:
-    shortest = rig.model.delay / MOST_DELAY_STEPS
+    # Each period of a plausible model's delay is a state of the loop that tests the controller.
+    shortest = max(rig.model.delay, rig.longest_delay / 2) / MOST_DELAY_STEPS
     if node is None:
         rows = max(1, int(np.ceil(shortest / rig.step)))
         if rows > 1:
-            notes.append(f"The delay is long, so the period is {rows} of the log's steps.")
+            notes.append(f"The delay may be long, so the period is {rows} of the log's steps.")
         return rows * rig.step
     with at(node, "tau"):
         tau = number(node.text())
-        if not max(shortest, 1e-4 * rig.step) <= tau <= 1e4 * rig.step:
+        if not 1e-4 * rig.step <= tau <= 1e4 * rig.step:
             raise InputError(
-                f"the period must be from {max(shortest, 1e-4 * rig.step):.3g} to "
-                f"{1e4 * rig.step:.3g} s for this fit."
+                f"the period must be from {1e-4 * rig.step:.3g} to {1e4 * rig.step:.3g} s for this "
+                "fit."
+            )
+        if tau < min(shortest, float(f"{shortest:.3g}")):
+            raise InputError(
+                f"the period must be at least {shortest:.3g} s, since the log allows a delay of up "
+                f"to {rig.longest_delay:.3g} s. Lengthen tau. If you know the delay to be shorter, "
+                "fit again with --delay."
             )
     if tau < rig.step / 2:
         notes.append(

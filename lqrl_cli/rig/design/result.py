@@ -77,7 +77,7 @@ class Design:
         return self.controller
 
     def system(self) -> Any:
-        """Give the controller to python-control, without its constants and its limits.
+        """Give the controller to python-control, without its constants, limits and wraps.
 
         Returns
         -------

@@ -215,6 +215,8 @@ class Remarks:
     of_reading: list[str] = field(default_factory=list)  # Warnings from reading the log.
     doubts: list[Diagnosis] = field(default_factory=list)  # Why the model may be wrong.
     refusals: list[Diagnosis] = field(default_factory=list)  # Why it must get no controller.
+    # The period of each reading that wraps, or None where the log does not show it.
+    wraps: dict[str, float | None] = field(default_factory=dict)
 
     def has_doubt(self, fault: Fault) -> bool:
         """Tell whether this fault is among the doubts."""

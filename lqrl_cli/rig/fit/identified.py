@@ -61,6 +61,7 @@ def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
         "friction_of": [recording.states[k] for k in recording.friction],
         "has_hidden_states": recording.has_hidden_states,
         "held": found.held,
+        "wraps": found.remarks.wraps,
         "time_unit": recording.time_unit,
         "notes": found.remarks.notes,
         "identifiable": model is not None,
@@ -70,6 +71,11 @@ def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
         return details
     details |= _of_model(model, recording.has_hidden_states)
     details |= {"criterion": found.criterion, "levels": found.levels, "spreads": found.spreads}
+    inputs = recording.Z[:, len(recording.states) :].T
+    details["ranges"] = {
+        name: [np.nanmin(column), np.nanmax(column)]
+        for name, column in zip(recording.controls, inputs, strict=False)
+    }
     details["evidence"] = found.evidence
     if found.validation:
         details["held_out"] = _of_validation(found.validation)

@@ -17,6 +17,7 @@ def design_findings(record: dict[str, Any], steps: list[dict[str, Any]]) -> list
         f"It keeps {record['stable_share']:.1%} of {record['plausible_models']:,} plausible models "
         "stable.",
         _backing_off(record),
+        *_guard_lines(record),
     ]
 
 
@@ -58,6 +59,19 @@ def _step_lines(step: dict[str, Any], controls: list[str]) -> list[str]:
         f"{name} stays between {low:.3g} and {high:.3g}" for name, (low, high) in ranges
     )
     return [first, f"  Peak effort: {efforts}."]
+
+
+def _guard_lines(record: dict[str, Any]) -> list[str]:
+    if "safe" not in record:  # An earlier release's controller held its controls for ever.
+        return []
+    safe = ", ".join(f"{name} goes to {value:g}" for name, value in record["safe"].items())
+    return [
+        f"If a reading is missing for over {seconds(record['patience'] * record['tau'])}, {safe}.",
+        *(
+            f"{name} wraps at {period:g}, and is turned the shorter way."
+            for name, period in record["wraps"].items()
+        ),
+    ]
 
 
 def _backing_off(record: dict[str, Any]) -> str:

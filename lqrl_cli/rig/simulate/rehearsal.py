@@ -198,13 +198,16 @@ class Rehearsal:
         v[:, : len(names)] = [self._wiring.levels.get(name, 0.0) for name in names]
         v[:, sensors] = X[:, 0, sensed]
         z = controller.start(v[:, : len(names)])
+        seen = controller.guards["centres"]
         for i in range(self.steps):
             v[:, sensors] = X[:, i, sensed]
             v[:, len(names) :] = targets[i]
-            wanted = z @ controller.H.T + v @ controller.J.T + controller.h
+            inputs = controller.unwrapped(v, seen)
+            seen = inputs[:, : len(names)]
+            wanted = z @ controller.H.T + inputs @ controller.J.T + controller.h
             U[:, i] = np.clip(wanted + U[:, i], low, high)
             X[:, i + 1] += X[:, i] @ law.mean[:, :n].T + U[:, i] @ law.mean[:, n + 1 :].T
-            _, z = controller.step(z, v)
+            _, z = controller.linear_step(z, inputs)
             if not (np.isfinite(X[:, i + 1]).all() and np.isfinite(z).all()):
                 raise LqrlError(
                     f"The loop overflows at t = {(i + 1) * controller.tau:g}, so this controller "

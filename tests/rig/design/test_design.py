@@ -25,6 +25,7 @@ RIGS = {
     "delay": (lags(0.5, gain=10), 0.005, 5, 0, {"sigma": 1.0, "letter": "x"}),
     "long delay": (lags(10, gain=2), 1, 25, 5, {"sensor": 0.05}),
 }
+FREE = {"limits": {"u1": [None, None]}}
 
 
 @cache
@@ -72,7 +73,7 @@ def play(stored, matrices, periods, setpoints=(), late=0, rest=0, gain=1, load=0
 def test_the_true_rig_follows_a_set_point_under_a_load(name):
     matrices, _, late, rest, _ = RIGS[name]
     output = fitted(name).details["outputs"][0]
-    made = design(fitted(name), T="inf", track=[output], tolerance={output: 0.5, "u1": 30})
+    made = design(fitted(name), T="inf", track=[output], tolerance={output: 0.5, "u1": 30}, **FREE)
     for gain in (1, 0.5, 1.9):
         y, _ = play(made.record, matrices, 6000, [rest + 5], late, rest, gain, load=3)
         assert y[-200:, 0] == approx(rest + 5, abs=1e-4), gain
@@ -85,7 +86,7 @@ def test_the_true_rig_follows_a_set_point_under_a_load(name):
 @pytest.mark.parametrize("measured", ["x1,x2", "x1"])
 @pytest.mark.parametrize("track", [[], ["x1"]])
 def test_an_unstable_pendulum_is_held(measured, track):
-    made = design(pendulum(measured), track=track, tolerance={"x1": 0.02, "u1": 1})
+    made = design(pendulum(measured), track=track, tolerance={"x1": 0.02, "u1": 1}, **FREE)
     matrices = (*PENDULUM, np.eye(2)[: len(measured.split(","))])
     y, _ = play(made.record, matrices, 4000, [0.01] * len(track), x0=[0.05, 0])
     assert y[-1, 0] == (approx(0.01) if track else approx(0, abs=0.01))
@@ -129,7 +130,7 @@ def test_a_delay_of_part_of_a_period_is_predicted_exactly():
 def test_the_margins_are_where_python_controls_loop_goes_unstable(name):
     found = fitted(name) if name in RIGS else pendulum("x1")
     output = found.details["outputs"][0]
-    made = design(found, track=[output], tolerance={output: found.details["spreads"][0] / 20})
+    made = design(found, FREE, track=[output], tolerance={output: found.details["spreads"][0] / 20})
     loop = made.system()[0, 0] * control.c2d(found.system(), made.controller.tau)
     up, down, phase = made.margins["u1"]
 
@@ -145,7 +146,7 @@ def test_the_margins_are_where_python_controls_loop_goes_unstable(name):
 
 @pytest.mark.slow
 def test_a_greedy_goal_is_backed_off_and_says_so():
-    made = design(fitted("long delay"), track="y1", tolerance={"y1": 0.01, "u1": 100})
+    made = design(fitted("long delay"), FREE, track="y1", tolerance={"y1": 0.01, "u1": 100})
     assert max(made.details["backed_off"]["R"], 1 / made.details["backed_off"]["integral"]) > 1
     assert made.margins["u1"].gain_db >= 6
 
@@ -162,9 +163,9 @@ def test_more_doubt_makes_a_more_careful_controller_and_too_much_is_refused():
     assert unsure.details["backed_off"]["R"] > sure.details["backed_off"]["R"]
     assert unsure.stable_share >= 0.99
     # With integral action a rig of the opposite sign is unstable, which has the chance Φ(−1/0.38).
-    assert design(with_doubt_in_b(0.38), track="x1").stable_share == approx(0.9958, abs=0.007)
+    assert design(with_doubt_in_b(0.38), FREE, track="x1").stable_share == approx(0.9958, abs=0.007)
     with pytest.raises(InputError, match=r"too uncertain|cannot hold"):
-        design(with_doubt_in_b(1), track="x1", tau=0.05)
+        design(with_doubt_in_b(1), FREE, track="x1", tau=0.05)
 
 
 def test_doubt_about_the_choice_of_states_is_no_doubt_about_the_rig():
@@ -200,7 +201,7 @@ def test_saturation_does_not_wind_up_and_the_forecast_is_what_happens():
 @pytest.mark.parametrize("name", ["hidden", pytest.param("long delay", marks=pytest.mark.slow)])
 def test_a_rig_that_rests_on_its_set_point_gets_no_kick(name):
     (A, B, C), _, _, rest, _ = RIGS[name]
-    controller = design(fitted(name), track="y1").controller
+    controller = design(fitted(name), FREE, track="y1").controller
     needed = 10 / (-C @ np.linalg.solve(A, B)).item()
     v = np.full(2, rest + 10.0)
     assert controller.step(controller.start(v[:1]), v)[0] == approx(needed, rel=0.01)
@@ -209,7 +210,7 @@ def test_a_rig_that_rests_on_its_set_point_gets_no_kick(name):
 
 @pytest.mark.slow
 def test_an_absurd_tolerance_still_gets_its_margins():
-    made = design(fitted("delay"), track="x1", tolerance={"x1": 1e-9, "u1": 1})
+    made = design(fitted("delay"), FREE, track="x1", tolerance={"x1": 1e-9, "u1": 1})
     assert (made.margins["u1"].gain_db >= 6, made.warnings) == (True, [])
 
 
@@ -218,7 +219,7 @@ def test_a_known_disturbance_is_fed_forward():
     A, B, C = lags(20, gain=2)
     both = np.hstack((B, -B))
     log = record(A, both, C, steps(np.random.default_rng(0), 800, 30, 2), 1, sensor=0.01)
-    made = design(fit(log.assign(u3=7.0), controls="u1,u3", disturbances="u2"), track="y1")
+    made = design(fit(log.assign(u3=7.0), controls="u1,u3", disturbances="u2"), FREE, track="y1")
     assert (made.controller.measurements, made.controller.controls) == (["y1", "u2"], ["u1"])
     fed, _ = play(made.record, (A, both, C), 300, [0], w=[1])
     unseen, _ = play(made.record, (A, both, C), 300, [0], w=[0], load=-1)
@@ -230,7 +231,7 @@ def test_two_outputs_are_held_apart():
     A, B = np.array([[-0.1, 0.03], [0.02, -0.05]]), np.array([[0.1, 0.02], [0.01, 0.08]])
     u = steps(np.random.default_rng(0), 600, 20, 2)
     found = fit(record(A, B, np.eye(2), u, 1, sensor=0.01, rest=20, letter="x"))
-    made = design(found, track=["x2", "x1"])
+    made = design(found, track=["x2", "x1"], limits={"u1": [None, None], "u2": [None, None]})
     y, _ = play(made.record, (A, B, np.eye(2)), 1500, [21, 19.5], rest=20, gain=1.3, load=0.2)
     assert y[-1] == approx([19.5, 21])
 
@@ -246,7 +247,7 @@ def test_with_no_set_point_it_rests_where_the_cost_is_least():
     ("goal", "words"),
     [
         ({"track": ["x1", "x2"]}, "2 outputs need 2 controls"),
-        pytest.param({"track": ["x2"]}, "cannot hold x2", marks=pytest.mark.slow),
+        pytest.param({"track": ["x2"]} | FREE, "cannot hold x2", marks=pytest.mark.slow),
         ({"track": ["angle"]}, "no output named 'angle'"),
         ({"track": ["u1"]}, "is a control"),
         ({"track": ["x1", "x1"]}, "named twice"),
@@ -258,6 +259,12 @@ def test_with_no_set_point_it_rests_where_the_cost_is_least():
         ({"limits": [0, 1]}, "by its name"),
         ({"track": ["x1"], "T": 5}, "Set T: inf"),
         ({"track": ["x1"], "tau": 0}, "period must be"),
+        ({"track": ["x1"]}, "needs the limits"),
+        ({"patience": 1.5}, "whole number of periods"),
+        ({"patience": -1}, "whole number of periods"),
+        ({"safe": {"u1": 2}, "limits": {"u1": [0, 1]}}, "within its limits"),
+        ({"safe": 0}, "by its name"),
+        ({"wraps": {"x1": 0}}, "positive period"),
         ({"trak": ["x1"]}, "unknown key"),
         ({}, "goal is empty"),
     ],
@@ -284,7 +291,7 @@ def test_fits_that_get_no_controller(changes, words):
     stored["errors"] = {name: 0 * np.array(each) for name, each in stored["errors"].items()}
     stored |= {"A": [[-1, 0], [0, 0.5]]} | changes
     Path("estimate.json").write_text(json.dumps(stored, default=np.ndarray.tolist))
-    Path("goal.yaml").write_text("track: [y1]")
+    Path("goal.yaml").write_text("track: [y1]\nlimits: {u1: [null, null]}")
     assert words in lqrl("design", ".", "--config", "goal.yaml", status=2).stderr
     assert not Path("results").exists()
 
@@ -335,7 +342,7 @@ def test_a_goal_that_is_refused_does_not_lose_the_fit():
 
 def test_the_whole_round_of_log_fit_design_and_log_again():
     lqrl("simulate", "oscillator", "--episodes", 300, "--dither", 2, "--csv", "first.csv")
-    folder = fit("first.csv", config={"track": ["x1"]}, out="results").folder
+    folder = fit("first.csv", config={"track": ["x1"]} | FREE, out="results").folder
     options = ["--setpoint", "x1=30", "--set", "T=400", "--dither", 2, "--csv", "second.csv"]
     lqrl("simulate", "oscillator", "--controller", folder / "controller.json", *options)
     assert np.loadtxt("second.csv", delimiter=",", skiprows=500, usecols=2).mean() == approx(

@@ -3,6 +3,7 @@
 import ast
 import io
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from scipy.io import loadmat
 
 from lqrl_cli.rig.design.controller import MATRICES, Controller
@@ -64,6 +66,7 @@ AWKWARD = [
     "OVEN_C_2",
     "温度",
     "压力",
+    "🔥",
     "2nd",
     "int",
     "lambda",
@@ -143,6 +146,91 @@ def by_python(controller, inputs):
     return np.array([[held, *controls] for controls, held in results])
 
 
+def by_object(controller, inputs):
+    z = controller.z0
+    rows = []
+    for v in inputs:
+        u, z = controller.step(z, v)
+        rows.append([z[-1] > 0, *u])
+    return np.array(rows)
+
+
+def octave(script):
+    """Run a script, and give what it prints."""
+    if not shutil.which("octave"):
+        pytest.skip("Octave is not installed.")
+    Path("script.m").write_text(script)
+    command = ["octave", "--no-gui", "--norc", "--quiet", "script.m"]
+    ran = subprocess.run(command, capture_output=True, env=os.environ | {"LC_ALL": "C.UTF-8"})
+    assert ran.returncode == 0, ran.stderr
+    return ran.stdout.decode()
+
+
+def by_matlab(controller, inputs):
+    """By the manual's own lines, which start from the first readings."""
+    manual = (ROOT / "docs/design.md").read_text("utf-8")
+    start, period = re.search(r"```matlab\n(.*?)% In each period:(.*?)```", manual, re.S).groups()
+    Path("controller.mat").write_bytes(exported(controller, "rig")["controller.mat"])
+    np.savetxt("inputs.txt", inputs)
+    count = len(controller.measurements)
+    printed = octave(
+        f"{start}\nfor row = load('inputs.txt')'\n"
+        f"measurements = row(1:{count}); setpoints = row({count + 1}:end);\n{period}\n"
+        "printf('%.17g ', held, u); printf('\\n');\nend\n"
+    )
+    return np.loadtxt(io.StringIO(printed))
+
+
+FORMS = [by_c, by_python, by_object, pytest.param(by_matlab, marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("play", FORMS)
+@pytest.mark.parametrize("patience", [0, 3])
+def test_a_reading_that_stays_missing_makes_the_controls_safe_until_it_returns(play, patience):
+    Z = np.random.default_rng(2).normal(size=(3, 3))
+    controller = replace(example(), Z=Z, patience=patience, safe={"valve": -7.0})
+    inputs = inputs_for(controller)[:40]
+    gone = np.r_[:5, 10 : 10 + patience, 20:30]
+    inputs[gone, 0] = np.nan
+    found = play(controller, inputs)
+    assert np.flatnonzero(found[:, 0]).tolist() == gone.tolist()
+    assert (found[np.r_[:5, 20 + patience : 30], 1:] == [0.25, 0, -7]).all()
+    assert (found[10 : 10 + patience, 1:] == found[9, 1:]).all()
+    assert (found[20 : 20 + patience, 1:] == found[19, 1:]).all()
+    # A short gap keeps the state, and a long one starts the loop from the next readings.
+    for rows in (np.r_[5:10, 10 + patience : 20], np.r_[30:40]):
+        fresh = replace(controller, z0=Z @ [*inputs[rows[0], :2], 1])
+        np.testing.assert_allclose(found[rows], by_json(fresh, inputs[rows]), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("play", FORMS)
+def test_an_angle_is_unwrapped_and_its_set_point_is_on_the_nearest_turn(play):
+    controller = replace(example(), wraps={"oven (°C)": 360.0}, centres={"oven (°C)": 700.0})
+    inputs = inputs_for(controller)
+    inputs[:, 0] += 730 + 1500 * np.sin(np.arange(200) / 20)
+    inputs[:, 2] = inputs[:, 0] + 170 * np.cos(np.arange(200))
+    wrapped = inputs.copy()
+    wrapped[:, [0, 2]] %= 360
+    np.testing.assert_allclose(play(controller, wrapped), by_json(controller, inputs), atol=1e-8)
+
+
+@pytest.mark.slow
+def test_the_manuals_matlab_needs_no_state_or_set_point():
+    controller = example(0, setpoints=())
+    inputs = inputs_for(controller)
+    found = by_matlab(controller, inputs)
+    np.testing.assert_allclose(found, by_json(controller, inputs), rtol=0, atol=1e-12)
+
+
+@pytest.mark.slow
+def test_octave_reads_names_outside_ascii_whole():
+    names = ["oven (°C)", "温度", "Δp", "🔥 heat", "plain"]
+    files = exported(example(2, names, ()), "rig")
+    Path("controller.mat").write_bytes(files["controller.mat"])
+    printed = octave("c = load('controller.mat'); printf('%s\\n', c.measurements{:});")
+    assert printed.splitlines() == names
+
+
 @pytest.mark.parametrize("language", COMPILERS)
 @pytest.mark.parametrize("controller", [example(), example(0, setpoints=())], ids=["full", "bare"])
 def test_all_three_agree_through_saturation(controller, language):
@@ -162,7 +250,7 @@ def test_a_macro_chooses_float_and_nothing_is_then_a_double():
     assert 1e-9 < np.abs(found - by_json(controller, inputs)).max() < 1e-4
 
 
-@pytest.mark.parametrize("play", [by_c, by_python])
+@pytest.mark.parametrize("play", FORMS)
 def test_a_bad_input_keeps_the_state_and_repeats_the_control(play):
     controller = example()
     controller.J[0] = 2.0  # So that the finite inputs of row 12 overflow.
@@ -199,8 +287,7 @@ def test_names_stay_text_in_python_and_matlab():
     assert module["MEASUREMENTS"] == module["SETPOINTS"] == AWKWARD
     assert module["NAME"] == "\n".join(AWKWARD)
     stored = loadmat(io.BytesIO(exported(controller, "rig")["controller.mat"]))
-    spaced = [name.replace("\0", " ") for name in AWKWARD]  # SciPy writes a NUL as a space.
-    assert ["".join(cell) for cell in stored["measurements"][:, 0]] == spaced
+    assert ["".join(cell) for cell in stored["measurements"][:, 0]] == AWKWARD
 
 
 def test_numbers_keep_every_digit():
@@ -268,6 +355,21 @@ def test_a_stored_controller_is_read_back(controller):
         assert exported(read_controller(path), "rig") == exported(controller, "rig")
 
 
+def test_the_guards_are_read_back_and_an_older_file_gets_the_defaults():
+    guards = {
+        "patience": 2,
+        "safe": {"fan": -1.0},
+        "wraps": {"room": 6.5},
+        "centres": {"room": 0.5},
+    }
+    store(example(), **guards)
+    assert to_json(read_controller(".").record) == to_json(replace(example(), **guards).record)
+    older = {key: value for key, value in example().record.items() if key not in guards}
+    Path("controller.json").write_text(to_json(older))
+    found = read_controller(".")
+    assert (found.patience, found.guards["safe"].tolist(), found.wraps) == (10, [0.25, 0, 0], {})
+
+
 def test_w_limits_and_disturbances_may_be_missing():
     store(example(), without="W")
     assert np.array_equal(read_controller(".").W, np.zeros((3, 3)))
@@ -301,6 +403,11 @@ def test_w_limits_and_disturbances_may_be_missing():
         ({"limits": {"fan": [1, 0]}}, "lowest, highest"),
         ({"limits": {"fan": [0, "1"]}}, "lowest, highest"),
         ({"limits": {"fan": 1}}, "lowest, highest"),
+        ({"patience": 0.5}, "patience must be a whole number"),
+        ({"safe": {"heater": 0}}, "outside its limits"),
+        ({"safe": {"heatr": 1}}, "Did you mean heater"),
+        ({"wraps": {"room": 0}}, "must be positive"),
+        ({"wraps": {"room": "360"}}, "not a number"),
     ],
 )
 def test_a_wrong_controller_is_refused_with_the_cause(changes, message):

@@ -171,7 +171,7 @@ def test_a_fixed_gain_gives_no_numbers():
     Path("k.csv").write_text("t,K_1_1,K_1_2\n0,-1,-2\n")
     lqrl("simulate", "oscillator", "--episodes", 200, "--gains", "k.csv", "--csv", "log.csv")
     pd.read_csv("log.csv").round(4).to_csv("log.csv", index=False)
-    result = lqrl("fit", "log.csv", "--config", "oscillator")
+    result = lqrl("fit", "log.csv", "--config", "oscillator", status=2)
     assert "u1 = -x1 - 2 x2" in result.stderr
     assert "dither" in result.stderr
     assert "±" not in result.stdout

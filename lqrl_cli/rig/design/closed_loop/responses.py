@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lqrl_cli.rig.design.closed_loop.stability import Plausible
 from lqrl_cli.rig.design.controller import Controller
@@ -39,7 +40,10 @@ def responses(
     nothing = np.zeros(len(rig.controls))
     found = []
     for k, output in enumerate(tracked[:3]):
-        size = _within(rig.y_spreads[output], assembly.target.of_setpoints[n:, k], room)
+        turn = controller.wraps.get(rig.outputs[output], np.inf)
+        size = _within(
+            min(rig.y_spreads[output], turn / 3), assembly.target.of_setpoints[n:, k], room
+        )
         setpoints = size * np.eye(len(tracked))[k]
         curves = _described(assembly, centred, plausible, setpoints, nothing, output)
         found.append({"kind": "setpoint", "column": rig.outputs[output], "size": size, **curves})
@@ -66,20 +70,24 @@ def _played(
     plants: tuple[Array, Array, Array],
     setpoints: Array,
     load: Array,
-    steps: int,
+    kept: NDArray[np.int_],
 ) -> Array:
-    """The outputs and then the controls of stacked plants, as steps × plants × (p + d)."""
+    """The outputs and then the controls of stacked plants, as `kept` steps × plants × (p + d)."""
     F, G, C = plants
     state = np.zeros((*F.shape[:2], 1))
     z = np.zeros((len(F), len(controller.F)))
     v = np.zeros((len(F), controller.J.shape[1]))
     v[:, v.shape[1] - len(setpoints) :] = setpoints
     p = C.shape[1]
-    signals = np.empty((steps, len(F), p + len(load)))
-    for step in range(steps):
-        signals[step, :, :p] = v[:, :p] = (C @ state)[..., 0]
-        u, z = controller.step(z, v)
-        signals[step, :, p:] = u
+    signals = np.empty((len(kept), len(F), p + len(load)))
+    row = 0
+    for step in range(kept[-1] + 1):
+        v[:, :p] = (C @ state)[..., 0]
+        u, z = controller.linear_step(z, v)
+        if step == kept[row]:
+            signals[row, :, :p] = v[:, :p]
+            signals[row, :, p:] = u
+            row += 1
         state = F @ state + G @ (u + load)[..., None]
     return signals
 
@@ -100,7 +108,7 @@ def _described(
     aim = setpoints.sum()
     steps = 64 + 4 * memory_of(model, tau)
     while True:
-        signals = _played(controller, nominal, setpoints, load, steps)[:, 0]
+        signals = _played(controller, nominal, setpoints, load, np.arange(steps))[:, 0]
         y = signals[:, watched]
         final = aim if watched in assembly.goal.tracked else y[-1]
         is_away = ~(np.abs(y - final) <= SETTLED * (abs(aim) or np.abs(y).max()))
@@ -112,9 +120,7 @@ def _described(
     some = slice(_DRAWN_MODELS)
     drawn = (plausible.F[some], plausible.G[some], plausible.C[some])
     rows = np.unique(np.linspace(0, shown - 1, _DRAWN_TIMES).astype(int))
-    cloud = np.nan_to_num(_played(controller, drawn, setpoints, load, shown)[rows]).clip(
-        -1e30, 1e30
-    )
+    cloud = np.nan_to_num(_played(controller, drawn, setpoints, load, rows)).clip(-1e30, 1e30)
     x, u = assembly.usual_rest()
     rest = np.append(model.C @ x + model.D @ u + model.y_offset, u)
     # The curves begin with the rest before the step.

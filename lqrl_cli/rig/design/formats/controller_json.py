@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lqrl_cli.rig.design.controller import Controller
+from lqrl_cli.rig.design.controller import MOST_PATIENCE, PATIENCE, Controller
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import user_path
@@ -22,7 +22,8 @@ _REQUIRED = ("tau", "measurements", "setpoints", "controls", "F", "G", "f", "H",
 def read_controller(path: str | Path) -> Controller:
     """Read a controller.json, or that in a folder. An `InputError` says what is wrong with it.
 
-    W is zero if the file has none, and a control with no limits has infinite ones.
+    W is zero if the file has none, and a control with no limits has infinite ones. The other
+    keys that an older file lacks take the defaults of `Controller`.
     """
     with _opened(path) as record:
         tau = record["tau"]
@@ -38,6 +39,7 @@ def read_controller(path: str | Path) -> Controller:
         s = len(record["z0"])
         k = len(measurements) + len(setpoints)
         d = len(controls)
+        limits = _limits(_by_name(record, "limits"), controls)
         return Controller(
             tau=float(tau),
             measurements=measurements,
@@ -51,8 +53,12 @@ def read_controller(path: str | Path) -> Controller:
             J=_array(record, "J", d, k),
             h=_array(record, "h", d),
             W=_array(record, "W", s, d) if "W" in record else np.zeros((s, d)),
-            limits=_limits(_by_name(record, "limits"), controls),
+            limits=limits,
             Z=_array(record, "Z", s, len(measurements) + 1) if "Z" in record else None,
+            patience=_patience(record.get("patience", PATIENCE)),
+            safe=_safe(record, controls, limits),
+            wraps=_wraps(record, measurements),
+            centres=_numbers(record, "centres", measurements),
         )
 
 
@@ -140,6 +146,40 @@ def _by_name(record: dict[str, Any], key: str) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise InputError(f"{key} must give its values by name, not as {_shown(given)}.")
     return given
+
+
+def _numbers(record: dict[str, Any], key: str, names: list[str]) -> dict[str, float]:
+    given = _by_name(record, key)
+    for name, value in given.items():
+        if name not in names:
+            raise InputError(f"{key} cannot name {quoted(name)}. {suggestion(name, names)}")
+        if not _is_finite(value):
+            raise InputError(f"{key} gives {quoted(name)} {_shown(value)}, which is not a number.")
+    return {name: float(value) for name, value in given.items()}
+
+
+def _patience(value: Any) -> int:
+    if not (_is_finite(value) and 0 <= value <= MOST_PATIENCE and value == int(value)):
+        raise InputError(
+            f"patience must be a whole number from 0 to {MOST_PATIENCE:,}, not {_shown(value)}."
+        )
+    return int(value)
+
+
+def _safe(record: dict[str, Any], controls: list[str], limits: Array) -> dict[str, float]:
+    safe = _numbers(record, "safe", controls)
+    for name, value in safe.items():
+        low, high = limits[controls.index(name)]
+        if not low <= value <= high:
+            raise InputError(f"the safe value of {quoted(name)} is outside its limits.")
+    return safe
+
+
+def _wraps(record: dict[str, Any], measurements: list[str]) -> dict[str, float]:
+    wraps = _numbers(record, "wraps", measurements)
+    if any(period <= 0 for period in wraps.values()):
+        raise InputError("each period in wraps must be positive.")
+    return wraps
 
 
 def _array(record: dict[str, Any], key: str, *shape: int) -> Array:

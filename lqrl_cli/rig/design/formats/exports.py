@@ -4,12 +4,12 @@ import hashlib
 import io
 import math
 import re
+import struct
 import unicodedata
 from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lqrl_cli.rig.design.controller import MATRICES, Controller
 from lqrl_cli.support.arrays import Array
@@ -21,6 +21,8 @@ if TYPE_CHECKING:  # Every fit imports this module, but only a design needs Jinj
 
 _MAT_TITLE = b"MATLAB 5.0 MAT-file, written by lqrl".ljust(116)
 """The text at the start of a .mat file, where SciPy would put the date."""
+_MAT_TYPES = {"int8": 1, "int32": 5, "uint32": 6, "matrix": 14, "utf-16": 17, "utf-32": 18}
+_MAT_CLASSES = {"cell": 1, "char": 4}
 _LONGEST_WORD = 32
 """With its prefix and any number, an index's name stays in the 63 characters that C99 reads."""
 
@@ -32,12 +34,14 @@ def exported(controller: Controller, name: str) -> dict[str, bytes]:
     """
     matrices = {key: np.asarray(getattr(controller, key), dtype=float) for key in MATRICES}
     matrices["Z"] = controller.starting
+    matrices |= controller.guards
     for key, matrix in matrices.items():
         if not np.isfinite(matrix).all():
             raise LqrlError(f"The controller cannot be exported, since its {key} is not finite.")
     values = {
         "name": name,
         "tau": float(controller.tau),
+        "patience": controller.patience,
         "names": {
             "MEASUREMENT": controller.measurements,
             "SETPOINT": controller.setpoints,
@@ -136,17 +140,33 @@ def _mat_file(controller: Controller, matrices: dict[str, Array]) -> bytes:
 
     variables = {
         "tau": float(controller.tau),
-        "measurements": _cells(controller.measurements),
-        "setpoints": _cells(controller.setpoints),
-        "controls": _cells(controller.controls),
+        "patience": float(controller.patience),
         **{key: value[:, None] if value.ndim == 1 else value for key, value in matrices.items()},
         "limits": np.asarray(controller.limits, dtype=float),
     }
     file = io.BytesIO()
     savemat(file, variables)
+    for key in ("measurements", "setpoints", "controls"):
+        file.write(_mat_names(key, getattr(controller, key)))
     return _MAT_TITLE + file.getvalue()[len(_MAT_TITLE) :]
 
 
-def _cells(names: list[str]) -> NDArray[np.object_]:
-    encodable = [name.encode(errors="replace").decode() for name in names]
-    return np.array(encodable, dtype=object).reshape(len(names), 1)
+def _mat_names(key: str, names: list[str]) -> bytes:
+    """A column of cells. SciPy writes text only as UTF-8, which Octave cuts short outside ASCII."""
+    cells = []
+    for name in names:
+        # In UTF-16, MATLAB's own form, readers disagree on the length of a surrogate pair.
+        codec = "utf-16" if all(ord(letter) < 2**16 for letter in name) else "utf-32"
+        text = name.encode(codec, errors="replace").removeprefix("".encode(codec))
+        cells.append(_mat_array("char", (1, len(name)), "", _mat_element(codec, text)))
+    return _mat_array("cell", (len(names), 1), key, b"".join(cells))
+
+
+def _mat_array(kind: str, shape: tuple[int, int], name: str, contents: bytes) -> bytes:
+    flags = _mat_element("uint32", struct.pack("=II", _MAT_CLASSES[kind], 0))
+    sizes = _mat_element("int32", struct.pack("=ii", *shape))
+    return _mat_element("matrix", flags + sizes + _mat_element("int8", name.encode()) + contents)
+
+
+def _mat_element(kind: str, data: bytes) -> bytes:
+    return struct.pack("=II", _MAT_TYPES[kind], len(data)) + data + bytes(-len(data) % 8)

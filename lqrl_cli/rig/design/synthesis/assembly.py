@@ -83,6 +83,10 @@ class Assembly:
             z0=np.concatenate((x0[:estimated], np.zeros(len(load)), np.resize(u0, len(past)))),
             limits=self.goal.limits,
             Z=Z,
+            patience=self.goal.patience,
+            safe=self.goal.safe,
+            wraps=self.goal.wraps,
+            centres={name: self.goal.y_ref[rig.outputs.index(name)] for name in self.goal.wraps},
         )
 
     def usual_rest(self) -> tuple[Array, Array]:

@@ -21,6 +21,8 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
         span = np.nanmax(column) - np.nanmin(column)
         turn = next((turn for turn in sorted(_TURNS) if span <= 1.03 * turn), None)
         is_named = k in recording.angles
+        if is_named:  # Only a wrap in the log shows its period.
+            remarks.wraps[name] = None
         if turn is None or not (is_named or span > 0.8 * turn):
             continue
         if is_named and turn == 256:  # An angle in degrees need not go all the way round.
@@ -35,6 +37,7 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
         Z = recording.Z.copy(order="F")
         Z[rows, k] -= turn * _whole_turns(column[rows] / turn, turns, is_within)
         recording = replace(recording, Z=Z)
+        remarks.wraps[name] = float(turn)
         remarks.notes.append(f"{name} wraps {wraps:,} times, by {turn:.6g}, and is unwrapped.")
     return recording
 
