@@ -50,3 +50,11 @@ def test_refusal(text, keys, words):
     assert words in error
     assert not imported.strip()
     assert not Path("results").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_a_comparison_of_too_many_seeds():
+    arguments = ["compare", "--learners", "paper", "--plants", "scalar", *sets(seeds="1e8")]
+    _, error = finish(spawn(*arguments, command=[sys.executable, "-c", CAPPED]), status=2)
+    assert "Lower seeds" in error

@@ -25,6 +25,8 @@ def test_a_sample_time_is_refused(name, step):
     for file in ("p.mat", "p.npz"):
         with pytest.raises(InputError, match=f"{name} = .*discrete time"):
             plant_in(file)
+        with pytest.raises(InputError, match="discrete time"):
+            lqrl.load_config("smoke", A=f"{file}:A")
 
 
 @pytest.mark.parametrize("extra", [{"Ts": 0}, {"ts": np.arange(1, 5)}, {"dt": "none"}, {"Ts": []}])

@@ -18,6 +18,8 @@ from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import decode, encoding_of, suggestion
 
 REFERENCE = re.compile(r"(?P<path>.+\.(?i:csv|tsv|txt|npy|npz|mat))(?::(?P<variable>\w+))?")
+_DYNAMICS = ("A", "B", "guess.A", "guess.B")
+_SAMPLE_TIME = re.compile(r"(?i)t_?s|dt|t_?samp(le)?|sampl(e|ing)_?(time|period)")
 _NUMERIC = re.compile("double|single|u?int[0-9]+|logical|sparse")
 _OF_OBJECTS = ("None", "")
 """SciPy's names for any object in a .mat file, and for the data of them all."""
@@ -36,7 +38,10 @@ def read_matrix_file(path: Path, variable: str | None, key: str) -> list[Reading
     try:
         with warnings.catch_warnings(action="ignore"):
             if kind in (".mat", ".npz", ".npy"):
-                return [Reading(finite(key, _array(path, variable, key)))]
+                values = finite(key, _array(path, variable, key))
+                if kind != ".npy" and key in _DYNAMICS:
+                    _require_continuous(path)
+                return [Reading(values)]
             return table_readings(path.name, _text(path))
     except InputError:
         raise
@@ -46,6 +51,29 @@ def read_matrix_file(path: Path, variable: str | None, key: str) -> list[Reading
         raise InputError(f"{path.name} is not a readable {kind} file: {error}") from None
 
 
+def variable_names(path: Path) -> list[str]:
+    """List the names in a .mat or .npz file. A damaged one raises what its reader raises."""
+    if path.suffix.lower() == ".npz":
+        with zipfile.ZipFile(path) as archive:
+            return [name.removesuffix(".npy") for name in archive.namelist()]
+    return list(octave_variables(_text(path)) if _is_text(path) else _matlab_variables(path))
+
+
+def _require_continuous(path: Path) -> None:
+    """MATLAB and python-control give a continuous plant a sample time of 0."""
+    for name in filter(_SAMPLE_TIME.fullmatch, variable_names(path)):
+        try:
+            step = finite(name, _array(path, name, name))
+        except InputError:  # It is no real number, so it is no sample time.
+            continue
+        if step.size == 1 and step.item():
+            raise InputError(
+                f"{path.name} has a sample time, {name} = {step.item():g}, so its plant may be in "
+                "discrete time, which is not supported. Save the continuous-time A and B, as d2c "
+                f"gives them, without {name}. If they are continuous already, remove {name}."
+            )
+
+
 def _array(path: Path, variable: str | None, key: str) -> Any:
     kind = path.suffix.lower()
     if kind == ".mat":
@@ -53,7 +81,7 @@ def _array(path: Path, variable: str | None, key: str) -> Any:
         return _flat(read(path, variable, key))
     if kind == ".npz":
         with zipfile.ZipFile(path) as archive:
-            names = [name.removesuffix(".npy") for name in archive.namelist()]
+            names = variable_names(path)
             with archive.open(f"{_pick(path, names, variable, key)}.npy") as member:
                 return _numpy(member)
     with path.open("rb") as file:
@@ -94,7 +122,7 @@ def _numpy(file: IO[bytes]) -> Any:
     return reader.read_array(file, allow_pickle=False)
 
 
-def matlab_variables(path: Path) -> dict[str, IO[bytes]]:
+def _matlab_variables(path: Path) -> dict[str, IO[bytes]]:
     """Give each variable of a binary .mat file as a file of its own, not yet unpacked.
 
     SciPy cannot list a file that holds an object, such as an `ss`, but it can split one.
@@ -112,7 +140,7 @@ def matlab_variables(path: Path) -> dict[str, IO[bytes]]:
 def _matlab(path: Path, variable: str | None, key: str) -> Any:
     from scipy.io import matlab
 
-    variables = matlab_variables(path)
+    variables = _matlab_variables(path)
     names = [name for name in variables if name not in _OF_OBJECTS]
     if not names:
         raise InputError(f"{path.name} has no plain matrix. From an ss object, save its A and B.")

@@ -1,21 +1,17 @@
 """A whole plant from one place on disk: a .mat or .npz file, or the folder of a fit."""
 
-import re
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
 from lqrl_cli.config.matrices.estimate_file import read_estimate
-from lqrl_cli.config.matrices.files import _is_text, _text, matlab_variables, read_matrix_file
-from lqrl_cli.config.matrices.matlab_text import octave_variables
+from lqrl_cli.config.matrices.files import read_matrix_file, variable_names
 from lqrl_cli.lq.problem import validation
 from lqrl_cli.plants.families import Keys
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
 SUFFIXES = (".mat", ".npz")
-_SAMPLE_TIME = re.compile(r"(?i)t_?s|dt|t_?samp(le)?|sampl(e|ing)_?(time|period)")
 
 
 def read_plant_file(path: Path) -> Keys:
@@ -23,9 +19,7 @@ def read_plant_file(path: Path) -> Keys:
     A = np.atleast_2d(_read(path, "A"))
     if A.shape[0] != A.shape[1] or not A.size:
         raise InputError(f"A in {path.name} must be square, not {A.shape[0]} × {A.shape[1]}.")
-    names = _variables(path)
-    for name in filter(_SAMPLE_TIME.fullmatch, names):
-        _refuse_discrete(path, name)
+    names = variable_names(path)
     if "E" in names:
         _refuse_descriptor(path, len(A))
     choices = [_controls(path, name, len(A)) for name in ("B", "B2") if name in names]
@@ -43,33 +37,9 @@ def _read(path: Path, name: str) -> Array:
     return read_matrix_file(path, name, name)[0].values
 
 
-def _variables(path: Path) -> list[str]:
-    """The names in a file that has been read once, and so is known to be sound."""
-    if path.suffix.lower() == ".npz":
-        with zipfile.ZipFile(path) as archive:
-            return [name.removesuffix(".npy") for name in archive.namelist()]
-    if _is_text(path):
-        return list(octave_variables(_text(path)))
-    return list(matlab_variables(path))
-
-
 def _controls(path: Path, name: str, n: int) -> Array:
     """A stored number is a 1 × 1 matrix, where a written one is a multiple of the identity."""
     return validation.inputs(f"{name} in {path.name}", np.atleast_1d(_read(path, name)), n)
-
-
-def _refuse_discrete(path: Path, name: str) -> None:
-    """MATLAB and python-control give a continuous plant a sample time of 0."""
-    try:
-        step = _read(path, name)
-    except InputError:  # It is no real number, so it is no sample time.
-        return
-    if step.size == 1 and step.item():
-        raise InputError(
-            f"{path.name} has a sample time, {name} = {step.item():g}, so its plant may be in "
-            "discrete time, which is not supported. Save the continuous-time A and B, as d2c "
-            f"gives them, without {name}. If they are continuous already, remove {name}."
-        )
 
 
 def _refuse_descriptor(path: Path, n: int) -> None:
