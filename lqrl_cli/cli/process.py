@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from lqrl_cli.support.errors import InputError, LqrlError
+from lqrl_cli.support.files import remove_drafts
 
 if TYPE_CHECKING:
     from lqrl_cli.cli.terminal import Reporter
@@ -80,4 +81,5 @@ def _stop() -> None:
             for worker in multiprocessing.active_children():
                 worker.kill()
                 worker.join(0.5)
+    remove_drafts()
     os._exit(130)

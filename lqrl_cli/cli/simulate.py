@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,8 @@ from lqrl_cli.rig.config import logged_hold
 from lqrl_cli.rig.logs.columns.names import bare
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.files import make_folder, whole_file
+from lqrl_cli.support.files import make_folder
+from lqrl_cli.support.replacing import write_extending
 from lqrl_cli.support.text import quoted, suggestion
 
 if TYPE_CHECKING:
@@ -124,9 +126,7 @@ def _write(chunks: Iterator[str], csv: Path) -> None:
         sys.stdout.writelines(chunks)
         return
     make_folder(csv.parent)
-    with whole_file(csv) as file:
-        file.write(header.encode())
-        file.writelines(chunk.encode() for chunk in chunks)
+    write_extending(csv, map(str.encode, chain([header], chunks)))
 
 
 def _given_setpoints(assignments: Sequence[str], names: list[str]) -> "dict[str, Setpoint]":

@@ -15,7 +15,9 @@ from lqrl_cli.store.csv_files import to_csv
 from lqrl_cli.store.reading import DAMAGE, RunCache, damaged, open_beside, seal
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, write_text
+from lqrl_cli.support.privacy import shareable_labels, without_folders
 from lqrl_cli.support.records import read_record
+from lqrl_cli.support.replacing import write_keeping
 from lqrl_cli.support.text import cell, slug
 from lqrl_cli.support.version import FORMAT
 
@@ -38,9 +40,9 @@ def write_comparison(comparison: Comparison, folder: Path) -> None:
     table = comparison.table.copy()
     for column in ("plant", "learner", "failure"):
         table[column] = table[column].map(cell)
-    write_text(folder / "compare.csv", to_csv(table))
-    write_text(folder / "table.tex", to_latex(comparison))
-    write_text(folder / "table.md", to_markdown(comparison))
+    write_keeping(folder / "compare.csv", to_csv(table))
+    write_keeping(folder / "table.tex", to_latex(comparison))
+    write_keeping(folder / "table.md", to_markdown(comparison))
     record = {
         "format": FORMAT,
         "name": comparison.name,
@@ -74,22 +76,26 @@ def open_comparison(folder: Path, cache: RunCache | None = None) -> Comparison:
     record = read_record(folder / RECORD)
     cache = cache or RunCache()
     try:
-        contests = [_contest(entry, folder, cache) for entry in record["plants"]]
-        return Comparison(record["name"], record["learners"], contests, record["notes"], folder)
+        labels = shareable_labels(record["learners"])
+        contests = [_contest(entry, labels, folder, cache) for entry in record["plants"]]
+        return Comparison(record["name"], list(labels.values()), contests, record["notes"], folder)
     except InputError as error:
         raise InputError(f"{folder} needs a run that cannot be read: {error}") from error
     except DAMAGE as error:
         raise damaged(folder, error) from error
 
 
-def _contest(entry: dict[str, Any], folder: Path, cache: RunCache) -> Contest:
+def _contest(
+    entry: dict[str, Any], labels: dict[str, str], folder: Path, cache: RunCache
+) -> Contest:
     seals = entry.get("seals", {})
     runs = {
-        learner: open_beside(folder, name, entry["seeds"], cache, seals.get(learner))
+        labels[learner]: open_beside(folder, name, entry["seeds"], cache, seals.get(learner))
         for learner, name in entry["runs"].items()
     }
     arrays = {
         name: np.array([np.inf if value is None else value for value in values], float)
         for name, values in entry["yardstick"].items()
     }
-    return Contest(entry["plant"], Yardstick(**arrays), runs, entry["failures"])
+    failures = {labels[each]: without_folders(text) for each, text in entry["failures"].items()}
+    return Contest(entry["plant"], Yardstick(**arrays), runs, failures)

@@ -13,6 +13,7 @@ from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import LearnerError
 from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.privacy import shareable_labels, without_folders
 
 
 def run_comparison(
@@ -38,15 +39,16 @@ def run_comparison(
         try:
             (outcomes[config],) = run_configs([config], out, jobs, scheduler, tally, [_Tally.LABEL])
         except LearnerError as error:
-            outcomes[config] = str(error)
+            outcomes[config] = without_folders(str(error))
         tally.advance(len(config.seeds))
+    learners = list(shareable_labels(lineup.learners).values())
     contests = []
     for plant, row in lineup.configs.items():
-        cells = dict(zip(lineup.learners, (outcomes[config] for config in row), strict=True))
+        cells = dict(zip(learners, (outcomes[config] for config in row), strict=True))
         runs = {learner: cell for learner, cell in cells.items() if isinstance(cell, Run)}
         failures = {learner: cell for learner, cell in cells.items() if isinstance(cell, str)}
         contests.append(Contest(plant, yardsticks[plant], runs, failures))
-    comparison = Comparison(lineup.name, lineup.learners, contests, lineup.notes)
+    comparison = Comparison(lineup.name, learners, contests, lineup.notes)
     if out is not None:
         comparison.folder = out / folder_name(lineup)
         write_comparison(comparison, comparison.folder)

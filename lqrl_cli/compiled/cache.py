@@ -17,6 +17,8 @@ from filelock import FileLock
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
+from lqrl_cli.support.files import temporary
+
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from lqrl_cli\.([\w.]+) import ([\w, ]*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -82,11 +84,9 @@ class _CheckedFiles:
         pickled = dumps((key, compiled))
         path = self._path(key)
         draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
-        try:
+        with temporary(draft):
             draft.write_bytes(self._checksum(key, pickled) + pickled)
             draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
     def _path(self, key: object) -> Path:
         label = repr((numba.__version__, self._source_digest, key))

@@ -16,13 +16,15 @@ import pandas as pd
 from lqrl_cli.config.config import seeds_entry
 from lqrl_cli.config.grid import Point, describe_values
 from lqrl_cli.experiments.runner import run_configs
-from lqrl_cli.store.reading import RunCache, open_beside, seal
+from lqrl_cli.store.reading import DAMAGE, RunCache, open_beside, seal
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.statistics import Slope, power_law, quantile
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, write_text
 from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.privacy import shareable_labels
 from lqrl_cli.support.records import read_record
+from lqrl_cli.support.replacing import write_keeping
 from lqrl_cli.support.text import cell, slug
 from lqrl_cli.support.version import FORMAT
 
@@ -138,28 +140,29 @@ def run_sweep(
 ) -> Sweep:
     """Run every point of a grid as `run_configs` does, and write the sweep's own folder."""
     configs = [point.config for point in points]
-    labels = [point.label for point in points]
+    shown = _shareable([point.values for point in points])
+    labels = [describe_values(values) for values in shown]
     runs = run_configs(configs, out, jobs, scheduler, listener, labels)
     name = configs[0].name
-    sweep = Sweep(name, [point.values for point in points], runs)
+    sweep = Sweep(name, shown, runs)
     if out is None:
         return sweep
-    identity = repr([(point.values, point.config.digest) for point in points])
-    digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
-    sweep.folder = make_folder(out / f"{slug(name)}-sweep-{digest}")
+    sweep.folder = make_folder(_folder_for(points, out))
     table = sweep.table.map(lambda value: cell(value) if isinstance(value, str) else value)
-    write_text(sweep.folder / "sweep.csv", table.to_csv(index=False, lineterminator="\n"))
+    is_extended = _stored_seeds(sweep.folder) not in ([], _seeds(points))
+    write_table = write_text if is_extended else write_keeping
+    write_table(sweep.folder / "sweep.csv", table.to_csv(index=False, lineterminator="\n"))
     record = {
         "format": FORMAT,
         "name": name,
         "points": [
             {
-                "values": point.values,
+                "values": values,
                 "run": point.config.folder_name,
                 "seeds": seeds_entry(point.config.seeds),
                 "seal": seal(run),
             }
-            for point, run in zip(points, runs, strict=True)
+            for point, values, run in zip(points, shown, runs, strict=True)
         ],
         "final_gap_exponents": [
             {
@@ -176,6 +179,40 @@ def run_sweep(
     return sweep
 
 
+def _shareable(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The points' values, with no folder of this machine in those that name files."""
+    keys = {key for values in points for key in values}
+    labels = {key: shareable_labels(values.get(key) for values in points) for key in keys}
+    return [{key: labels[key][value] for key, value in values.items()} for values in points]
+
+
+def _folder_for(points: list[Point], out: Path) -> Path:
+    """The grid's folder, unless that has seeds which these points lack. Then they get their own."""
+
+    def named(identity: object) -> Path:
+        digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:10]
+        return out / f"{slug(points[0].config.name)}-sweep-{digest}"
+
+    grid = [(point.values, point.config.digest) for point in points]
+    pairs = zip(_stored_seeds(named(grid)), _seeds(points), strict=False)
+    if all(stored <= asked for stored, asked in pairs):
+        return named(grid)
+    return named([grid, [seeds_entry(point.config.seeds) for point in points]])
+
+
+def _seeds(points: list[Point]) -> list[set[int]]:
+    return [set(point.config.seeds) for point in points]
+
+
+def _stored_seeds(folder: Path) -> list[set[int]]:
+    """The seeds of each point of a stored sweep, or nothing if its record cannot be read."""
+    try:
+        entries = [point["seeds"] for point in read_record(folder / "sweep.json")["points"]]
+        return [set(range(entry) if isinstance(entry, int) else entry) for entry in entries]
+    except DAMAGE:
+        return []
+
+
 def open_sweep(folder: Path, cache: RunCache | None = None) -> tuple[Sweep, list[str]]:
     """Read a stored sweep on its own seeds, even if a run has more by now.
 
@@ -185,13 +222,14 @@ def open_sweep(folder: Path, cache: RunCache | None = None) -> tuple[Sweep, list
     sweep = Sweep(name=str(record["name"]), values=[], runs=[], folder=folder)
     cache = cache or RunCache()
     skipped = []
-    for point in record["points"]:
+    shown = _shareable([dict(point["values"]) for point in record["points"]])
+    for point, values in zip(record["points"], shown, strict=True):
         try:
             run = open_beside(folder, point["run"], point["seeds"], cache, point.get("seal"))
             sweep.runs.append(run)
-            sweep.values.append(point["values"])
+            sweep.values.append(values)
         except InputError as error:
-            skipped.append(f"the point {describe_values(point['values'])} of {folder}: {error}")
+            skipped.append(f"the point {describe_values(values)} of {folder}: {error}")
     if not sweep.runs:
         raise InputError(f"{folder}: none of this sweep's runs can be read. Repeat its command.")
     return sweep, skipped

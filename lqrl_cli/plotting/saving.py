@@ -1,7 +1,10 @@
 """Writing figures to files, and keeping their images for the report."""
 
 import io
+import re
+import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +15,14 @@ from lqrl_cli.plotting.look import current_look
 from lqrl_cli.plotting.style import Drawing
 from lqrl_cli.plotting.styled_figure import drawing
 from lqrl_cli.support.files import make_folder, whole_file
+from lqrl_cli.support.replacing import SEAL, is_sealed, keep_copy, not_ours, present_bytes, sealed
 
 FORMATS = ("png", "pdf", "svg")
+
+_ABANDONED_SECONDS = 60
+_MAKER = "lqrl, with Matplotlib"
+_MAKER_KEYS = {"png": "Software", "pdf": "Creator", "svg": "Creator"}
+_RESULT_FOLDER = re.compile(r".*-[0-9a-f]{10}(-old[0-9]+)?")
 
 
 class Picture(NamedTuple):
@@ -42,14 +51,33 @@ def save_figures(
             images = {each: io.BytesIO() for each in formats}
             with fonts_for(figure) as missing:
                 for each, image in images.items():
-                    Figure.savefig(figure, image, format=each)  # The style is in force already.
+                    mark = {_MAKER_KEYS[each]: _MAKER}
+                    # The style is in force already.
+                    Figure.savefig(figure, image, format=each, metadata=mark)
                     figure.set_layout_engine(None)
                 is_cramped = is_resized and _is_cramped(figure)
-            with whole_file(make_folder(folder) / f"{name}.{file_format}") as file:
-                file.write(images[file_format].getvalue())
+            _write(make_folder(folder) / f"{name}.{file_format}", images[file_format].getvalue())
             png = images["png"].getvalue() if is_embedded else b""
             pictures.append(Picture(caption, png, missing, is_cramped))
     return pictures
+
+
+def _write(path: Path, image: bytes) -> None:
+    """Write a figure, in the place of none but one of lqrl's."""
+    is_svg = path.suffix == ".svg"
+    present = present_bytes(path)
+    if present and not (is_sealed(present) if is_svg else _MAKER.encode() in present):
+        # Earlier releases left no mark, so their figures cannot be told from a user's.
+        is_unmarked = b"Matplotlib" in present and SEAL not in present
+        if not (is_unmarked and _RESULT_FOLDER.fullmatch(path.resolve().parents[1].name)):
+            raise not_ours(path)
+        keep_copy(path, "kept")
+    with whole_file(path) as file:
+        file.write(sealed(image) if is_svg else image)
+    for draft in path.parent.glob(f".{path.name}.*.tmp"):  # Left by a worker that was killed.
+        with suppress(OSError):
+            if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
+                draft.unlink()
 
 
 def _is_cramped(figure: Figure) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ def _folder_name(run: Run) -> str:
 
 
 def _path(run: Run) -> str:
-    return str(run.folder or run.config.name)
+    return str(Path(*run.folder.parts[-2:])) if run.folder else run.config.name
 
 
 def _differs(key: str, configs: list[dict[str, Any]]) -> bool:

@@ -5,7 +5,6 @@ time in proportion to the seeds. At the end the batches are joined into the CSVs
 """
 
 import errno
-import filecmp
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -27,6 +26,7 @@ from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.files import make_folder, to_json, whole_file, write_text
 from lqrl_cli.support.listener import Listener
 from lqrl_cli.support.records import NewerFormat, read_record
+from lqrl_cli.support.replacing import keep_copy
 
 _LOCK_FILE = ".lock"
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP}
@@ -64,7 +64,7 @@ class Store:
         if self.lost:
             for name in ALL_TABLES:
                 if name not in damaged and (folder / f"{name}.csv").is_file():
-                    _keep_copy(folder / f"{name}.csv", "kept")
+                    keep_copy(folder / f"{name}.csv", "kept")
             warn(
                 f"{folder}: the rows of {len(self.lost):,} seeds are missing from a table, or were "
                 "changed. Those seeds are run again, and the present tables are kept as copies."
@@ -101,7 +101,7 @@ class Store:
             self._keep_damaged("summary.csv", "does not match the other tables")
         metrics = self.folder / "metrics.csv"
         if run.seed_metrics and "metrics" not in self.info and metrics.is_file():
-            _keep_copy(metrics, "kept")  # It may be the user's own.
+            keep_copy(metrics, "kept")  # It may be the user's own.
         self._mark_unfinished(run.info)
         for name, pieces in (table_text.seed_tables(run) | _derived(run)).items():
             with whole_file(self.folder / name) as file:
@@ -127,7 +127,7 @@ class Store:
 
     def _keep_damaged(self, name: str, fault: str) -> None:
         path = self.folder / name
-        copy = _keep_copy(path, "damaged")
+        copy = keep_copy(path, "damaged")
         self._warn(f"{path} {fault}. It is kept as {copy.name}, and will be rebuilt.")
 
     def _mark_unfinished(self, info: dict[str, Any]) -> None:
@@ -150,16 +150,6 @@ def _holds(path: Path, pieces: Iterable[str]) -> bool:
     with path.open("rb") as file:
         agrees = all(file.read(len(data)) == data for data in map(str.encode, pieces))
         return agrees and not file.read(1)
-
-
-def _keep_copy(path: Path, suffix: str) -> Path:
-    """Copy a file to a name beside it that is free, or that already holds the same bytes."""
-    filecmp.clear_cache()
-    names = (path.with_name(f"{path.name}.{suffix}{k or ''}") for k in count())
-    copy = next(each for each in names if not each.exists() or filecmp.cmp(path, each, False))
-    with path.open("rb") as original, whole_file(copy) as file:
-        shutil.copyfileobj(original, file)
-    return copy
 
 
 @contextmanager

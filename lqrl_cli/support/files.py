@@ -10,6 +10,9 @@ from typing import Any, BinaryIO
 
 from lqrl_cli.support.errors import InputError, LqrlError
 
+_drafts: set[Path] = set()
+"""The files that this process is writing, under their temporary names."""
+
 
 def user_path(path: str | Path) -> Path:
     """Make a `Path`, with a leading `~` as the home folder."""
@@ -24,17 +27,34 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
     """
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        with draft.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        with temporary(draft):
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
     except OSError as error:
         raise LqrlError(
             f"{path} cannot be written: {error.strerror}. Files already saved are intact. "
             "Make room or mend the permissions, then repeat the command."
         ) from error
+
+
+@contextmanager
+def temporary(draft: Path) -> Iterator[None]:
+    """Remove a file when a block ends, or when `remove_drafts` is called within it."""
+    _drafts.add(draft)
+    try:
+        yield
     finally:
+        with suppress(OSError):
+            draft.unlink()
+        _drafts.discard(draft)
+
+
+def remove_drafts() -> None:
+    """Remove the files that are half written, before the process ends without unwinding."""
+    for draft in _drafts.copy():
         with suppress(OSError):
             draft.unlink()
 

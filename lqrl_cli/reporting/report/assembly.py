@@ -11,7 +11,7 @@ from lqrl_cli.plotting.fonts import font_warnings
 from lqrl_cli.plotting.look import Look, current_look, using
 from lqrl_cli.plotting.saving import FORMATS, save_figures
 from lqrl_cli.reporting.figures.trends import MOST_CURVES
-from lqrl_cli.reporting.report.page import Section, write_report
+from lqrl_cli.reporting.report.page import REPORT, Section, require_replaceable, write_report
 from lqrl_cli.reporting.views.experiments import Overlay, RunView, SweepView
 from lqrl_cli.reporting.views.finding import Found, find_results, located
 from lqrl_cli.reporting.views.view import Kinds, View, blaming
@@ -20,6 +20,8 @@ from lqrl_cli.store.run import Run
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.limits import usable_cores
 from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.privacy import without_folders
+from lqrl_cli.support.replacing import NotOurs
 from lqrl_cli.support.text import quoted, suggestion
 
 Skip = Callable[[str], None]
@@ -76,12 +78,13 @@ def plot_folders(
     skipped: list[str] = []
 
     def skip(reason: str) -> None:
-        skipped.append(reason)
+        skipped.append(without_folders(reason, folders))
         listener.warn(f"Skipped {reason}")
 
     with computing(listener):
         if len(folders) == 1:
             out = out or folders[0]
+            require_replaceable(out / REPORT)
             parts = _parts(folders[0], kinds, points, skip)
             sections = _draw_parts(parts, out, file_format, jobs, listener, skip)
             if not sections:
@@ -89,11 +92,14 @@ def plot_folders(
         else:
             runs = _runs_in(folders, kinds, listener, skip)
             out = out or located(folders[0]).parent / _overlay_name(runs)
+            require_replaceable(out / REPORT)
             sections = [_draw_overlay(Overlay(runs, points), out, file_format)]
     warnings = _warnings_on_figures(sections)
     for warning in warnings:
         listener.warn(warning)
     shown = [section for section in sections if not section.is_listed]
+    for section in shown:
+        section.warnings = [without_folders(warning, folders) for warning in section.warnings]
     return write_report(out, shown, skipped, warnings)
 
 
@@ -211,6 +217,8 @@ def _draw_part(part: _ReportPart, look: Look, out: Path, file_format: str) -> Se
             view = part.view or part.kind.open(part.folder, RunCache())
             pictures = save_figures(view.figures, out / figures, file_format, part.embedded)
             section = view.section()
+    except NotOurs:
+        raise
     except InputError as error:
         return str(error)
     section.folder = located(part.folder).name

@@ -3,6 +3,7 @@
 import base64
 import html
 import os
+import re
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -14,7 +15,8 @@ from lqrl_cli.plotting.curves import BAND_NAME
 from lqrl_cli.plotting.look import current_look
 from lqrl_cli.plotting.saving import Picture
 from lqrl_cli.reporting.tables import TextTable
-from lqrl_cli.support.files import make_folder, write_text
+from lqrl_cli.support.files import make_folder, whole_file
+from lqrl_cli.support.replacing import is_sealed, not_ours, present_bytes, sealed
 from lqrl_cli.support.version import __version__
 
 REPORT = "report.html"
@@ -23,6 +25,9 @@ FULL_TEXT = "report-full.html"
 
 MOST_BYTES = 4_900_000
 """The size that a report stays within. Its text may take up to half."""
+
+_EARLIER_ENDING = re.compile(rb"<footer>Made by lqrl [^<]*</footer>\s*</body>\s*</html>\s*\Z")
+"""How the reports of releases that did not seal them end."""
 
 _HEAD_START = 4  # In figures.
 _FIGURE_MARKUP = 200  # Bytes, besides the image and the caption.
@@ -68,12 +73,30 @@ def write_report(
         most = most // 2 if most else 4096
         text = _render(bare, skipped, warnings, most)
     make_folder(folder)
-    if most or (folder / FULL_TEXT).exists():  # An earlier one must not be left out of date.
-        write_text(folder / FULL_TEXT, whole)
+    is_outdated = (folder / FULL_TEXT).exists() and _is_replaceable(folder / FULL_TEXT)
+    if most or is_outdated:
+        _write(folder / FULL_TEXT, whole)
     illustrated = _illustrated(sections[:most], MOST_BYTES - _size(text))
     illustrated += bare[len(illustrated) :]
-    write_text(folder / REPORT, _render(illustrated, skipped, warnings, most))
+    _write(folder / REPORT, _render(illustrated, skipped, warnings, most))
     return folder / REPORT
+
+
+def require_replaceable(path: Path) -> None:
+    """Raise `InputError` if a page is there that lqrl did not write, or that has been edited."""
+    if not _is_replaceable(path):
+        raise not_ours(path)
+
+
+def _is_replaceable(path: Path) -> bool:
+    page = present_bytes(path)
+    return not page or is_sealed(page) or bool(_EARLIER_ENDING.search(page))
+
+
+def _write(path: Path, page: str) -> None:
+    require_replaceable(path)
+    with whole_file(path) as file:
+        file.write(sealed(page.encode(errors="replace")))
 
 
 def _render(
