@@ -19,6 +19,7 @@ from lqrl_cli.comparison.running import run_comparison
 from lqrl_cli.compiled.computing import one_blas_thread
 from lqrl_cli.config.config import Config, resolve, seeds_entry
 from lqrl_cli.config.grid import make_points, split_values
+from lqrl_cli.config.keys.learner import unasked_code
 from lqrl_cli.config.source import Source
 from lqrl_cli.config.systems import is_system, unpack_systems
 from lqrl_cli.experiments.runner import run_configs
@@ -66,9 +67,7 @@ def load_config(config: ConfigLike = None, /, **keys: Any) -> Config:
     >>> config.truth.shape
     (2, 1)
     """
-    if isinstance(config, Config) and config.learner.is_loaded and not keys:
-        return config
-    return resolve(_source(config, keys))
+    return _loaded(config, keys)
 
 
 def run(
@@ -107,7 +106,7 @@ def run(
     >>> found.regrets.shape
     (3, 6)
     """
-    return run_configs([load_config(config, **keys)], _folder(out), jobs, scheduler)[0]
+    return run_configs([_loaded(config, keys, reruns=True)], _folder(out), jobs, scheduler)[0]
 
 
 def sweep(
@@ -229,6 +228,9 @@ def check(
     >>> round(lqrl.check("oscillator")["regret_constant"], 1)
     12.7
     """
+    is_named = keys.keys() & {"learner", "learner.name"}
+    if isinstance(config, Config) and not config.learner.is_loaded and not is_named:
+        raise unasked_code(config.learner.label)
     return check_config(load_config(config, **keys), target_gap)
 
 
@@ -448,6 +450,12 @@ def _names(names: Names) -> tuple[str, ...]:
 
 def _folder(out: Folder) -> Path | None:
     return None if out is None else user_path(out)
+
+
+def _loaded(config: ConfigLike, keys: dict[str, Any], reruns: bool = False) -> Config:
+    if isinstance(config, Config) and config.learner.is_loaded and not keys:
+        return config
+    return resolve(_source(config, keys), reruns=reruns)
 
 
 def _source(config: ConfigLike, keys: dict[str, Any]) -> Source:

@@ -1,6 +1,7 @@
 """The commands."""
 
 import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -64,7 +65,7 @@ def run(
     with command(quiet) as reporter:
         from lqrl_cli.config.config import resolve
 
-        checked = resolve(source_of(config, overrides))
+        checked = resolve(source_of(config, overrides), reruns=True)
         checked.require_memory()
 
         from lqrl_cli.cli.show_runs import show_run
@@ -217,7 +218,7 @@ def simulate(
     config: ConfigName,
     csv: Annotated[
         Path,
-        typer.Option(metavar="FILE", parser=user_path, help="The log to write, or - for stdout."),
+        typer.Option(metavar="FILE", parser=user_path, help="A new log to write, or - for stdout."),
     ],
     episodes: Annotated[
         str | None,
@@ -292,6 +293,8 @@ app.command()(design)
 def main() -> None:
     """Run the `lqrl` command on this process's arguments, and exit with its status."""
     exit_at_once_on_interrupt()
+    # No command shows a window, and Matplotlib fails on a notebook's backend that it cannot find.
+    os.environ.pop("MPLBACKEND", None)
     # Importing Numba and pandas makes a million lasting objects, over which the collector would
     # spend a quarter of a short command's time.
     gc.set_threshold(200_000)

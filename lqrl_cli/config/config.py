@@ -161,9 +161,9 @@ class Config:
             family=None,
         )
 
-    def new_learner(self) -> Guarded:
-        """Build the learner afresh, as each seed does, behind checks of all that it returns."""
-        return self.learner.build(self.task, self.guess)
+    def new_learner(self, seed: int | None = None) -> Guarded:
+        """Build the learner afresh, behind checks, for a seed that by default is the first."""
+        return self.learner.build(self.task, self.guess, self.seeds[0] if seed is None else seed)
 
     def new_world(self, drawn: bool = False) -> "World":
         """Join the setting to the true plant. A family's plants are all `drawn`."""
@@ -191,7 +191,7 @@ class Config:
     def to_yaml(self, seeds: Sequence[int] | None = None) -> str:
         """Write the resolved config as YAML, with its own seeds or with these."""
         named = seeds_entry(self.seeds if seeds is None else seeds)
-        return to_yaml(self.resolved | {"seeds": named})
+        return to_yaml(self.resolved | {"learner": self.learner.stored, "seeds": named})
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Config):
@@ -277,10 +277,11 @@ def require_keys(root: Node, required: Sequence[str]) -> dict[str, Node]:
     return keys
 
 
-def resolve(source: Source, load_code: bool = True) -> Config:
+def resolve(source: Source, load_code: bool = True, reruns: bool = False) -> Config:
     """Check every key, and fill in the defaults. A fault raises `InputError`, with its line.
 
     Without `load_code`, a user's learner is named but not looked for, so that no code is run.
+    One that a stored run names is refused, unless the caller `reruns` it.
     """
     root = source.root
     written = entries(root, "", KEYS)
@@ -311,7 +312,7 @@ def resolve(source: Source, load_code: bool = True) -> Config:
     schedule, schedule_keys = read_schedule(keys, root, task.T, delta, grid, choose_steps)
     learner_node = keys.get("learner", Node(catalogue.DEFAULT, root.origin))
     unloaded = None if load_code else unloaded_learner(learner_node)
-    learner = unloaded or read_learner(learner_node, task, guess)
+    learner = unloaded or read_learner(learner_node, task, guess, reruns)
     resolved = {
         "name": name,
         **problem_keys,

@@ -1,12 +1,21 @@
 """Workers on a Dask cluster. Tasks and results travel by network, so no disk is shared."""
 
+import hashlib
 import logging
+import pickle
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from lqrl_cli.support.errors import InputError, LqrlError
+
+OTHER_VERSION = (
+    "A worker has another version of lqrl, or none. Install the same one everywhere, and start "
+    "the workers again. Finished seeds are saved."
+)
 
 
 class Cluster(Executor):
@@ -19,8 +28,10 @@ class Cluster(Executor):
 
     def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future[Any]:
         """Send one call to the cluster, without waiting for it."""
+        # A worker dies of a task that it cannot unpickle. So unpickling is itself the task.
+        parcel = pickle.dumps(_Parcel(partial(function, *arguments, **keywords)))
         with self._reachable():
-            future: Future[Any] = self._executor.submit(function, *arguments, **keywords)
+            future: Future[Any] = self._executor.submit(pickle.loads, parcel)
         return future
 
     def threads(self) -> int:
@@ -37,6 +48,32 @@ class Cluster(Executor):
                 f"The Dask scheduler at {self._address} has gone. Finished seeds are saved: "
                 "start it again and repeat the command."
             ) from error
+
+
+class _Parcel:
+    """A call that is made when it is unpickled, if lqrl is the same there."""
+
+    def __init__(self, call: partial[Any]) -> None:
+        self._call = call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _open_parcel, (_source_digest(), pickle.dumps(self._call))
+
+
+def _open_parcel(digest: str, call: bytes) -> Any:
+    if digest != _source_digest():
+        raise LqrlError(OTHER_VERSION)
+    return pickle.loads(call)()
+
+
+@cache
+def _source_digest() -> str:
+    """A hash of lqrl's source, since two checkouts may differ under one version number."""
+    # A wheel also holds the examples, which a checkout has elsewhere.
+    packages = [path.parent for path in Path(__file__).parents[1].rglob("__init__.py")]
+    sources = [path for package in packages for path in package.glob("[!.]*.py")]
+    texts = sorted(path.read_text("utf-8") for path in sources)
+    return hashlib.sha256("".join(texts).encode()).hexdigest()
 
 
 @contextmanager

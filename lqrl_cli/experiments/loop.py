@@ -7,9 +7,12 @@ import numpy as np
 from lqrl_cli.config.config import Config
 from lqrl_cli.learning.guard import Guarded
 from lqrl_cli.store.history import History, Metrics
-from lqrl_cli.support.arrays import is_finite
+from lqrl_cli.support.arrays import Array, is_finite
 from lqrl_cli.support.streams import PLANT, Streams
-from lqrl_cli.worlds.player import Player
+from lqrl_cli.worlds.world import World
+
+SANE_GAP = 1e10
+"""Past this many times the optimal cost, a cycle's data may break sound arithmetic."""
 
 
 class Experiment:
@@ -24,16 +27,17 @@ class Experiment:
         """Run the paper's Algorithm 1 or 2, with the config's learner in the place of its own."""
         config = self.config
         if config.family is None:
-            return self._play(seed, config.new_learner(), self.world.player(config.sight))
+            return self._play(seed, config.new_learner(seed), self.world)
         own = config.for_seed(seed)
         world = own.new_world(drawn=True).checked(f"{config.name}, the plant of seed {seed}")
-        history = self._play(seed, own.new_learner(), world.player(config.sight))
+        history = self._play(seed, own.new_learner(seed), world)
         constant = world.learnability.constant
         plant = np.array([world.cost, np.nan if constant is None else constant])
         return history._replace(plant=plant)
 
-    def _play(self, seed: int, learner: Guarded, player: Player) -> History:
+    def _play(self, seed: int, learner: Guarded, world: World) -> History:
         config = self.config
+        player = world.player(config.sight)
         cycles = len(config.schedule.steps)
         gaps = np.full(cycles, np.inf)
         thetas = np.full((len(config.recorded), *config.guess.parameters.shape), np.inf)
@@ -44,7 +48,7 @@ class Experiment:
         else:
             thetas.fill(np.nan)
         kept = 1
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), learner.generators:
             for cycle in config.cycles(seed):
                 # Read before the learner is handed the cycle, which it could then alter.
                 index = cycle.index
@@ -52,6 +56,8 @@ class Experiment:
                 policy = learner.plan(cycle)
                 gap, regret = player.score(policy, count)
                 if regret == math.inf:
+                    if _are_sane(gaps[:index], world):
+                        learner.refuse_nan(policy)
                     break
                 data = player.play(policy, count, noise(index))
                 if data.overflowed:
@@ -65,9 +71,15 @@ class Experiment:
                         metrics[name][index] = value
                 theta = learner.theta() if learner.has_estimate else None
                 if theta is not None and not is_finite(theta):
+                    if _are_sane(np.append(gaps[:index], gap), world):
+                        learner.refuse_nan(theta)
                     break
                 gaps[index] = gap
                 if theta is not None and self._is_recorded[index + 1]:
                     thetas[kept] = theta
                     kept += 1
         return History(gaps, thetas, metrics=metrics or None)
+
+
+def _are_sane(gaps: Array, world: World) -> bool:
+    return bool((gaps <= SANE_GAP * abs(world.cost)).all())

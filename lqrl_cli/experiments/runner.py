@@ -17,7 +17,7 @@ import pandas as pd
 from lqrl_cli.compiled.computing import computing
 from lqrl_cli.config.config import Config
 from lqrl_cli.experiments import replay, workers
-from lqrl_cli.experiments.cluster import Cluster, connect
+from lqrl_cli.experiments.cluster import OTHER_VERSION, Cluster, connect
 from lqrl_cli.store.columns import metric_names
 from lqrl_cli.store.history import Histories, to_keep
 from lqrl_cli.store.outcomes import count_outcomes
@@ -25,8 +25,9 @@ from lqrl_cli.store.provenance import Provenance
 from lqrl_cli.store.run import Run
 from lqrl_cli.store.writing import Store, open_store
 from lqrl_cli.support import limits
-from lqrl_cli.support.errors import InputError, LqrlError
+from lqrl_cli.support.errors import InputError, LearnerError, LqrlError
 from lqrl_cli.support.listener import Listener
+from lqrl_cli.support.privacy import without_folders
 from lqrl_cli.support.streams import PLANT, Streams
 from lqrl_cli.support.version import FORMAT, NUMERICS
 from lqrl_cli.theory.prediction import Theory
@@ -58,23 +59,40 @@ def run_configs(
         raise InputError(f"jobs must be at least 1, not {jobs}.")
     occasion = uuid4()
     configs = [_on_occasion(config, occasion) for config in configs]
-    for config in configs:
-        config.require_memory()
+    points = [f"At {label}: " if len(configs) > 1 else "" for label in labels]
+    for config, point in zip(configs, points, strict=True):
+        with _naming(point):
+            config.require_memory()
     with ExitStack() as stack:
         cluster = stack.enter_context(connect(scheduler)) if scheduler else None
         stack.enter_context(computing(listener))
-        infos = [_prepare(config) for config in configs]
+        infos = []
+        for config, point in zip(configs, points, strict=True):
+            with _naming(point):
+                infos.append(_prepare(config))
         for label, info in zip(labels, infos, strict=True):
             for warning in info["warnings"]:
                 listener.foresee(warning if len(configs) == 1 else f"{label}: {warning}")
-        jobs = 1 if cluster else _affordable(configs, jobs or limits.usable_cores())
+        is_alone = cluster or not workers.may_start()
+        jobs = 1 if is_alone else _affordable(configs, jobs or limits.usable_cores())
         executor: Executor = cluster or workers.InProcess()
         if jobs > 1:
             executor = stack.enter_context(workers.local_workers(jobs))
-        return [
-            _Job(config, label, executor, jobs, listener).run(info, out)
-            for config, label, info in zip(configs, labels, infos, strict=True)
-        ]
+        runs = []
+        for config, label, point, info in zip(configs, labels, points, infos, strict=True):
+            with _naming(point):
+                runs.append(_Job(config, label, executor, jobs, listener).run(info, out))
+        return runs
+
+
+@contextmanager
+def _naming(point: str) -> Iterator[None]:
+    """Start a learner's error with the point of the sweep."""
+    try:
+        yield
+    except LearnerError as error:
+        error.args = (f"{point}{error}",)
+        raise
 
 
 def _on_occasion(config: Config, occasion: UUID) -> Config:
@@ -196,7 +214,7 @@ class _Job:
             f"seeds, {len(stale.seeds):,} in all, are kept apart in {aside}, and none is reused."
         )
         self.listener.warn(warning)
-        return [warning]
+        return [without_folders(warning, [aside.parent])]
 
     def _write(self, store: Store, info: dict[str, Any], computed: int = 0) -> Run:
         """Put every saved seed in the run's tables, unless it is there already."""
@@ -304,6 +322,8 @@ def _worker_faults() -> Iterator[None]:
             "command to resume."
         ) from error
     except Exception as error:
+        if isinstance(error, ImportError | AttributeError) and "'lqrl_cli" in str(error):
+            raise LqrlError(OTHER_VERSION) from error
         raise LqrlError(
             f"A worker failed ({type(error).__name__}: {error}). Finished seeds are saved, so "
             "repeat the command to resume. If memory ran out, lower --jobs."

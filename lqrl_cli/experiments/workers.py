@@ -76,6 +76,11 @@ class InProcess(Executor):
         return future
 
 
+def may_start() -> bool:
+    """Tell whether this process may have workers. One of a `multiprocessing.Pool` may not."""
+    return not multiprocessing.current_process().daemon
+
+
 def forks() -> bool:
     """Tell whether local workers are copies of this process.
 
@@ -142,7 +147,7 @@ def local_workers(jobs: int) -> Iterator[Executor]:
 
 def in_order(function: Callable[..., T], tasks: Sequence[Sequence[Any]], jobs: int) -> Iterator[T]:
     """Yield the function's result for each task's arguments, from up to `jobs` local workers."""
-    if min(jobs, len(tasks)) <= 1:
+    if min(jobs, len(tasks)) <= 1 or not may_start():
         yield from starmap(function, tasks)
         return
     try:

@@ -1,10 +1,12 @@
 """The fence around a learner, which checks all that it returns."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
 
+from lqrl_cli.learning.global_generators import GlobalGenerators
 from lqrl_cli.learning.interface import Cycle, Learner, observes_paths
 from lqrl_cli.learning.metrics import MetricReader
 from lqrl_cli.learning.traits import Traits
@@ -25,6 +27,9 @@ class Guarded:
     learner's class asks for `Paths`. Only such a learner may do without an estimate.
     """
 
+    generators: AbstractContextManager[None] = nullcontext()
+    """A block around many calls, which spares each the cost of setting the global generators."""
+
     def __init__(
         self,
         build: Callable[[], Learner],
@@ -32,7 +37,9 @@ class Guarded:
         task: Task,
         with_drift: bool,
         with_paths: bool = False,
+        seed: int = 0,
     ) -> None:
+        self._seed = seed
         self._label = label
         self._task = task
         self._with_drift = with_drift
@@ -69,6 +76,9 @@ class Guarded:
         """Give what the learner states about itself, which may be nothing."""
         stated = self._try("traits", getattr, self._learner, "traits", None)
         return stated if isinstance(stated, Traits) else Traits()
+
+    def refuse_nan(self, returned: Policy | Array) -> None:
+        """Raise for a NaN that a user's learner made from sane data. A built-in one overflowed."""
 
     def _checked_plan(self, cycle: Cycle) -> Policy:
         hold = cycle.hold
@@ -118,6 +128,70 @@ class Guarded:
             raise
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, InputError) else describe(error)
-            raise LearnerError(
-                f"The learner {self._label} failed in {part}, in cycle {self._cycle}: {cause}"
-            ) from error
+            raise self._failure(part, cause) from error
+
+    def _failure(self, part: str, cause: str) -> LearnerError:
+        place = f"in {part}, on seed {self._seed}, in cycle {self._cycle}"
+        return LearnerError(f"The learner {self._label} failed {place}: {cause}")
+
+
+class GuardedUser(Guarded):
+    """A user's learner, which may also draw from the global generators, or return NaN."""
+
+    def __init__(
+        self,
+        build: Callable[[], Learner],
+        label: str,
+        task: Task,
+        with_drift: bool,
+        with_paths: bool = False,
+        seed: int = 0,
+    ) -> None:
+        self.generators = GlobalGenerators(seed)
+        self._has_data = False
+        super().__init__(build, label, task, with_drift, with_paths, seed)
+
+    def plan(self, cycle: Cycle) -> Policy:
+        policy = super().plan(cycle)
+        if not self._has_data:
+            self.refuse_nan(policy)
+        return policy
+
+    def update(self, observations: Observations | Paths) -> None:
+        self._has_data = True
+        super().update(observations)
+
+    def theta(self) -> Array:
+        theta = super().theta()
+        if not self._has_data:
+            self.refuse_nan(theta)
+        return theta
+
+    def refuse_nan(self, returned: Policy | Array) -> None:
+        cause = "holds NaN, though no data had blown up. Look for 0/0, or a negative root or log."
+        if not isinstance(returned, Policy):
+            if np.isnan(returned).any():
+                raise self._failure("estimate", f"it {cause}")
+        elif _has_nan(returned) and not self._try("plan", self._overflows_planners, returned):
+            raise self._failure("plan", f"its policy {cause}")
+
+    def _overflows_planners(self, policy: Policy) -> bool:
+        """Whether the estimate is so wild that lqrl's own planners give NaN for it."""
+        from lqrl_cli.lq.optimal import plan_exact, plan_paper
+
+        if not self.has_estimate or not np.isfinite(self._checked_theta()).all():
+            return False
+        planners = [plan_exact] if policy.is_continuous else [plan_exact, plan_paper]
+        given = (self._learner.estimate, self._task, policy.steps, policy.hold)
+        with np.errstate(all="ignore"):
+            return any(_has_nan(planner(*given)) for planner in planners)
+
+    def _try(self, part: str, action: Callable[..., T], *arguments: Any) -> T:
+        with self.generators:
+            return super()._try(part, action, *arguments)
+
+
+def _has_nan(policy: Policy) -> bool:
+    curves = [curve.coefficients for curve in (policy.curve, policy.offset_curve) if curve]
+    parts = [policy.gains, policy.offsets, *curves]
+    return any(np.isnan(part).any() for part in parts if part is not None)

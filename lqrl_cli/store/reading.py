@@ -89,7 +89,10 @@ def open_run(folder: str | Path, seeds: Sequence[int] | None = None) -> Run:
         histories = {seed: histories[seed] for seed in seeds}
     run = Run.of(config, histories, info, folder)
     run.stored_seeds = len(config.seeds)
-    run.config_text = (folder / "config.yaml").read_text("utf-8", errors="replace")
+    if config.resolved["learner"] == config.learner.stored:
+        run.config_text = (folder / "config.yaml").read_text("utf-8", errors="replace")
+    else:  # An earlier release stored folders of its machine.
+        run.config_text = config.to_yaml()
     return run
 
 

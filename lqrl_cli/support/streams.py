@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 PLANT = 0
 LEARNER = 1
+GLOBAL = 2  # The generators of `np.random` and `random`, for a user's learner.
 
 
 class Streams:

@@ -22,6 +22,7 @@ from types import ModuleType
 from typing import Any
 from uuid import UUID, uuid4
 
+from lqrl_cli.learning.global_generators import GlobalGenerators
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted, suggestion
 from lqrl_cli.usercode.pickling import class_digest, pack, unpack
@@ -34,10 +35,11 @@ Sources = dict[str, tuple[str, bytes]]
 class UserCode:
     """All that a worker process needs to load a user's learner class."""
 
-    reference: str  # What finds the class from a stored config: `file.py:Class` or `module:Class`.
+    reference: str  # What finds the class again on this machine: `file.py:Class` or `module:Class`.
     module: str  # The name under which its module is imported.
     attribute: str  # Its name in that module, which is dotted if it is nested.
     digest: str  # It goes into the name of the run's folder.
+    relative: str = ""  # `reference` from the working folder, if its file was named from there.
     sources: Sources = field(default_factory=dict)  # Only for a file that is not installed.
     given: type | None = None  # The class itself, if it was given from Python.
     packed: bytes = field(default=b"", repr=False)  # What replaces `given` on the way to a worker.
@@ -50,8 +52,9 @@ class UserCode:
             return self.given
         if self.packed:
             return unpack(self.packed)
-        _FINDER.serve(self.sources, self.occasion)
-        found: Any = importlib.import_module(self.module)
+        with GlobalGenerators(0):  # What it draws on import is then the same in every process.
+            _FINDER.serve(self.sources, self.occasion)
+            found: Any = importlib.import_module(self.module)
         for name in self.attribute.split("."):
             if not hasattr(found, name):
                 classes = [key for key, value in vars(found).items() if inspect.isclass(value)]
@@ -68,9 +71,16 @@ class UserCode:
 
 def find_in_file(path: Path, attribute: str) -> UserCode:
     """Read the source of `file.py:Class` without running it, so without seeing if it is there."""
-    path = path.resolve()
-    reference = f"{path}:{attribute}"
-    return _local(reference, root=path.parent, module=path.stem, attribute=attribute, path=path)
+    full = path.resolve()
+    reference = f"{full}:{attribute}"
+    code = _local(reference, root=full.parent, module=full.stem, attribute=attribute, path=full)
+    return _found_at(path, code)
+
+
+def _found_at(path: Path, code: UserCode) -> UserCode:
+    if path.anchor or ".." in path.parts:
+        return code
+    return replace(code, relative=f"{path.as_posix()}:{code.attribute}")
 
 
 def find_in_module(module: str, attribute: str, folders: Iterable[Path]) -> UserCode:
@@ -82,7 +92,8 @@ def find_in_module(module: str, attribute: str, folders: Iterable[Path]) -> User
         if path := _module_file(root, module):
             is_single_file = "." not in module and path.stem == module
             reference = f"{path if is_single_file else module}:{attribute}"
-            return _local(reference, root=root, module=module, attribute=attribute, path=path)
+            code = _local(reference, root=root, module=module, attribute=attribute, path=path)
+            return _found_at(folder / path.name, code) if is_single_file else code
     return _installed(module, attribute)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -93,3 +94,24 @@ def test_no_scheduler_there():
 def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "[cluster]" in lqrl("run", "smoke", "--scheduler", "127.0.0.1:1", status=1).stderr
+
+
+@pytest.fixture(params=["edited", "older"])
+def other_version(request, tmp_path_factory, monkeypatch):
+    """Processes that start from now on import another lqrl."""
+    package = tmp_path_factory.mktemp("other") / "lqrl_cli"
+    if request.param == "edited":
+        shutil.copytree(ROOT / "lqrl_cli", package, ignore=shutil.ignore_patterns("__pycache__"))
+    package.mkdir(exist_ok=True)
+    with (package / "__init__.py").open("a") as file:
+        file.write("# Another version.\n")
+    monkeypatch.setenv("PYTHONPATH", str(package.parent))
+
+
+@pytest.mark.parametrize("workers", [1])
+@pytest.mark.slow
+def test_a_worker_with_another_version_is_named_and_lives(other_version, cluster):
+    address, (_, worker) = cluster
+    said = lqrl("run", "smoke", "--scheduler", address, status=1).stderr
+    assert "another version of lqrl" in said
+    assert worker.poll() is None

@@ -196,3 +196,14 @@ def test_a_run_of_the_first_release_keeps_its_versions_when_extended():
     (folder / "run.json").write_text(json.dumps(record))
     lqrl("run", folder, *sets(seeds=4))
     assert [versions["numpy"] for versions in recorded(folder)] == ["older", np.__version__]
+
+
+def gaps_on_two_jobs():
+    return run("smoke", jobs=2).gaps
+
+
+@pytest.mark.slow
+def test_jobs_within_a_daemonic_pool():
+    expected = run("smoke").gaps
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(gaps_on_two_jobs).tolist() == expected.tolist()

@@ -4,15 +4,17 @@ import copy
 import inspect
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from lqrl_cli.config.syntax.document import Node, at
 from lqrl_cli.config.syntax.numbers import is_number, number
 from lqrl_cli.learning import catalogue
-from lqrl_cli.learning.guard import Guarded
+from lqrl_cli.learning.guard import Guarded, GuardedUser
 from lqrl_cli.learning.interface import observes_paths
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.support.errors import InputError, describe
+from lqrl_cli.support.privacy import ELIDED, shareable
 from lqrl_cli.support.text import quoted, suggestion
 from lqrl_cli.usercode.loading import UserCode, find_in_file, find_in_module, user_class
 
@@ -35,6 +37,15 @@ class LearnerSpec:
         return re.split(r"[/\\]", self.name)[-1]
 
     @property
+    def stored(self) -> dict[str, Any]:
+        """The `learner` key as results hold it, with no folder of this machine."""
+        name = self.code.relative if self.code and self.code.relative else self.name
+        return {
+            "name": self.label if PureWindowsPath(name).root else name,
+            **shareable(self.options),
+        }
+
+    @property
     def identity(self) -> dict[str, Any]:
         """All of this that decides a seed's numbers, for the run's hash."""
         hashed = {name: value for name, value in self.options.items() if name not in self.unhashed}
@@ -51,30 +62,33 @@ class LearnerSpec:
         """Tell whether this process has the version of the learner that was checked."""
         return _numerics(self.factory()) == self.numerics
 
-    def build(self, task: Task, guess: Dynamics) -> Guarded:
+    def build(self, task: Task, guess: Dynamics, seed: int = 0) -> Guarded:
         """Make a fresh learner, behind checks of all that it returns."""
         given = (task, guess, self.options)
         # What a user's learner changes in one seed must not reach the next.
         own_task, own_guess, options = copy.deepcopy(given) if self.code else given
-        return Guarded(
+        guard = GuardedUser if self.code else Guarded
+        return guard(
             lambda: self.factory()(own_task, own_guess, **options),
             self.label,
             task,
             guess.drift is not None,
             self.observes_paths,
+            seed,
         )
 
 
-def read_learner(node: Node, task: Task, guess: Dynamics) -> LearnerSpec:
+def read_learner(node: Node, task: Task, guess: Dynamics, reruns: bool = False) -> LearnerSpec:
     """Check the `learner` key: a name, a class, or a mapping with `name` and options.
 
     A built-in learner's other options are filled in with their defaults. It is tried on the task
-    and the guess, so that a bad option is refused with its line.
+    and the guess, so that a bad option is refused with its line. A user's learner that a stored run
+    names is loaded only for a caller that `reruns` it.
     """
     given = dict(node.value) if isinstance(node.value, dict) else {"name": node}
     named = given.pop("name", Node(catalogue.DEFAULT, node.origin, node.line))
     with at(named, "learner"):
-        spec = _named(named)
+        spec = _named(named, reruns)
         try:
             factory = spec.factory()
             parameters = list(inspect.signature(factory).parameters.values())
@@ -94,6 +108,10 @@ def read_learner(node: Node, task: Task, guess: Dynamics) -> LearnerSpec:
                 raise InputError(f"{spec.label} has no such option. {suggestion(name, valid)}")
             if spec.code:
                 options[name] = _option(child)
+                if re.search(rf"(?<![\w./]){re.escape(ELIDED)}", str(options[name])):
+                    raise InputError(
+                        f"its folders were not stored. Give them with --set learner.{name}=PATH."
+                    )
             else:
                 options[name] = _typed_option(child, defaults[name], annotations[name])
                 factory(task, guess, **options)
@@ -123,7 +141,35 @@ def _numerics(factory: Any) -> int:
     return stated if isinstance(stated, int) else 1
 
 
-def _named(node: Node) -> LearnerSpec:
+def unasked_code(label: str) -> InputError:
+    """Make the refusal to run code that only a stored result names."""
+    return InputError(
+        f"the stored run names {quoted(label)}, and reading results runs nobody's code. If you "
+        "trust it, name it yourself, with --set learner.name=FILE.py:CLASS. To look at the plant "
+        "alone, give --set learner=paper."
+    )
+
+
+def _is_stored(node: Node) -> bool:
+    """Whether a value was read from the config.yaml of a run's folder."""
+    path = Path(node.origin.label)
+    is_config = node.origin.has_lines and path.name == "config.yaml"
+    return is_config and path.with_name("run.json").exists()
+
+
+def _stored_code(node: Node, reruns: bool) -> UserCode:
+    """Seek a stored run's learner from the working folder, and never among the results."""
+    if not reruns:
+        raise unasked_code(node.text())
+    try:
+        return _user_code(replace(node, origin=replace(node.origin, folders=(Path(),))))
+    except InputError as error:
+        raise InputError(
+            f"{error} Say where it is with --set learner.name=FILE.py:CLASS."
+        ) from None
+
+
+def _named(node: Node, reruns: bool) -> LearnerSpec:
     if inspect.isclass(node.value):
         if name := catalogue.built_in_name(node.value):
             return LearnerSpec(name, {})
@@ -131,7 +177,7 @@ def _named(node: Node) -> LearnerSpec:
     elif node.text().lower() in catalogue.BUILT_IN:
         return LearnerSpec(node.text().lower(), {})
     elif ":" in node.text():
-        code = _user_code(node)
+        code = _stored_code(node, reruns) if _is_stored(node) else _user_code(node)
     else:
         raise InputError(
             f"{quoted(node.text())} is not a learner. {suggestion(node.text(), catalogue.BUILT_IN)}"

@@ -42,7 +42,7 @@ def simulated_log(
         policy = read_policy(gains, task, steps, hold)
     else:
         cycle = Cycle(0, episodes, 0, steps, hold, Streams(seed, LEARNER))
-        policy = config.new_learner().plan(cycle)
+        policy = config.new_learner(seed).plan(cycle)
     if dither:
         policy = replace(policy, exploration=dither)
     player = config.new_world().player(Sight())
