@@ -82,4 +82,5 @@ class Experiment:
 
 
 def _are_sane(gaps: Array, world: World) -> bool:
-    return bool((gaps <= SANE_GAP * abs(world.cost)).all())
+    usual = abs(world.cost) or gaps[:1].sum()  # With an optimal cost of 0, the first gap.
+    return bool((gaps <= SANE_GAP * usual).all())

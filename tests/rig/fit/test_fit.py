@@ -177,6 +177,7 @@ def test_a_fixed_gain_gives_no_numbers():
     assert "±" not in result.stdout
     assert json.loads((folder_of(result) / "estimate.json").read_text())["A"] is None
     assert not (folder_of(result) / "gains.csv").exists()
+    Path("log.csv").unlink()
     lqrl(
         "simulate",
         "oscillator",

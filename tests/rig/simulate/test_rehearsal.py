@@ -209,9 +209,7 @@ def test_flags_that_need_a_controller_or_its_absence():
     assert "need a --controller" in lqrl(*plain, "--episodes=1", "--measure=x1", status=2).stderr
 
 
-def test_an_overflow_leaves_the_old_log():
-    Path("log.csv").write_text("old")
+def test_an_overflow_leaves_no_log():
     result = rehearse("--setpoint=x1=1", *sets(T=100), status=1, J=[[1e4, 1e4, 0]], limits={})
     assert "overflows" in result.stderr
-    assert Path("log.csv").read_text() == "old"
-    assert sorted(path.name for path in Path().iterdir()) == ["controller.json", "log.csv"]
+    assert sorted(path.name for path in Path().iterdir()) == ["controller.json"]
