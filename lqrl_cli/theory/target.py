@@ -35,12 +35,7 @@ def reach(theory: Theory, target: float) -> dict[str, Any]:
         needed *= interval[1] / theory.constant
     if theory.own.gram and theory.traits.ridge_exponent is not None:  # It must be outweighed too.
         needed = max(needed, 10 / theory.own.gram.min_eig)
-    needed = max(1.0, needed)
-    while needed <= limits.EPISODES:
-        pull = theory.rehearsal.pull(needed, steps or theory.config.schedule.steps[-1])
-        if pull <= FELT * room:
-            break
-        needed *= 2
+    needed = _past_the_pull(theory, needed, room, steps or theory.config.schedule.steps[-1])
     return {
         "gap": target,
         "steps": steps,
@@ -48,6 +43,16 @@ def reach(theory: Theory, target: float) -> dict[str, Any]:
         "floor": floor,
         "episodes": _fewest_episodes(theory, needed, target),
     }
+
+
+def _past_the_pull(theory: Theory, needed: float, room: float, steps: int) -> float:
+    """Raise the episodes `needed` until the pull of a prior or a ridge fits in the `room` too."""
+    while needed <= limits.EPISODES:
+        share = theory.rehearsal.pull(needed, steps) / room
+        if share <= FELT:
+            return needed / (1 - share)
+        needed = max(1.0, 2 * needed)
+    return needed
 
 
 def _fewest_episodes(theory: Theory, needed: float, target: float) -> int:
