@@ -135,6 +135,11 @@ def test_a_clock_that_goes_back_within_a_labelled_episode_is_refused():
         read(frame)
 
 
+def test_a_missing_first_time_is_no_unit():
+    with pytest.raises(InputError, match="line 2: the time is empty"):
+        read(saved(["NaN", *K[1:] / 10]))
+
+
 def test_pauses_between_trials_are_no_bursts():
     found = read(saved(K // 20 * 60 + K % 20 / 10, y=np.exp(-(K % 20) / 10)))
     assert np.isnan(found.steps).sum() == 10

@@ -14,7 +14,7 @@ from lqrl_cli.rig.logs.times.timestamps import Clock
 from lqrl_cli.rig.logs.times.units import SECONDS, Unit
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.tables import COMMENT, is_value
+from lqrl_cli.support.tables import COMMENT, MISSING, is_value
 from lqrl_cli.support.text import quoted
 
 _EPOCH = (9e8, 4.2e9)
@@ -157,7 +157,8 @@ class Timeline:
             if units.unit_spelled(cell):
                 return cell
             is_remark = not row or re.match(COMMENT, row[0]) or len(row) < len(self._table.names)
-            if not is_remark and cell != self._name and re.search(r"\w", cell):
+            is_missing = cell.lower() in MISSING
+            if not (is_remark or is_missing) and cell != self._name and re.search(r"\w", cell):
                 unknown = unknown or cell.strip("()[]")
         return unknown
 
