@@ -229,19 +229,11 @@ def heater(level, **keys):
     return problem | {"Q": 1, "R": 1e-4, "T": 10, "sigma": 0.1, "N": "auto", "seeds": 3} | keys
 
 
-def test_a_distant_operating_point_is_right_or_warned_of_or_refused():
-    exact = check(heater(0), N=50)["optimal_cost"]
-    seen = set()
-    for level in 10.0 ** np.arange(2, 10):
-        try:
-            report = check(heater(level), N=50, learner="fixed", cycles=1)
-        except InputError as error:
-            seen.add("refused" if "operating point" in str(error) else str(error))
-            continue
-        warned = any(warning.startswith("Few digits") for warning in report["warnings"])
-        seen.add("warned" if warned else "right")
-        assert report["optimal_cost"] == approx(exact, rel=1e-3 if warned else 1e-6)
-    assert seen == {"right", "warned", "refused"}
+@pytest.mark.parametrize("level", [1e2, 1e4, 1e6, 1e9])
+def test_a_distant_operating_point_changes_nothing(level):
+    near, far = (check(heater(each), N=50, learner="fixed", cycles=1) for each in (0, level))
+    assert far["optimal_cost"] == approx(near["optimal_cost"], rel=1e-6)
+    assert far["regret_constant"] == approx(near["regret_constant"], rel=1e-4)
 
 
 def test_a_guess_in_the_wrong_units_that_is_trusted_too_long_is_warned_of():

@@ -85,7 +85,7 @@ def _regret_constant(report: dict[str, Any]) -> str:
         return f"about {value}, by sampling (95% interval {low} to {high})"
     if report["regret_constant"] is not None:
         return figure(report["regret_constant"])
-    return "too large to derive" if report["identifiable"] else "none"
+    return "not derived: the plant is too large, or too stiff" if report["identifiable"] else "none"
 
 
 def _assumption(report: dict[str, Any], prefix: str) -> str:

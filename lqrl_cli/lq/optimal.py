@@ -6,6 +6,7 @@ from lqrl_cli.lq.problem.canonical import canonical
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import Hold, Policy
 from lqrl_cli.lq.solvers.riccati import Riccati
+from lqrl_cli.lq.solvers.rounding import solve_checked
 
 
 def solve_riccati(dynamics: Dynamics, task: Task) -> Riccati:
@@ -24,6 +25,12 @@ def solve_riccati(dynamics: Dynamics, task: Task) -> Riccati:
     -------
     Riccati
         The gain `K`, the `offset` and the matrix `P` as functions of time, and the optimal `cost`.
+        They are NaN if P overflows.
+
+    Raises
+    ------
+    InputError
+        If rounding leaves more than 10⁻⁶ of the solution in doubt.
 
     Examples
     --------
@@ -33,7 +40,7 @@ def solve_riccati(dynamics: Dynamics, task: Task) -> Riccati:
     >>> print(solved.P(0.0).round(6))
     [[0.761594]]
     """
-    return task.setting.solve(canonical(dynamics, task), task)
+    return solve_checked(dynamics, task)
 
 
 def plan_paper(dynamics: Dynamics, task: Task, steps: int, hold: Hold = "gain") -> Policy:
@@ -115,6 +122,8 @@ PLANNERS: dict[str, Planner] = {"paper": plan_paper, "exact": plan_exact}
 class Optimum:
     """The best that can be done on a known plant, against which policies are scored.
 
+    A plant that `solve_riccati` refuses is refused here too.
+
     Parameters
     ----------
     truth
@@ -134,7 +143,9 @@ class Optimum:
         self.truth = truth
         self.task = task
         self.riccati = solve_riccati(truth, task)
-        self._scorer = task.setting.scorer(truth, self.riccati)
+        self._origin = self.riccati.centred.origin if self.riccati.centred else None
+        plant = self._origin.dynamics(truth) if self._origin else truth
+        self._scorer = task.setting.scorer(plant, self.riccati.working)
         self.cost = self._scorer.cost
 
     def gap(self, policy: Policy) -> float:
@@ -150,4 +161,5 @@ class Optimum:
         float
             The expected cost of one episode less `cost`, or inf where that overflows.
         """
-        return self._scorer.gap(policy.checked(self.task))
+        policy = policy.checked(self.task)
+        return self._scorer.gap(self._origin.policy(policy) if self._origin else policy)

@@ -19,7 +19,6 @@ from lqrl_cli.worlds.world import BLOW_UP
 def diagnose(theory: Theory) -> list[str]:
     """Give every warning that follows from the predictions."""
     of_learning = (
-        _few_digits,
         _ignored_known,
         _identifiability,
         _guess,
@@ -39,16 +38,6 @@ def _is_greedy(theory: Theory) -> bool:
     if theory.config.is_model_free:
         return False
     return theory.traits.learns and not theory.traits.reveals_any_plant
-
-
-def _few_digits(theory: Theory) -> str | None:
-    share, cause, remedy = max(theory.world.doubts())
-    if share < 1e-6:
-        return None
-    return (
-        f"Few digits: {cause} that rounding leaves about {share:.0e} of the optimal cost in "
-        f"doubt. {remedy}"
-    )
 
 
 def _ignored_known(theory: Theory) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.lq.limits.information import Gram, optimal_gram, sufficient_conditions
-from lqrl_cli.lq.optimal import PLANNERS, plan_exact, solve_riccati
+from lqrl_cli.lq.optimal import PLANNERS, plan_exact
 from lqrl_cli.lq.problem.model import Dynamics
 from lqrl_cli.lq.problem.paths import Paths
 from lqrl_cli.lq.problem.policy import CONTINUOUS, Observations, Policy
@@ -17,10 +17,8 @@ from lqrl_cli.simulation.paths import Chunk
 from lqrl_cli.simulation.plant import Plant
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.worlds.player import Player, Score, Sight
-from lqrl_cli.worlds.world import BLOW_UP, Doubt, Outline, World
+from lqrl_cli.worlds.world import BLOW_UP, Outline, World
 
-_LEAST_GROWTH = 3
-"""With fewer e-foldings than this in an episode, no mode grows enough to cost digits."""
 _DRAWN_TIMES = 400
 _MOST_DRAWN_STEPS = 2000
 """On so fine a grid, every planner and hold gives the continuous gain."""
@@ -68,42 +66,6 @@ class EpisodicWorld(World):
             per_step *= 3
         # The estimator's fallback to QR holds two more copies of a cycle's observations.
         return 3 * per_step * steps + 2000 * n * n
-
-    def doubts(self) -> list[Doubt]:
-        distant = Doubt(
-            self._distance_share(),
-            "the state or the control stays so far from zero, against how much it varies,",
-            "Measure them from their operating point: take it out of x0, the references and the "
-            "drift. Until then the plant may seem unidentifiable.",
-        )
-        unstable = Doubt(
-            self._instability_share(),
-            "the plant is so unstable, for what its controls can reach,",
-            "Shorten T, or add controls.",
-        )
-        return [distant, unstable]
-
-    def _distance_share(self) -> float:
-        """A cost about a distant operating point is a sum of large terms that cancel."""
-        riccati = self.optimum.riccati
-        if not riccati.is_affine:
-            return 0.0
-        rounding = riccati.rounding
-        noise_costs = np.any(riccati.full_P.coefficients * riccati.problem.noise)
-        is_truly_free = not self.cost and not noise_costs
-        return 0.0 if is_truly_free or not rounding else rounding / max(self.cost, rounding)
-
-    def _instability_share(self) -> float:
-        """If many modes grow and the controls are few, P spans more digits than floats have.
-
-        Solving again with A moved by a few units of rounding shows that.
-        """
-        if self.growth < _LEAST_GROWTH:
-            return 0.0
-        truth = self.truth
-        nudged = Dynamics(A=truth.A * (1 + 1e-15), B=truth.B, drift=truth.drift)
-        change = abs(solve_riccati(nudged, self.task).cost - self.cost)
-        return change / max(abs(self.cost), change) if change else 0.0
 
     def has_blown_up(self, gaps: Array, optimal_costs: Array) -> NDArray[np.bool_]:
         # An optimal cost of zero gives no scale, so only an overflow is then a blow-up.

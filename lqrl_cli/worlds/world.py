@@ -21,18 +21,8 @@ from lqrl_cli.worlds.player import Player, Sight
 
 BLOW_UP = 100
 """A policy has blown up if its gap is over this many times the optimal cost."""
-_MOST_DOUBT = 1e-3
-"""A plant is refused if rounding leaves more than this share of its optimal cost in doubt."""
 _MOST_PLANS = 64
 """If a schedule has more different N than this, holding is interpolated between so many of them."""
-
-
-class Doubt(NamedTuple):
-    """The share of the optimal cost that rounding leaves in doubt, its cause, and a remedy."""
-
-    share: float
-    cause: str
-    remedy: str
 
 
 class Outline(NamedTuple):
@@ -66,10 +56,6 @@ class World(ABC):
     @abstractmethod
     def cycle_numbers(self, sight: Sight, explores: bool, steps: int) -> int:
         """Count, generously, the floats that playing a cycle holds, besides any `Paths`."""
-
-    @abstractmethod
-    def doubts(self) -> list[Doubt]:
-        """Give each way in which rounding could spoil the optimal cost."""
 
     @abstractmethod
     def has_blown_up(self, gaps: Array, optimal_costs: Array) -> NDArray[np.bool_]:
@@ -110,15 +96,16 @@ class World(ABC):
 
     def checked(self, name: str) -> Self:
         """Give this world, or raise `InputError` if its optimal cost cannot be found."""
-        if not math.isfinite(self.cost):
+        try:
+            cost = self.cost
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        if not math.isfinite(cost):
             raise InputError(
                 f"{name}: the optimal cost overflows, so there is no regret to measure. "
                 "An unstable mode is beyond the reach of B, or the entries are too large. "
                 "Shorten T, or check A, B and the units."
             )
-        for share, cause, remedy in self.doubts():
-            if not share <= _MOST_DOUBT:
-                raise InputError(f"{name}: {cause} that rounding spoils the optimal cost. {remedy}")
         return self
 
     def gap(self, policy: Policy) -> float:
@@ -153,7 +140,11 @@ class World(ABC):
 
     def learnability_of(self, guess: Dynamics, use_known: bool) -> Learnability:
         """Give that of a guess, as if it were the true plant."""
-        return self._learnability(guess, solve_riccati(guess, self.task), use_known)
+        try:
+            riccati = solve_riccati(guess, self.task)
+        except InputError:  # Rounding spoils it, so nothing can be said.
+            return Learnability(self.optimum.riccati, None, self._is_drawn)
+        return self._learnability(guess, riccati, use_known)
 
     def _learnability(self, dynamics: Dynamics, riccati: Riccati, use_known: bool) -> Learnability:
         return Learnability(riccati, self.excitation(dynamics, riccati, use_known), self._is_drawn)

@@ -175,11 +175,8 @@ def many_growing_modes(rate):
 
 
 @pytest.mark.slow
-def test_an_optimal_cost_that_rounding_blurs_is_warned_of_and_then_refused():
-    def few_digits(rate):
-        return [each for each in check(many_growing_modes(rate))["warnings"] if "Few dig" in each]
-
-    assert not few_digits(2)
-    assert "so unstable" in few_digits(4.25)[0]
-    with pytest.raises(InputError, match="so unstable"):
-        check(many_growing_modes(8))
+def test_an_optimal_cost_that_rounding_blurs_is_refused():
+    assert check(many_growing_modes(2))["optimal_cost"] > 0
+    for rate in (5, 8):
+        with pytest.raises(InputError, match="digits are lost"):
+            check(many_growing_modes(rate))

@@ -9,12 +9,13 @@ from lqrl_cli.learning.combined import Combined
 from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.scales import natural_scales
 from lqrl_cli.learning.traits import Traits
-from lqrl_cli.lq.optimal import plan_exact, solve_riccati
+from lqrl_cli.lq.optimal import plan_exact
 from lqrl_cli.lq.problem.canonical import users_policy
 from lqrl_cli.lq.problem.curve import Curve
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import CONTINUOUS, Observations, Policy
 from lqrl_cli.lq.solvers.riccati import DEGREE
+from lqrl_cli.lq.solvers.rounding import solve_unchecked
 from lqrl_cli.support.arrays import Array
 
 _DELTA = 0.05
@@ -104,7 +105,7 @@ class DitherFirst:
         if cycle.hold != "control":
             return plan_exact(estimate, task, cycle.steps, cycle.hold)
         starts = np.arange(cycle.steps) * task.setting.length / cycle.steps
-        return users_policy(solve_riccati(estimate, task).full_K(starts), cycle.hold, task.n)
+        return users_policy(solve_unchecked(estimate, task).full_K(starts), cycle.hold, task.n)
 
     def _pure_noise(self, cycle: Cycle) -> Policy:
         shape = (self.task.d, self.task.n)

@@ -15,10 +15,11 @@ from lqrl_cli.learning.estimators.posterior import Posterior
 from lqrl_cli.learning.interface import Cycle, require_number
 from lqrl_cli.learning.traits import Traits
 from lqrl_cli.lq.limits.cost_gradient import cost_gradient
-from lqrl_cli.lq.optimal import plan_exact, solve_riccati
+from lqrl_cli.lq.optimal import plan_exact
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.problem.policy import Policy
 from lqrl_cli.lq.solvers.riccati import Riccati
+from lqrl_cli.lq.solvers.rounding import solve_unchecked
 from lqrl_cli.support.arrays import Array
 
 _STEPS = 2
@@ -95,7 +96,7 @@ class Optimism:
         # anything at all. So the first slope is taken at a random plant, and not at the estimate.
         deviation = self.posterior.draw(rng) - self.posterior.theta
         deviation *= self.radius / math.sqrt(max(1, int(np.count_nonzero(deviation))))
-        drawn = solve_riccati(_moved(estimate, deviation), self.task)
+        drawn = solve_unchecked(_moved(estimate, deviation), self.task)
         starts = (self._no_shift(), self._downhill(estimate, drawn))
         best = min((self._tried(estimate, shift) for shift in starts), key=lambda each: each.cost)
         target = None
@@ -111,7 +112,7 @@ class Optimism:
         return best.shift
 
     def _tried(self, estimate: Dynamics, shift: _Shift) -> _Candidate:
-        riccati = solve_riccati(_moved(estimate, shift.offset), self.task)
+        riccati = solve_unchecked(_moved(estimate, shift.offset), self.task)
         cost = riccati.cost
         return _Candidate(shift, riccati, cost if 0 <= cost < math.inf else math.inf)
 

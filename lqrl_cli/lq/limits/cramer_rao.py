@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.lq.limits.information import Gram
+from lqrl_cli.lq.limits.information import Gram, whitening
 from lqrl_cli.lq.limits.sensitivity import LARGEST_TENSOR, Directions, WholeErrors, gaps_along
 from lqrl_cli.lq.problem.known import MOST_JOINED, Mask, noise_groups
 from lqrl_cli.lq.solvers.riccati import Riccati
@@ -142,11 +142,11 @@ class CramerRao:
         return errors
 
     def _whitening_for(self, states: NDArray[np.intp]) -> Array:
-        """The `_whitening` of separable states. Many groups have the same entries unknown."""
+        """The `whitening` of separable states. Many groups have the same entries unknown."""
         pattern = self._gram.unknown[:, states[0]]
         key = pattern.tobytes()
         if key not in self._whitenings:
-            self._whitenings[key] = _whitening(self._gram.V, pattern)
+            self._whitenings[key] = whitening(self._gram.root, pattern)
         return self._whitenings[key]
 
     def _cleaned(self, c: float) -> float | None:
@@ -209,7 +209,7 @@ class CramerRao:
         spread = np.sqrt(noise.diagonal())
         values, vectors = np.linalg.eigh(noise / spread / spread[:, None])
         weights = vectors.T / np.sqrt(np.maximum(values, _SILENT))[:, None] / spread
-        excitation = square_root(V).T
+        excitation = self._gram.root.T
         operator = weights[:, None, columns] * excitation[None, :, rows]
         upper = np.linalg.qr(operator.reshape(-1, len(rows)), mode="r")
         root = np.asarray(np.linalg.inv(upper).T, float)
@@ -232,15 +232,6 @@ def _relative_margin(gaps: Array) -> float:
 
 def _is_alike(unknown: Mask) -> bool:
     return bool((unknown == unknown[:, :1]).all())
-
-
-def _whitening(V: Array, pattern: Mask) -> Array:
-    """Rows W, zero off the pattern, for which WᵀW is the inverse of V on the pattern."""
-    block = V[np.ix_(pattern, pattern)]
-    scale = np.sqrt(block.diagonal())
-    whiten = np.zeros((len(block), len(V)))
-    whiten[:, pattern] = np.linalg.inv(np.linalg.cholesky(block / scale / scale[:, None])) / scale
-    return whiten
 
 
 def _all_pairs(regressors: Array, states: Array) -> Directions:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqrl_cli.lq.limits.closed_loop import closed_loop, coarse_mesh, split
-from lqrl_cli.lq.problem.canonical import parameter_rows
 from lqrl_cli.lq.problem.known import Mask
 from lqrl_cli.lq.problem.model import Dynamics, Task
 from lqrl_cli.lq.solvers.riccati import Riccati
-from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.arrays import Array, square_root
 
 SINGULAR = 1e-11
 """V is singular if, scaled to a unit diagonal, it has an eigenvalue below this."""
@@ -25,6 +24,7 @@ class Gram:
     """
 
     V: Array  # E ∫ ZZᵀ dt, with a row for each row of `Dynamics.parameters`.
+    root: Array  # V is root·rootᵀ. It keeps the digits that V loses far from the origin.
     unknown: Mask  # True at the parameters that are to be learnt.
     min_eig: float  # Of V, on the unknown entries of any one equation. It is inf if there are none.
     unexcited: Array | None  # Where H.1(2) fails, a w with wᵀZ = 0. Its largest weight on U is 1.
@@ -40,38 +40,62 @@ def optimal_gram(dynamics: Dynamics, riccati: Riccati, use_known: bool = True) -
 
     Without `use_known` the known entries count as unknown, as for a learner that ignores them.
     """
+    working = riccati.working
     task = riccati.task
-    n = task.n
     with_drift = dynamics.drift is not None
-    rows = parameter_rows(n, task.d, riccati.is_affine, with_drift)
-    mesh = coarse_mesh(riccati, most=max(8, int(3e7 / n**3)))
-    parts = 8 if len(mesh) * n**3 < 3e5 else 1
+    mesh = coarse_mesh(working, most=max(8, int(3e7 / task.n**3)))
+    parts = 8 if len(mesh) * task.n**3 < 3e5 else 1
     with np.errstate(all="ignore"):
-        coarse = _integral(riccati, split(mesh, parts))[np.ix_(rows, rows)]
-        fine = _integral(riccati, split(mesh, 2 * parts))[np.ix_(rows, rows)]
-        V = fine + (fine - coarse) / 3
-    if not np.isfinite(V).all():
+        coarse = _integral(working, split(mesh, parts))
+        fine = _integral(working, split(mesh, 2 * parts))
+        integral = fine + (fine - coarse) / 3
+    if not np.isfinite(integral).all():
         return None
     # A control that is zero but for rounding must not be scaled up into a signal.
-    floor = np.zeros(len(V))
-    floor[n : n + task.d] = 1e-12 * riccati.cost * np.linalg.inv(task.mean_costs()[1]).diagonal()
+    floor = np.zeros(len(fine))
+    floor[-task.d :] = 1e-12 * riccati.cost * np.linalg.inv(task.mean_costs()[1]).diagonal()
     scale = np.sqrt(np.maximum(fine.diagonal(), floor) + 1e-300)
-    scales = scale * scale[:, None]
+    regressors = riccati.regressors(with_drift)
+    V = regressors @ integral @ regressors.T
+    root = regressors @ square_root(integral)
     unknown = ~(task.known.parameters(with_drift) & use_known)
     least = np.inf
     for pattern in np.unique(unknown.T, axis=0):
         if not pattern.any():
             continue
-        block = np.ix_(pattern, pattern)
-        values, vectors = np.linalg.eigh((fine / scales)[block])
-        if values[0] <= SINGULAR:
+        weights = _unexcited(fine / scale / scale[:, None], regressors[pattern] * scale)
+        if weights is not None:
             direction = np.zeros(len(V))
-            direction[pattern] = np.where(np.abs(vectors[:, 0]) < 1e-6, 0.0, vectors[:, 0])
-            lowest = max(0.0, float(np.linalg.eigvalsh(V[block])[0]))
-            return Gram(V, unknown, lowest, _led_by_one(direction / scale, n, task.d))
-        inverse = np.linalg.inv((V / scales)[block]) / scales[block]
-        least = min(least, 1 / float(np.linalg.eigvalsh(inverse)[-1]))
-    return Gram(V, unknown, least, None)
+            direction[pattern] = weights
+            lowest = max(0.0, float(np.linalg.eigvalsh(V[np.ix_(pattern, pattern)])[0]))
+            return Gram(V, root, unknown, lowest, _led_by_one(direction, task.n, task.d))
+        least = min(least, 1 / float(np.linalg.norm(whitening(root, pattern), 2)) ** 2)
+    return Gram(V, root, unknown, least, None)
+
+
+def _unexcited(correlations: Array, regressors: Array) -> Array | None:
+    """Weights on some regressors whose sum stays at zero, if there are any.
+
+    Each regressor is a row of weights on variables that have these correlations. They are made
+    orthonormal first, since a distant origin makes them all but parallel.
+    """
+    basis, upper = np.linalg.qr(regressors.T)
+    values, vectors = np.linalg.eigh(basis.T @ correlations @ basis)
+    if values[0] > SINGULAR:
+        return None
+    return np.asarray(
+        np.linalg.solve(upper, np.where(np.abs(vectors[:, 0]) < 1e-6, 0, vectors[:, 0]))
+    )
+
+
+def whitening(root: Array, pattern: Mask) -> Array:
+    """Give rows W, zero off the pattern, for which WᵀW is the inverse of root·rootᵀ on it."""
+    sizes = np.linalg.norm(root[pattern], axis=1)
+    upper = np.linalg.qr(root[pattern].T / sizes, mode="r")
+    upper = np.sign(np.diagonal(upper))[:, None] * upper  # As Cholesky's factor, on any LAPACK.
+    whiten = np.zeros((len(sizes), len(root)))
+    whiten[:, pattern] = np.linalg.inv(upper).T / sizes
+    return whiten
 
 
 def _integral(riccati: Riccati, mesh: Array) -> Array:

@@ -8,15 +8,15 @@ closed loop's flow Φ. δP is linear in the error, so one backward sweep carries
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lqrl_cli.lq.limits.closed_loop import closed_loop, coarse_mesh, spectral_radius, split
-from lqrl_cli.lq.problem.canonical import parameter_rows
 from lqrl_cli.lq.solvers.riccati import Riccati
 from lqrl_cli.support.arrays import Array
 
 LARGEST_TENSOR = 3e7
 """A sweep holds n² numbers for each direction. Past this many in all, it is not made."""
+_SETTLED = 0.1
+"""The share by which two meshes may differ. Extrapolation leaves under a tenth of that."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -31,10 +31,9 @@ class Directions(NamedTuple):
     states: Array
     mixing: Array | None = None
 
-    def _placed(self, rows: NDArray[np.intp], n: int, d: int) -> "Directions":
-        """The same, for the canonical state."""
-        regressors = np.zeros((len(self.states), n + d))
-        regressors[:, rows] = self.regressors
+    def _placed(self, lift: Array, n: int) -> "Directions":
+        """The same for the n canonical states, given the `Riccati.regressors`."""
+        regressors = self.regressors @ lift
         states = np.pad(self.states, [(0, 0), (0, n - self.states.shape[1])])
         return Directions(regressors, states, self.mixing)
 
@@ -58,10 +57,9 @@ class WholeErrors(NamedTuple):
     values: Array
     mixing: None = None
 
-    def _placed(self, rows: NDArray[np.intp], n: int, d: int) -> "WholeErrors":
-        values = np.zeros((len(self.values), n + d, n))
-        values[:, rows, : self.values.shape[2]] = self.values
-        return WholeErrors(values)
+    def _placed(self, lift: Array, n: int) -> "WholeErrors":
+        padding = [(0, 0), (0, 0), (0, n - self.values.shape[2])]
+        return WholeErrors(np.pad(lift.T @ self.values, padding))
 
     def _through_controls(self, P: Array) -> Array:
         return _times(self.values[:, len(P) :], P)
@@ -77,20 +75,32 @@ class WholeErrors(NamedTuple):
 def gaps_along(riccati: Riccati, directions: Directions | WholeErrors) -> Array:
     """Find the gap of planning for a plant that is wrong by ε times each error, over ε², as ε → 0.
 
-    The gaps are not finite where the moments overflow.
+    The gaps are not finite where the moments overflow, or where no affordable mesh settles them.
+    That happens when control is so cheap that δBᵀP and BᵀδP all but cancel.
     """
     task = riccati.task
     count, width = directions[0].shape[:2]
-    n, d = riccati.problem.B.shape
-    rows = parameter_rows(task.n, d, riccati.is_affine, width > task.n + d)
-    canonical = directions._placed(rows, n, d)
+    lift = riccati.regressors(with_drift=width > task.n + task.d)
+    riccati = riccati.working
+    n = len(riccati.problem.A)
+    canonical = directions._placed(lift, n)
     size = n * n * count
     mesh = coarse_mesh(riccati, most=max(30, min(400, int(LARGEST_TENSOR / size))))
     parts = 2 if len(mesh) * size < 1e6 else 1
     with np.errstate(all="ignore"):
         coarse = _sweep(riccati, canonical, split(mesh, parts))
-        fine = _sweep(riccati, canonical, split(mesh, 2 * parts))
-        return fine + (fine - coarse) / 3
+        for refinements_left in (2, 1, 0):
+            parts *= 2
+            fine = _sweep(riccati, canonical, split(mesh, parts))
+            gaps = fine + (fine - coarse) / 3
+            change = abs((fine - coarse).sum())
+            allowed = _SETTLED * gaps.sum()
+            if change <= allowed:
+                return gaps
+            if not change <= 4**refinements_left * allowed:  # Each refinement quarters it.
+                break
+            coarse = fine
+    return np.full(len(fine), np.nan)
 
 
 def _sweep(riccati: Riccati, directions: Directions | WholeErrors, mesh: Array) -> Array:

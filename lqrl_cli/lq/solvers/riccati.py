@@ -29,13 +29,15 @@ from lqrl_cli.compiled.matrix import (
     store,
     zeros,
 )
-from lqrl_cli.lq.problem.canonical import Problem, canonical_start, shape_for
+from lqrl_cli.lq.problem.canonical import Problem, canonical_start, parameter_rows, shape_for
 from lqrl_cli.lq.problem.curve import Curve
 from lqrl_cli.lq.problem.model import Task
+from lqrl_cli.lq.problem.origin import Origin
 from lqrl_cli.support.arrays import Array
 
 DEGREE = 8
 """The degree of the polynomial on each panel."""
+_ROUNDING = 4e-16
 _DEEPEST = 44  # A panel shorter than 2⁻⁴⁴ of its phase has ends that floats can't tell apart.
 # A wild estimate can ask for panels without end. Past both limits, P counts as overflowed.
 _MOST_PANELS = 2**16
@@ -43,6 +45,13 @@ _MOST_NUMBERS = 2**26
 _DIFFERENCE = np.array([[(-1.0) ** k * math.comb(DEGREE, k) for k in range(DEGREE + 1)]])
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(np.linspace(1, -1, DEGREE + 1), increasing=True))
 _MEAN = np.array([0 if k % 2 else 1 / (k + 1) for k in range(DEGREE + 1)])
+
+
+class Centred(NamedTuple):
+    """The solution of a problem that was measured from another origin."""
+
+    origin: Origin
+    riccati: "Riccati"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +68,27 @@ class Riccati:
         The same in its canonical form. With a drift or a reference, its state is (x, 1).
     full_P, full_K
         `P` and `K` for that state.
+    centred
+        If the state stays far from zero, the solution from a nearer origin, which has more digits.
     """
 
     task: Task
     problem: Problem
     full_P: Curve
     full_K: Curve
+    centred: Centred | None = None
+
+    @property
+    def working(self) -> "Riccati":
+        """The solution to compute with: the centred one, if there is one."""
+        return self if self.centred is None else self.centred.riccati
+
+    def regressors(self, with_drift: bool) -> Array:
+        """Give the map from the (X, U) of `working` to what `Dynamics.parameters` multiply."""
+        working = self.working
+        size = sum(working.problem.B.shape)
+        lift = np.eye(size) if self.centred is None else self.centred.origin.lift()
+        return lift[parameter_rows(self.task.n, self.task.d, working.is_affine, with_drift)]
 
     @property
     def is_affine(self) -> bool:
@@ -99,6 +123,8 @@ class Riccati:
     @property
     def cost(self) -> float:
         """The optimal expected cost of an episode, E[X₀ᵀP(0)X₀] + ∫ tr(σσᵀP) dt."""
+        if self.centred:
+            return self.centred.riccati.cost
         start = canonical_start(self.task, self.is_affine)
         breaks, coefficients = self.full_P
         noise = self.problem.noise
@@ -113,13 +139,18 @@ class Riccati:
     def rounding(self) -> float:
         """The rough error that rounding leaves in `cost`.
 
-        A cost about a reference is expanded about zero, into terms that cancel. They are large
-        where the state stays near a point that is far from zero.
+        The cost is a sum of terms that may cancel. They are large where the state is far from zero,
+        in a direction that costs little, or near a reference.
         """
-        sizes = np.abs(canonical_start(self.task, self.is_affine).mean)
+        start = canonical_start(self.task, self.is_affine)
+        sizes = np.abs(start.mean)
+        edges = self.problem.edges
         with np.errstate(all="ignore"):
-            running = np.diff(self.problem.edges) @ (sizes @ np.abs(self.problem.Q) @ sizes)
-            return float(1e-15 * (sizes @ np.abs(self.full_P(0.0)) @ sizes + running))
+            moments = np.abs(start.moment) + edges[-1] * np.abs(self.problem.noise)
+            terms = np.vdot(moments, np.abs(self.full_P(0.0)))
+            if self.is_affine:
+                terms += np.diff(edges) @ (sizes @ np.abs(self.problem.Q) @ sizes)
+            return float(1e-15 * terms)
 
 
 class _Equation(NamedTuple):
@@ -148,6 +179,7 @@ def solve_episode(problem: Problem, task: Task) -> Riccati:
             if S.any():
                 direct -= np.linalg.solve(problem.R[phase], S.T)
                 Q = equation.Q + S @ direct
+                Q[np.abs(Q) <= _ROUNDING * np.abs(equation.Q)] = 0  # The cost is a perfect square.
                 equation = _Equation(problem.A + problem.B @ direct, equation.W, (Q + Q.T) / 2)
             done, nodes = _tabulate(size, equation, P_end, end - start)
             P_end = nodes[-1, -1].copy()

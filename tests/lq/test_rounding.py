@@ -1,0 +1,116 @@
+"""A cost or a prediction that rounding would spoil is either right, or not given."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from lqrl_cli import (
+    Dynamics,
+    InputError,
+    Optimum,
+    Policy,
+    Task,
+    check,
+    load_config,
+    plan_exact,
+    run,
+    solve_riccati,
+)
+
+PRESSURE = {"A": -1, "B": 1, "sigma": 0.1, "Q": 1, "R": 1, "T": 2}
+
+
+def perfect_square(T):
+    """The cost is (3u − 7x₁ − 5x₂)², which one unstable feedback makes exactly 0."""
+    task = Task(Q=[[49, 35], [35, 25]], S=[-21, -15], R=9, T=T, x0=[1, 0])
+    return Dynamics(A=[[0, 1], [-1, -1]], B=[0, 1]), task
+
+
+def twins(T):
+    """Two growing units, of which only the difference is priced."""
+    return Dynamics(A=[[2, 1], [1, 2]], B=[1, 0]), Task(Q=[[1, -1], [-1, 1]], R=1, T=T, x0=[1, 0])
+
+
+@pytest.mark.parametrize("T", [1, 6])
+def test_a_perfect_square_costs_nothing(T):
+    assert solve_riccati(*perfect_square(T)).cost == approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("T", [1, 2, 3, 4, 5, 6, 10, 20])
+def test_a_mode_that_the_cost_does_not_see_never_gives_a_wrong_cost(T):
+    difference = solve_riccati(Dynamics(A=1, B=1), Task(Q=1, R=1, T=T, x0=1, sigma=2**0.5))
+    if T <= 3:
+        assert solve_riccati(*twins(T)).cost == approx(difference.cost, rel=1e-6)
+    elif T >= 5:
+        with pytest.raises(InputError, match="cost does not see"):
+            solve_riccati(*twins(T))
+    if T == 10:
+        assert difference.cost == approx(46.856296, rel=1e-7)
+
+
+def test_every_way_in_refuses_a_spoiled_cost():
+    with pytest.raises(InputError, match="rounding spoils"):
+        Optimum(*perfect_square(20))
+    keys = {"A": [[2, 1], [1, 2]], "B": [1, 0], "Q": [[1, -1], [-1, 1]], "R": 1, "T": 10}
+    for command in (check, run):
+        with pytest.raises(InputError, match="twins: rounding spoils"):
+            command(keys | {"x0": [1, 0], "name": "twins"})
+
+
+def test_a_growing_mode_with_a_state_of_its_own_is_solved():
+    task = Task(Q=[1, 0], R=1, T=10, x0=[1, 1], sigma=2**0.5)
+    assert solve_riccati(Dynamics(A=np.diag([1, 3]), B=[1, 1]), task).cost == approx(46.856296)
+
+
+@pytest.mark.parametrize("level", [1e5, 1e8])
+def test_a_level_that_the_cost_does_not_see_changes_nothing(level):
+    keys = {"A": 0, "B": [1, 0], "Q": [[1, -1], [-1, 1]], "R": 0.25, "T": 4, "x0_cov": [0, 1]}
+    keys |= {"sigma": [0, 1], "known": "all", "learner": "efficient", "N": 20, "cycles": 2}
+    near, far = (run(keys, x0=[each, each], seeds=1) for each in (0, level))
+    assert far.optimal_cost == approx(2.326713, rel=1e-6)
+    assert far.gaps == approx(near.gaps, rel=1e-5)
+
+
+def pressure(level, push=0.0):
+    """A plant that rests at this level under the control `push`."""
+    point = {"drift": level - push, "x0": level + 1, "x_ref": level, "u_ref": push}
+    return load_config(PRESSURE | point)
+
+
+@pytest.mark.parametrize(("level", "push"), [(3e3, 0), (101325, 0), (1e8, -3e6)])
+def test_a_plant_far_from_zero_has_the_predictions_of_one_near_it(level, push):
+    near, far = check(pressure(0)), check(pressure(level, push))
+    assert far["identifiable"]
+    assert far["optimal_cost"] == approx(near["optimal_cost"], rel=1e-9)
+    assert far["regret_constant"] == approx(3.02716, rel=1e-5)
+
+
+@pytest.mark.parametrize("hold", ["gain", "control", "none"])
+def test_a_plant_far_from_zero_has_the_controller_and_the_gaps_of_one_near_it(hold):
+    level, push = 101325, 40
+    near, far = (Optimum(each.truth, each.task) for each in (pressure(0), pressure(level, push)))
+    K = near.riccati.K(0.3)
+    assert far.riccati.K(0.3) == approx(K, rel=1e-9)
+    assert far.riccati.offset(0.3) + K[0] * level - push == approx(0, abs=1e-8)
+    gaps = []
+    for optimum, x, u in ((near, 0, 0), (far, level, push)):
+        wrong = Dynamics(A=-2, B=0.5, drift=2 * x - 0.5 * u + 0.1)
+        gaps.append(optimum.gap(plan_exact(wrong, optimum.task, 20, hold)))
+    assert gaps[1] == approx(gaps[0], rel=1e-6)
+    idle = Policy(np.zeros((20, 1, 1)), offsets=np.array([push]))
+    assert far.gap(idle) == approx(near.gap(Policy(np.zeros((20, 1, 1)))), rel=1e-9)
+
+
+def test_a_far_plant_that_is_not_identifiable_is_still_called_so():
+    keys = PRESSURE | {"B": [[1, 1]], "drift": 101325, "x0": 101326, "x_ref": 101325}
+    report = check(keys)
+    assert report["identifiable"] is False
+    assert report["unexcited_relation"] == "u1 - u2 = 0"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("R", [1e-6, 1e-8, 1e-10, 1e-14])
+def test_the_constant_under_cheap_control_is_right_or_not_given(R):
+    """At R = 1e-6 a far finer mesh gives 5.305, and c settles as control becomes free."""
+    constant = load_config("oscillator", R=R).new_world().learnability.constant
+    assert constant == approx(5.305, rel=0.01) or (constant is None and R < 1e-8)
