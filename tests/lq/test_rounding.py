@@ -108,9 +108,23 @@ def test_a_far_plant_that_is_not_identifiable_is_still_called_so():
     assert report["unexcited_relation"] == "u1 - u2 = 0"
 
 
+@pytest.mark.parametrize("R", [1e-6, 1e-10, 1e-14])
+def test_the_constant_settles_as_control_becomes_free(R):
+    assert load_config("oscillator", R=R).new_world().learnability.constant == approx(
+        5.31, rel=2e-3
+    )
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("R", [1e-6, 1e-8, 1e-10, 1e-14])
-def test_the_constant_under_cheap_control_is_right_or_not_given(R):
-    """At R = 1e-6 a far finer mesh gives 5.305, and c settles as control becomes free."""
-    constant = load_config("oscillator", R=R).new_world().learnability.constant
-    assert constant == approx(5.305, rel=0.01) or (constant is None and R < 1e-8)
+@pytest.mark.parametrize("keys", [{"plant": "magnetic-tape"}, {"plant": "oscillator", "R": 1e-6}])
+def test_the_constant_of_a_stiff_plant_against_differences(keys):
+    """c is the summed gap of planning for the plant plus each of some small, whitened errors."""
+    world = load_config(keys, N=20).new_world()
+    truth, task = world.truth, world.task
+    regressors = np.linalg.cholesky(np.linalg.inv(world.learnability.gram.V))
+    total, size = 0, 1e-6
+    for regressor in regressors.T:
+        for noise in task.sigma.T:
+            near = Dynamics.from_theta(truth.theta + size * np.outer(regressor, noise))
+            total += world.gap(plan_exact(near, task, 1, "none")) / size**2
+    assert world.learnability.constant == approx(total, rel=2e-3)

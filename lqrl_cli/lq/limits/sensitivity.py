@@ -16,7 +16,7 @@ from lqrl_cli.support.arrays import Array
 LARGEST_TENSOR = 3e7
 """A sweep holds n² numbers for each direction. Past this many in all, it is not made."""
 _SETTLED = 0.1
-"""The share by which two meshes may differ. Extrapolation leaves under a tenth of that."""
+"""The share by which two meshes may differ."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -75,8 +75,7 @@ class WholeErrors(NamedTuple):
 def gaps_along(riccati: Riccati, directions: Directions | WholeErrors) -> Array:
     """Find the gap of planning for a plant that is wrong by ε times each error, over ε², as ε → 0.
 
-    The gaps are not finite where the moments overflow, or where no affordable mesh settles them.
-    That happens when control is so cheap that δBᵀP and BᵀδP all but cancel.
+    The gaps are not finite where the moments overflow, or where two meshes disagree on them.
     """
     task = riccati.task
     count, width = directions[0].shape[:2]
@@ -89,22 +88,17 @@ def gaps_along(riccati: Riccati, directions: Directions | WholeErrors) -> Array:
     parts = 2 if len(mesh) * size < 1e6 else 1
     with np.errstate(all="ignore"):
         coarse = _sweep(riccati, canonical, split(mesh, parts))
-        for refinements_left in (2, 1, 0):
-            parts *= 2
-            fine = _sweep(riccati, canonical, split(mesh, parts))
-            gaps = fine + (fine - coarse) / 3
-            change = abs((fine - coarse).sum())
-            allowed = _SETTLED * gaps.sum()
-            if change <= allowed:
-                return gaps
-            if not change <= 4**refinements_left * allowed:  # Each refinement quarters it.
-                break
-            coarse = fine
-    return np.full(len(fine), np.nan)
+        fine = _sweep(riccati, canonical, split(mesh, 2 * parts))
+        is_settled = abs((fine - coarse).sum()) <= _SETTLED * fine.sum()
+        return fine + (fine - coarse) / 3 if is_settled else np.full(len(fine), np.nan)
 
 
 def _sweep(riccati: Riccati, directions: Directions | WholeErrors, mesh: Array) -> Array:
-    """The midpoint rule for each direction's δP, and the trapezoid rule for its gap."""
+    """The midpoint rule for each direction's δP and its gap.
+
+    Under strong feedback, δBᵀP and BᵀδP all but cancel. So δP is taken where P is frozen, at the
+    middle of each piece. At the ends, the two would differ by far more than their sum.
+    """
     from scipy.linalg import expm
 
     mixing = directions.mixing
@@ -112,30 +106,21 @@ def _sweep(riccati: Riccati, directions: Directions | WholeErrors, mesh: Array) 
     n, d = B.shape
     loop = closed_loop(riccati, mesh)
     middles = (mesh[1:] + mesh[:-1]) / 2
-    P_ends = riccati.full_P(mesh)
-    P_middles = riccati.full_P(middles)
+    Ps = riccati.full_P(middles)
     inverse_Rs = np.linalg.inv(riccati.problem.R)[riccati.task.costs.phase(middles)]
-
-    def spread(k: int, change_of_P: Array) -> Array:
-        """(R δK)·S·(R δK)ᵀ at mesh point k, for each direction."""
-        change = directions._through_controls(P_ends[k])
-        change += _times(change_of_P, B).mT
+    change_of_P = np.zeros((len(directions[0]), n, n))
+    total = np.zeros(len(change_of_P if mixing is None else mixing))
+    for k in reversed(range(len(middles))):
+        half = (mesh[k + 1] - mesh[k]) / 2
+        times, weights = _graded_rule(half, spectral_radius(loop.M[k]))
+        flows = expm(loop.M[k] * np.append(times, half)[:, None, None])
+        sources = directions._sources(Ps[k], loop.Z[k], flows[:-1], weights)
+        change_of_P = _times(_times(change_of_P, flows[-1]).mT, flows[-1]) + sources
+        change = directions._through_controls(Ps[k]) + _times(change_of_P, B).mT  # −R δK
         if mixing is not None:
             change = (mixing @ change.reshape(len(change), -1)).reshape(-1, d, n)
-        return np.asarray(_times(change, loop.S[k]) @ change.mT)
-
-    change_of_P = np.zeros((len(directions[0]), n, n))
-    later = spread(len(middles), change_of_P)
-    total = np.zeros(len(later))
-    for k in reversed(range(len(middles))):
-        h = mesh[k + 1] - mesh[k]
-        times, weights = _graded_rule(h, spectral_radius(loop.M[k]))
-        flows = expm(loop.M[k] * np.append(times, h)[:, None, None])
-        change_of_P = _times(_times(change_of_P, flows[-1]).mT, flows[-1])
-        change_of_P += directions._sources(P_middles[k], loop.Z[k], flows[:-1], weights)
-        earlier = spread(k, change_of_P)
-        total += h / 2 * np.tensordot(earlier + later, inverse_Rs[k])
-        later = earlier
+        total += np.tensordot(_times(change, loop.integrals[k]) @ change.mT, inverse_Rs[k])
+        change_of_P = _times(_times(change_of_P, flows[-1]).mT, flows[-1]) + sources
     return total
 
 
