@@ -39,17 +39,17 @@ class _TakingTurns(Optimum):
         self._estimate = estimate
         self._episodes = 0
         self.plain_seconds: list[float] = []
-        played = super().gap(plan_exact(estimate, config.task, steps, "control"))
-        best = super().gap(plan_exact(config.truth, config.task, steps, "control"))
+        played = super().gap_of_checked(plan_exact(estimate, config.task, steps, "control"))
+        best = super().gap_of_checked(plan_exact(config.truth, config.task, steps, "control"))
         np.testing.assert_allclose(self._plain.excess(estimate), played - best, rtol=1e-8)
 
-    def gap(self, policy: Policy) -> float:
+    def gap_of_checked(self, policy: Policy) -> float:
         self._episodes += 1
         for _ in range(0 if self._episodes % _TURN else _PLAIN_TURN):
             start = time.perf_counter()
             self._plain.excess(self._estimate)
             self.plain_seconds.append(time.perf_counter() - start)
-        return super().gap(policy)
+        return super().gap_of_checked(policy)
 
 
 class _Episode(NamedTuple):

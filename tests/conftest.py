@@ -55,14 +55,14 @@ def fine_steps(monkeypatch):
 
     A policy is scored before it is played, so the plant can play this one on far fewer steps.
     """
-    steps, play = 4000, Plant.play
+    steps, play = 4000, Plant.play_checked
 
     def play_coarsely(plant, policy, episodes, rng):
         if policy.steps == steps:
-            policy = Policy(policy.gains[::200], policy.hold)
+            policy = Policy(policy.gains[::200].copy(), policy.hold)
         return play(plant, policy, episodes, rng)
 
-    monkeypatch.setattr(Plant, "play", play_coarsely)
+    monkeypatch.setattr(Plant, "play_checked", play_coarsely)
     return steps
 
 

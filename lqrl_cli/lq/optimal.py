@@ -161,5 +161,8 @@ class Optimum:
         float
             The expected cost of one episode less `cost`, or inf where that overflows.
         """
-        policy = policy.checked(self.task)
+        return self.gap_of_checked(policy.checked(self.task))
+
+    def gap_of_checked(self, policy: Policy) -> float:
+        """Give the `gap` of a checked policy. Kernels trust its shape."""
         return self._scorer.gap(self._origin.policy(policy) if self._origin else policy)

@@ -74,7 +74,10 @@ class Plant:
             If the state overflows, they hold inf or NaN, and are marked `overflowed`.
         """
         _require_some(episodes)
-        policy = policy.checked(self._task)
+        return self.play_checked(policy.checked(self._task), episodes, rng)
+
+    def play_checked(self, policy: Policy, episodes: int, rng: np.random.Generator) -> Observations:
+        """Do what `play` does with a checked policy. Kernels trust its shape."""
         problem, start = self._form if policy.offsets is None else self._affine_form
         n = len(problem.A)
         if self._sampler == "auto" and episodes >= gram.columns(n, policy) + n:

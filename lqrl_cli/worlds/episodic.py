@@ -33,13 +33,13 @@ class EpisodicPlayer(Player):
         self._shows_paths = sight.paths
 
     def score(self, policy: Policy, count: int) -> Score:
-        gap = self._world.gap(policy)
+        gap = self._world.optimum.gap_of_checked(policy)
         return Score(gap, self._world.setting.cycle_regret(gap, count))
 
     def play(self, policy: Policy, count: int, rng: np.random.Generator) -> Observations | Paths:
         if self._shows_paths:
             return self._plant.play_paths(policy, count, rng)
-        return self._plant.play(policy, count, rng)
+        return self._plant.play_checked(policy, count, rng)
 
     def expect(self, policy: Policy, count: int) -> Observations:
         return self._plant.expect(policy, count)

@@ -28,7 +28,7 @@ class Score(NamedTuple):
 
 
 class Player(ABC):
-    """Scores and plays one seed's cycles, in order. Each has a policy and a `count` of units.
+    """Scores and plays one seed's cycles in order, each of a checked policy and a count of units.
 
     It may carry a state from one cycle to the next, so no two seeds share one.
     """
