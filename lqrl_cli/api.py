@@ -24,6 +24,7 @@ from lqrl_cli.config.source import Source
 from lqrl_cli.config.systems import is_system, unpack_systems
 from lqrl_cli.experiments.runner import run_configs
 from lqrl_cli.experiments.sweep import Sweep, run_sweep
+from lqrl_cli.plotting.backend import import_matplotlib
 from lqrl_cli.store.run import Run
 from lqrl_cli.support.files import user_path
 from lqrl_cli.theory.report import check_config
@@ -423,6 +424,8 @@ def figures(
     >>> _ = drawn["regret"].axes[0].set_ylabel("Regret")
     >>> drawn["regret"].savefig("regret.pdf")
     """
+    import_matplotlib()
+
     from lqrl_cli.plotting.look import checked_look, using
     from lqrl_cli.reporting.views.drawing import figures_of
     from lqrl_cli.result_kinds import KINDS

@@ -118,5 +118,8 @@ def test_ctrl_c_in_the_middle_of_a_file_leaves_no_draft():
 @pytest.mark.slow
 def test_a_notebooks_backend_is_no_obstacle():
     folder = folder_of(lqrl("run", "smoke", *sets(seeds=1)))
-    finish(spawn("plot", folder, env={"MPLBACKEND": "a_backend_that_only_the_notebook_has"}))
+    env = {"MPLBACKEND": "a_backend_that_only_the_notebook_has"}
+    script = "import sys, lqrl_cli; print(*lqrl_cli.figures(sys.argv[1]))"
+    assert "regret" in finish(spawn(folder, command=[sys.executable, "-c", script], env=env))[0]
+    finish(spawn("plot", folder, env=env))
     assert (folder / "figures/regret.png").stat().st_size
