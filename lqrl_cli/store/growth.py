@@ -17,6 +17,8 @@ _NEAR = 0.1
 """An exponent within this of a law's counts as that law's."""
 _CLEAR = 0.4
 """A law is named only if the exponent is surely within this of it, so never 0 for ½."""
+_DRIFT = 0.25
+"""An exponent that moves by this much is halfway from one of 0, ½ and 1 to the next."""
 
 
 @dataclass(frozen=True)
@@ -60,16 +62,16 @@ def judge_growth(totals: Array, gaps: Array) -> Growth:
     half = min(len(log_seen) // 2, len(log_seen) - 3)
     later, _ = _fit(log_seen[half:], paid[:, half:])
     verdict = _law(whole)
-    reason = None
+    doubt = None
     if misfit > 1:
-        reason = "the cycles' regret is too uneven for any power"
+        doubt = "the cycles' regret is too uneven for any power"
     elif whole.high < -_NEAR:
-        reason = "the gap falls faster than 1/M, as it does while a costly start fades"
+        doubt = "the gap falls faster than 1/M, as it does while a costly start fades"
     elif verdict == TOO_SHORT:
-        reason = "the interval admits more than one law; run more seeds or episodes"
+        doubt = "the interval admits more than one law; run more seeds or episodes"
     elif not _lasts(verdict, whole, later):
-        reason = f"the latest cycles alone give {later.value:.2f}; run more episodes or seeds"
-    return Growth(TOO_SHORT if reason else verdict, whole.value, [whole.low, whole.high], reason)
+        doubt = f"the latest cycles alone give {later.value:.2f}; run more episodes or seeds"
+    return Growth(TOO_SHORT if doubt else verdict, whole.value, [whole.low, whole.high], doubt)
 
 
 def _law(exponent: Slope) -> str:
@@ -87,7 +89,9 @@ def _lasts(law: str, whole: Slope, later: Slope) -> bool:
     if not later.low - _NEAR <= exponent <= later.high + _NEAR:
         return False
     if law == "power":  # Every passage from one law to another looks like some power.
-        return _law(later) == law
+        shift = later.value - whole.value
+        shifted = Slope(later.value, whole.low + shift, whole.high + shift)
+        return abs(shift) < _DRIFT and _law(shifted) == law
     return later.value < _CLEAR if law == "logarithmic" else later.value > 1 - _CLEAR
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from lqrl_cli.config.config import Config
 from lqrl_cli.learning.guard import Guarded
 from lqrl_cli.learning.interface import Cycle
-from lqrl_cli.learning.rules import PLANNERS
+from lqrl_cli.lq.optimal import PLANNERS
 from lqrl_cli.lq.problem.model import Dynamics
 from lqrl_cli.lq.problem.policy import Policy
 from lqrl_cli.support.arrays import Array

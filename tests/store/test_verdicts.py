@@ -87,6 +87,12 @@ def test_a_passage_from_one_law_to_another_is_no_power(shape):
 
 
 @pytest.mark.slow
+def test_exploration_is_a_root_though_its_last_cycle_is_cut_short():
+    growth = run("oscillator", learner="explore", seeds=5).growth
+    assert (growth.verdict, growth.exponent) == ("power", pytest.approx(0.5, abs=0.1))
+
+
+@pytest.mark.slow
 def test_the_transient_of_a_short_run_is_no_power():
     found = run("oscillator", learner="efficient", episodes=1e4, seeds=200)
     totals = np.array(found.config.schedule.totals, float)
