@@ -38,10 +38,11 @@ def verdicts() -> Iterator[Result]:
     for name, right, keys in CASES:
         found = run("oscillator", seeds=SEEDS, jobs=None, **keys)
         totals = np.array(found.config.schedule.totals, float)
+        constant = float(np.nan_to_num(found.regret_constants[0]))
         shares = []
         for seeds in (5, 20, 100):
             groups = np.split(found.gaps, SEEDS // seeds)
-            given = np.array([judge_growth(totals, gaps).verdict for gaps in groups])
+            given = np.array([judge_growth(totals, gaps, constant).verdict for gaps in groups])
             wrong = (given != right) & (given != TOO_SHORT)
             shares.append(f"{(given == right).mean():.0%} / {wrong.mean():.1%}")
         yield Result(f"verdicts right / wrong at 5, 20, 100 seeds: {name}", "; ".join(shares))

@@ -12,6 +12,8 @@ from lqrl_cli.store.statistics import Slope, student_95
 from lqrl_cli.support.arrays import Array
 
 TOO_SHORT = "too short to tell"
+_ABOVE_LIMIT = 3
+"""A learner whose regret is logarithmic may have a gap of this many times c/M."""
 _MOST_BINS = 12
 _NEAR = 0.1
 """An exponent within this of a law's counts as that law's."""
@@ -39,10 +41,11 @@ class Growth:
         return f"{text}; the fitted exponent is {Slope(self.exponent, *self.interval)}"
 
 
-def judge_growth(totals: Array, gaps: Array) -> Growth:
+def judge_growth(totals: Array, gaps: Array, constant: float = 0.0) -> Growth:
     """Judge how regret grows, from the cycles that start in the last two decades of episodes.
 
     `totals` counts the episodes played by the end of each cycle, and `gaps` is seeds × cycles.
+    `constant` is the regret constant c, or 0 if that is not known.
     """
     if diverged := int(np.isinf(gaps).any(axis=1).sum()):
         reason = f"{diverged:,} of {len(gaps):,} seeds overflowed, so the mean regret is infinite"
@@ -69,6 +72,8 @@ def judge_growth(totals: Array, gaps: Array) -> Growth:
         doubt = "the gap falls faster than 1/M, as it does while a costly start fades"
     elif verdict == TOO_SHORT:
         doubt = "the interval admits more than one law; run more seeds or episodes"
+    elif verdict != "logarithmic" and gaps[:, -1].mean() * seen[-1] <= _ABOVE_LIMIT * constant:
+        doubt = "the gap is still about c/M or less, as under a logarithmic law; run more episodes"
     elif not _lasts(verdict, whole, later):
         doubt = f"the latest cycles alone give {later.value:.2f}; run more episodes or seeds"
     return Growth(TOO_SHORT if doubt else verdict, whole.value, [whole.low, whole.high], doubt)

@@ -206,7 +206,8 @@ class Run:
     @cached_property
     def growth(self) -> Growth:
         """The verdict on how regret grows with the episodes."""
-        return judge_growth(np.array(self.config.schedule.totals, float), self.gaps)
+        totals = np.array(self.config.schedule.totals, float)
+        return judge_growth(totals, self.gaps, float(np.nan_to_num(self.regret_constants).mean()))
 
     @cached_property
     def regret(self) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def write_extending(path: Path, pieces: Iterable[bytes]) -> None:
             file.writelines(pieces)
         return
     if not path.is_file():
-        raise refusal
+        raise InputError(f"{path} is not an ordinary file. Name another.")
     with whole_file(path) as file, path.open("rb") as present:
         for piece in pieces:
             if not piece.startswith(present.read(len(piece))):

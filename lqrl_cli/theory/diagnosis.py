@@ -19,6 +19,7 @@ from lqrl_cli.worlds.world import BLOW_UP
 def diagnose(theory: Theory) -> list[str]:
     """Give every warning that follows from the predictions."""
     of_learning = (
+        _distant_origin,
         _ignored_known,
         _identifiability,
         _guess,
@@ -38,6 +39,16 @@ def _is_greedy(theory: Theory) -> bool:
     if theory.config.is_model_free:
         return False
     return theory.traits.learns and not theory.traits.reveals_any_plant
+
+
+def _distant_origin(theory: Theory) -> str | None:
+    if not (theory.traits.learns and theory.is_blurred):
+        return None
+    return (
+        "Far from zero: a learner can hardly tell the state from a constant, and may not learn. "
+        "Its regret is measured rightly, but not predicted. Measure the state and the control from "
+        "their operating point."
+    )
 
 
 def _ignored_known(theory: Theory) -> str | None:

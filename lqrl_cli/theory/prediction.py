@@ -75,10 +75,15 @@ class Theory:
         return self.world.gap(self.config.new_learner().plan(self.first_cycle()))
 
     @property
+    def is_blurred(self) -> bool:
+        """Whether the plant is so far from zero that a learner's regression may lose its digits."""
+        return self.own.gram is not None and self.own.gram.is_blurred
+
+    @property
     def has_known_rate(self) -> bool:
         """Whether the learner's mean gap is a known multiple of c over its episodes."""
         stated = self.traits.gap_multiple is not None and self.traits.memory in ("all", "latest")
-        return stated and self.own_constant is not None
+        return stated and self.own_constant is not None and not self.is_blurred
 
     @property
     def gap_constant(self) -> float:
@@ -218,7 +223,7 @@ class Theory:
 
     def settled_gap(self, steps: int) -> float | None:
         """Give the `floor` on so many `steps`, unless something else keeps the gap from it."""
-        floor = None if self.stops_improving else self.floor(steps)
+        floor = None if self.stops_improving or self.is_blurred else self.floor(steps)
         return None if floor is None or self.is_held_back(floor) else floor
 
     def floor(self, steps: int) -> float | None:

@@ -101,7 +101,7 @@ def test_stale_seeds_are_kept_apart(name, seeds, jobs):
     (old,) = old_folders()
     assert tables_of(old) == tables
     assert (open_run(old).gaps == right(1)).all()
-    assert str(old) in second.warnings[0]
+    assert sum(str(old) in warning for warning in second.warnings) == 1
 
 
 def test_the_command_says_so_even_when_quiet_and_never_overwrites_old_seeds():
@@ -148,7 +148,8 @@ def test_a_sweep_and_a_comparison_replay_too():
     assert (swept.runs[0].gaps == right(0, tau=0.1)).all()
     assert (swept.runs[1].gaps == right(0, tau=0.05)).all()
     assert (open_run(Path("results", compared.table.run[1])).gaps == right(0)).all()
-    assert compared.table.warnings.tolist() == [0, 1]
+    of_the_learner = run("smoke", learner="reader.py:Early").warnings
+    assert compared.table.warnings.tolist() == [0, len(of_the_learner) + 1]
     assert len(old_folders()) == 3
 
 

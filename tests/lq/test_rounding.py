@@ -128,3 +128,30 @@ def test_the_constant_of_a_stiff_plant_against_differences(keys):
             near = Dynamics.from_theta(truth.theta + size * np.outer(regressor, noise))
             total += world.gap(plan_exact(near, task, 1, "none")) / size**2
     assert world.learnability.constant == approx(total, rel=2e-3)
+
+
+@pytest.mark.parametrize("G", [1e10, 1e12, 1e14])
+def test_a_heavy_cost_on_reaching_a_reference(G):
+    """The control spreads one unit of distance evenly over T = 2."""
+    task = Task(Q=0, R=1, G=G, T=2, x0=0, x_ref=1, sigma=0)
+    assert solve_riccati(Dynamics(A=0, B=1), task).cost == approx(0.5, rel=1e-6)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.1])
+def test_a_state_that_drifts_far_from_its_start_never_gives_a_wrong_cost(sigma):
+    task = Task(Q=[[1, -1], [-1, 1]], R=1, T=2, x0=[0, 1], sigma=sigma)
+
+    def cost(speed):
+        return solve_riccati(Dynamics(A=np.zeros((2, 2)), B=[0, 1], drift=speed), task).cost
+
+    assert cost(1e3) == approx(cost(0), rel=1e-6)
+    for speed in (1e6, 1e7, 1e9):
+        with pytest.raises(InputError, match="terms that cancel"):
+            cost(speed)
+
+
+def test_no_rate_is_predicted_where_a_learner_loses_its_digits():
+    near, far = (check(pressure(level), learner="efficient", episodes=1e9) for level in (0, 1e8))
+    assert near["regret_per_doubling"] > 0
+    assert far["regret_per_doubling"] is None
+    assert far["warnings"][0].startswith("Far from zero")

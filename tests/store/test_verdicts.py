@@ -131,3 +131,13 @@ def test_the_interval_of_a_few_seeds_covers():
     slopes = [power_law(x, x**2 * rng.lognormal(size=(2, 3))) for _ in range(trials)]
     covered = np.mean([slope.low <= 2 <= slope.high for slope in slopes])
     assert covered >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / trials)
+
+
+@pytest.mark.slow
+def test_the_transient_of_a_lucky_guess_is_no_power():
+    keys = {"plant": "oscillator", "learner": "efficient", "N": "auto"}
+    keys |= {"m": {"first": 1, "growth": 1.3}}
+    early = run(keys, episodes=1e4).growth
+    assert early.exponent > 0.4
+    assert early.verdict == TOO_SHORT
+    assert run(keys, episodes=1e8).growth.verdict == "logarithmic"

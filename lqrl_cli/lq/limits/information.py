@@ -28,6 +28,7 @@ class Gram:
     unknown: Mask  # True at the parameters that are to be learnt.
     min_eig: float  # Of V, on the unknown entries of any one equation. It is inf if there are none.
     unexcited: Array | None  # Where H.1(2) fails, a w with wᵀZ = 0. Its largest weight on U is 1.
+    is_blurred: bool = False  # Whether V is singular to rounding only because the origin is far.
 
     @property
     def identifiable(self) -> bool:
@@ -60,6 +61,7 @@ def optimal_gram(dynamics: Dynamics, riccati: Riccati, use_known: bool = True) -
     root = regressors @ square_root(integral)
     unknown = ~(task.known.parameters(with_drift) & use_known)
     least = np.inf
+    is_blurred = False
     for pattern in np.unique(unknown.T, axis=0):
         if not pattern.any():
             continue
@@ -69,8 +71,11 @@ def optimal_gram(dynamics: Dynamics, riccati: Riccati, use_known: bool = True) -
             direction[pattern] = weights
             lowest = max(0.0, float(np.linalg.eigvalsh(V[np.ix_(pattern, pattern)])[0]))
             return Gram(V, root, unknown, lowest, _led_by_one(direction, task.n, task.d))
-        least = min(least, 1 / float(np.linalg.norm(whitening(root, pattern), 2)) ** 2)
-    return Gram(V, root, unknown, least, None)
+        whiten = whitening(root, pattern)
+        least = min(least, 1 / float(np.linalg.norm(whiten, 2)) ** 2)
+        if riccati.centred:
+            is_blurred |= bool(np.linalg.norm(whiten * np.sqrt(V.diagonal()), 2) ** -2 <= SINGULAR)
+    return Gram(V, root, unknown, least, None, is_blurred)
 
 
 def _unexcited(correlations: Array, regressors: Array) -> Array | None:

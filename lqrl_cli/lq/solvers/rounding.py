@@ -6,6 +6,7 @@ And a growing mode may amplify the errors in P, which solving a second time show
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from lqrl_cli.support.errors import InputError
 MOST_DOUBT = 1e-6
 """A solution is refused if rounding leaves more than this share of it in doubt."""
 _WORTH_CENTRING = 1e-9
-"""Past this share, a problem is solved again from its start, and the better solution is kept."""
+"""Past this share, a problem is solved again from its start, and from its last reference."""
 _LEAST_GROWTH = 3
 """With fewer e-foldings than this, no mode grows enough to cost digits."""
 _NUDGE = 1e-15
+_FREE = MOST_DOUBT
+"""The doubt of a cost that is 0 to rounding. It stands, unless a nearer origin shows more."""
 
 
 def solve_unchecked(dynamics: Dynamics, task: Task) -> Riccati:
@@ -32,61 +35,81 @@ def solve_unchecked(dynamics: Dynamics, task: Task) -> Riccati:
 
 def solve_checked(dynamics: Dynamics, task: Task) -> Riccati:
     """Solve a plant, or raise `InputError` if rounding spoils that. One that overflows is NaN."""
-    riccati = solve_unchecked(dynamics, task)
-    if not math.isfinite(riccati.cost):
-        return riccati
-    if _cancelled_share(riccati) > _WORTH_CENTRING:
-        origin = Origin(task.x0, task.references.u[0])
+    rough = solve_unchecked(dynamics, task)
+    if not math.isfinite(rough.cost):
+        return rough
+    best = rough
+    doubt = _doubt(rough)
+    x_refs, u_refs = task.references
+    for origin in (Origin(task.x0, u_refs[0]), Origin(x_refs[-1], u_refs[-1])):
+        if max(doubt) <= _WORTH_CENTRING:
+            break
         near = solve_unchecked(origin.dynamics(dynamics), origin.task(task))
-        if near.rounding < riccati.rounding:
-            riccati = _seen_from_zero(Centred(origin, near), riccati)
-    if not _amplified_share(riccati.working) <= MOST_DOUBT:
+        near_doubt = _doubt(near)
+        if max(near_doubt) < max(doubt) / 10:
+            best = _seen_from_zero(Centred(origin, near), rough)
+            doubt = near_doubt
+    if doubt.of_P > MOST_DOUBT:
         raise InputError(
             "rounding spoils the optimal cost. Modes that the cost does not see, or that the "
             "controls barely reach, grow so fast that the digits are lost. Shorten T, put a cost "
             "on those modes, or add controls."
         )
-    if _cancelled_share(riccati.working) > MOST_DOUBT and not _is_free(riccati.working):
+    if doubt.of_cost > MOST_DOUBT:
         raise InputError(
             "rounding spoils the optimal cost, which is a sum of far larger terms that cancel. "
-            "Measure the state and the control from their operating point, and give a quantity "
-            "that the cost charges a state of its own."
+            "Measure the state and the control from their operating point, give a quantity that "
+            "the cost charges a state of its own, or shorten T."
         )
-    return riccati
+    return best
 
 
-def _cancelled_share(riccati: Riccati) -> float:
-    """The share of the cost that is in doubt because its terms cancel."""
-    rounding = riccati.rounding
-    return rounding / max(riccati.cost, rounding) if rounding else 0.0
+class _Doubt(NamedTuple):
+    """The shares of P and of the cost that rounding leaves in doubt."""
+
+    of_P: float
+    of_cost: float
 
 
-def _is_free(riccati: Riccati) -> bool:
-    """Whether the cost is 0 to rounding, and no noise could add to it."""
-    noise_costs = np.any(riccati.full_P.coefficients * riccati.problem.noise)
-    return riccati.cost <= riccati.rounding and not noise_costs
+def _doubt(riccati: Riccati) -> _Doubt:
+    """Solve again with the problem moved by a few units of rounding, and see what changes.
+
+    The cost moves by that share of its largest terms, wherever the state goes. Without growth, a
+    drift or a reference, the state stays at about the size of its start, and one solution tells.
+    """
+    problem = riccati.problem
+    cost = riccati.cost
+    of_P = 0.0
+    error = riccati.rounding
+    if riccati.is_affine or _growth(riccati) >= _LEAST_GROWTH:
+        diagonal = 1 + _NUDGE * np.eye(len(problem.A))
+        nudged = problem._replace(
+            A=problem.A * (1 + _NUDGE), Q=problem.Q * diagonal, G=problem.G * diagonal
+        )
+        other = riccati.task.setting.solve(nudged, riccati.task)
+        if not math.isfinite(other.cost + cost):
+            return _Doubt(math.inf, math.inf)
+        of_P = _change_of_P(riccati, other)
+        error = max(error, abs(other.cost - cost))
+    noise_costs = np.any(riccati.full_P.coefficients * problem.noise)
+    is_free = cost <= riccati.rounding and not noise_costs
+    if not error or (is_free and (not riccati.is_affine or error <= 100 * riccati.rounding)):
+        return _Doubt(of_P, _FREE if error else 0.0)
+    return _Doubt(of_P, error / max(abs(cost), error))
 
 
-def _amplified_share(riccati: Riccati) -> float:
-    """How far P moves, as a share of its size, if the problem moves by a few units of rounding.
+def _change_of_P(riccati: Riccati, other: Riccati) -> float:
+    """The largest difference between two solutions' P, as a share of its size.
 
     P is compared at all times. Once an error has grown, P settles on the solution that holds the
     mode, and then only the time at which it did so tells the two apart.
     """
     task = riccati.task
-    problem = riccati.problem
     setting = task.setting
-    if _growth(riccati) < _LEAST_GROWTH:
-        return 0.0
-    diagonal = 1 + _NUDGE * np.eye(len(problem.A))
-    nudged = problem._replace(
-        A=problem.A * (1 + _NUDGE), Q=problem.Q * diagonal, G=problem.G * diagonal
-    )
-    other = setting.solve(nudged, task)
     times = np.union1d(riccati.P.breaks, other.P.breaks)
     P = riccati.P(times)
     # An entry of P that is truly 0 is held to what its state costs over the fastest time scale.
-    plant = Dynamics(A=problem.A[: task.n, : task.n], B=problem.B[: task.n])
+    plant = Dynamics(A=riccati.problem.A[: task.n, : task.n], B=riccati.problem.B[: task.n])
     quickest = setting.span / (1 + setting.span * setting.time.fastest_rate(plant, task))
     squares = np.abs(P).max(axis=0).diagonal() + quickest * task.mean_costs()[0].diagonal()
     sizes = np.sqrt(np.outer(squares, squares))

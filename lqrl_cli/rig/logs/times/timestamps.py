@@ -96,8 +96,8 @@ class Clock:
             self._last_field = SECONDS
         if self._last_field not in (SECONDS, MINUTES):
             raise InputError(
-                f"{quoted(text.iloc[-1])} may be minutes and seconds, or hours and minutes. "
-                "Give --time-unit s for mm:ss, or --time-unit min for hh:mm."
+                f"times such as {quoted(text.iloc[-1])} may be minutes and seconds, or hours and "
+                "minutes. Give --time-unit s for mm:ss, or --time-unit min for hh:mm."
             )
         assert self._last_field
         fields = text.str.replace(",", ".").str.extract(f"^{_TWO_FIELDS}$").astype(float)
