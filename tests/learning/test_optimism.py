@@ -107,7 +107,9 @@ def test_searches_are_rare_and_the_plant_between_them_stays_at_the_radius(monkey
     plant = Plant(config.truth, config.task)
     rng = np.random.default_rng(0)
     solves = []
-    monkeypatch.setattr(optimism, "solve_riccati", lambda *a: solves.append(a) or solve_riccati(*a))
+    monkeypatch.setattr(
+        optimism, "solve_unchecked", lambda *a: solves.append(a) or solve_riccati(*a)
+    )
     for cycle in config.cycles(0):
         learner.update(plant.play(learner.plan(cycle), 1, rng))
     assert len(solves) == 5 * 7  # Before episodes 0, 1, 2, 4, 8, 16 and 32.
