@@ -37,19 +37,17 @@ def transitions(A: Array, B: Array, lengths: Array) -> tuple[Array, Array]:
     k × L × n × 2m.
     """
     models, n, m = B.shape
-    size = np.abs(B).max(axis=(0, 1)) + 1e-100  # A large B would cost the exponential its digits.
-    # With u as a state, its slope is an input that is held.
-    rates = np.zeros((models, n + m, n + m))
-    rates[:, :n, :n] = A
-    rates[:, :n, n:] = B / size
-    slopes = np.broadcast_to(np.eye(n + m, m, -n), (models, n + m, m))
-    table = held_flow(rates, slopes, lengths[0])[None, :, :n]
+    size = np.abs(B).max() + 1e-100  # A large B would cost the exponential its digits.
+    # u and its slope are taken for states.
+    rates = np.eye(n + 2 * m, k=m) + np.zeros((models, 1, 1))
+    rates[:, :n] = np.concatenate((A, B / size, 0 * B), axis=2)
+    table = linalg.expm(rates * lengths[0])[None, :, :n]
     if len(lengths) > 1:
-        stride = held_flow(rates, slopes, lengths[1] - lengths[0])
+        stride = linalg.expm(rates * (lengths[1] - lengths[0]))
         while len(table) < len(lengths):
             table = np.concatenate((table, table[: len(lengths) - len(table)] @ stride))
             stride = stride @ stride
-    G = table[..., n:] * np.tile(size, 2)
+    G = table[..., n:] * size
     G[..., m:] -= lengths[:, None, None, None] / 2 * G[..., :m]
     return table[..., :n], G
 

@@ -66,29 +66,39 @@ def average_inputs(
 
 @kernel
 def respond(
-    F: Array, G: Array, start: Array, inputs: Array, firsts: Indices, kinds: Indices, out: Array
+    F: Array,
+    G: Array,
+    sections: Indices,
+    inputs: Array,
+    firsts: Indices,
+    kinds: Indices,
+    out: Array,
 ) -> None:
-    """Simulate a system of two states for each of m inputs, S sections and V variants.
+    """Simulate n states, in sections of one or two, under each of m inputs alone.
 
-    - `F` moves the state: kinds × S × V × 2 × 2.
-    - `G` has the effects of an input's mean and slope: kinds × m × S × V × 2 × 2.
-    - `start` is the state at the start of each trial: m × S × V × trials × 2.
+    - `F` moves the states: kinds × n × n.
+    - `G` has the effects of an input's mean and slope: kinds × n × 2.
+    - `sections` has the first and the last state of each.
     - `inputs` has the means and the slopes: m × 2 × rows.
-    - `out` receives the states: m × S × 2 × V × rows.
+    - `out` receives the states, m × n × rows. They start each trial at 0, except that for the last
+      input each section's first state starts at 1.
     """
-    for j, s, v, trial in np.ndindex(start.shape[:4]):
-        one = start[j, s, v, trial, 0]
-        two = start[j, s, v, trial, 1]
+    for j, s, trial in np.ndindex(len(inputs), len(sections), len(firsts) - 1):
+        a = sections[s, 0]
+        b = sections[s, 1]
+        is_pair = a != b
+        one = 1.0 * (j == len(inputs) - 1)
+        two = 0.0
         row = firsts[trial]
         end = firsts[trial + 1]
         while row < end:
             k = kinds[row]
-            f = (F[k, s, v, 0, 0], F[k, s, v, 0, 1], F[k, s, v, 1, 0], F[k, s, v, 1, 1])
-            g = (G[k, j, s, v, 0, 0], G[k, j, s, v, 0, 1], G[k, j, s, v, 1, 0], G[k, j, s, v, 1, 1])
+            f = (F[k, a, a], F[k, a, b] * is_pair, F[k, b, a], F[k, b, b] * is_pair)
+            g = (G[k, a, 0], G[k, a, 1], G[k, b, 0], G[k, b, 1])
             while row < end and kinds[row] == k:
                 at = np.uintp(row)  # An unsigned index needs no test for counting from the end.
-                out[j, s, 0, v, at] = one
-                out[j, s, 1, v, at] = two
+                out[j, b, at] = two
+                out[j, a, at] = one
                 push_one = _TINY + g[0] * inputs[j, 0, at] + g[1] * inputs[j, 1, at]
                 push_two = _TINY + g[2] * inputs[j, 0, at] + g[3] * inputs[j, 1, at]
                 moved = push_one + f[0] * one + f[1] * two

@@ -17,7 +17,7 @@ from lqrl_cli.rig.fit.search.kalman import filtered, maximised, with_best_gains
 from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import rate_limits
 from lqrl_cli.rig.fit.signals.residuals import coloured
-from lqrl_cli.rig.fit.signals.series import Series
+from lqrl_cli.rig.fit.signals.series import Series, Start
 from lqrl_cli.support.arrays import Array
 
 
@@ -36,7 +36,7 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
     """
     simulated = simulations.chosen.draft
     timing = simulated.structure.timing
-    start = simulations.starts[0]
+    start: Start = "free" if "free" in simulations.starts else "off"
     if timing == "prompt" or is_closed:
         timing = simulations.timings[0]
     structure = Structure(timing, start, wishes.rig == "integrating")

@@ -4,21 +4,19 @@ Orders are tried in turn. Each starts from subspace estimates, and from the orde
 added. The simplest candidate that is as good as the best is chosen.
 """
 
-import warnings
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
-from lqrl_cli.rig.fit.search.draft import Structure, Timing, Wishes, longest_delay
+from lqrl_cli.rig.fit.search.draft import Structure, Timing, Wishes
 from lqrl_cli.rig.fit.search.guesses import Guesses, Opening, grown
 from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import Expected, OutputError, Simulated
 from lqrl_cli.rig.fit.signals.series import AT_REST, Series
 
-AS_GOOD = 8
+AS_GOOD = 8.0
 """Two models can't be told apart if twice their log-likelihoods differ by less than this."""
 _HIGHEST_ORDER = 10
 _ORDERS_PER_ROOT = 0.6
@@ -27,8 +25,10 @@ _PATIENCE = 2
 """How many orders in a row may fail to pay. A ringing mode takes two."""
 _CREEP = 0.01
 """A control whose moves are all under this share of its spread can't show a direct effect."""
-_FIRST_TRIALS = 4
-_LAST_TRIALS = 12
+_FIRST_TRIALS = 3
+"""The steps of the search that the best opening of each family gets."""
+_MORE_TRIALS = 10
+"""Those that the best of them all gets next, and that each change of structure gets."""
 
 
 def highest_order(series: Series) -> int:
@@ -67,21 +67,16 @@ class Simulations:
         for order in range(1, 1 + (wishes.order or highest_order(series))):
             if order == wishes.order:
                 self.candidates.clear()
-            elif (
-                order > 1 and not wishes.order and order > self._simplest().draft.order + _PATIENCE
-            ):
-                break
             self._try_order(order)
-        self._try_fewer()
-        changes: list[dict[str, Any]] = [{"start": start} for start in self.starts]
-        if self._simplest().draft.structure.timing == "direct" and series.controls == 1:
-            changes += [{"timing": "late"}] if self.delay is None else []
-        before = self._simplest()
-        self._vary(before, changes)
-        if self._simplest().draft.structure.start != before.draft.structure.start:
-            self._vary(self._simplest(), [{"timing": timing} for timing in self.timings[:2]])
+            if not wishes.order and order >= self.chosen.draft.order + _PATIENCE:
+                break
+        if not wishes.order:
+            self._try_fewer()
+        self._vary("start", self.starts)
+        self._vary("timing", self.timings)
+        if self.chosen.draft.structure.timing == "direct" and series.controls == 1:
+            self._vary("timing", ["late"] * (self.delay is None))
         self._share_start()
-        self.chosen = self._without_far_zero(self._simplest())
 
     @property
     def unbeaten(self) -> list[Simulated]:
@@ -96,12 +91,14 @@ class Simulations:
         ] or [*leaders.values()]
         return sorted(close, key=lambda each: (each.count, each.risk))
 
-    def _simplest(self) -> Simulated:
+    @property
+    def chosen(self) -> Simulated:
+        """The simplest candidate that no other clearly beats."""
         return self.unbeaten[0]
 
     def _try_order(self, order: int) -> None:
         structure = Structure(self.timings[0], self.starts[0], self._wishes.rig == "integrating")
-        if self.candidates and self._simplest().draft.structure.timing == "direct":
+        if self.candidates and self.chosen.draft.structure.timing == "direct":
             structure = structure._replace(timing="direct")
         lower = [self.by_order[k] for k in (order - 1, order - 2) if k in self.by_order]
         may_delay = structure.timing == "delayed"
@@ -110,48 +107,42 @@ class Simulations:
         firsts = [min(own, key=_misfit) for own in glances if own]
         found = min((self._again(each, structure, _FIRST_TRIALS) for each in firsts), key=_misfit)
         self.expected = found.expected
-        found = self.by_order[order] = self._again(found, structure, _LAST_TRIALS)
-        self.candidates.append(found)
-        changes: list[dict[str, Any]] = [{"timing": timing} for timing in self.timings]
-        if len(self.series.spans) > 1:  # Then the starts are a large share of what is fitted.
-            changes = [*({"start": start} for start in self.starts), *changes]
-        if self._wishes.rig is None and found.is_slow:
-            changes.append({"integrates": True})
-        if found in self.unbeaten:
-            self._vary(found, changes)
+        self.by_order[order] = self._again(found, structure, _MORE_TRIALS)
+        self.candidates.append(self.by_order[order])
+        if self.chosen.draft.order == order:
+            # With several trials, their starts are a large share of what is fitted.
+            self._vary("start", self.starts * (len(self.series.spans) > 1))
+            self._vary("timing", self.timings)
+            if self._wishes.rig is None and self.chosen.draft.creeping(self.series):
+                self._vary("integrates", [True])
 
     def _try_fewer(self) -> None:
         """Drop the real mode that is least missed, which a later change may have made needless."""
-        draft = self._simplest().draft
+        draft = self.chosen.draft
         modes = Modes.of(draft.A, draft.C)
         real = modes.poles[modes.poles.imag == 0]
-        if len(real) and np.ptp(modes.poles) and not self._wishes.order:
+        if len(real) and np.ptp(modes.poles):
             fewer = [(modes.only(modes.poles != pole), draft.delay) for pole in real]
             found = min((self._fit(each, draft.structure) for each in fewer), key=_misfit)
-            self.candidates.append(self._again(found, draft.structure, _LAST_TRIALS))
+            self.candidates.append(self._again(found, draft.structure, _MORE_TRIALS))
 
     def _share_start(self) -> None:
         """If the rig started at rest, so do larger rivals, whose spare modes could be anything."""
-        own = self._simplest().draft
-        if own.structure.start not in AT_REST:
-            return
+        own = self.chosen.draft
         for rival in self.unbeaten:
-            if rival.draft.order > own.order:
+            if own.structure.start in AT_REST and rival.draft.order > own.order:
                 structure = rival.draft.structure._replace(start=own.structure.start)
-                self.candidates[self.candidates.index(rival)] = self._again(
-                    rival, structure, _FIRST_TRIALS
-                )
-        lowest = min(self.unbeaten, key=lambda each: each.draft.order)
-        self._vary(lowest, [{"start": own.structure.start}])
+                self.candidates.remove(rival)
+                self.candidates.append(self._again(rival, structure, _FIRST_TRIALS))
 
-    def _vary(self, found: Simulated, changes: list[dict[str, Any]]) -> None:
-        """Try each change of structure in turn, on the simplest good candidate of this order."""
-        for change in changes:
-            structure = found.draft.structure._replace(**change)
-            if structure != found.draft.structure:
-                self.candidates.append(self._again(found, structure, _LAST_TRIALS))
-                alike = (each for each in self.unbeaten if each.draft.order == found.draft.order)
-                found = next(alike, found)
+    def _vary(self, part: str, choices: Sequence[Any]) -> None:
+        """Try each choice for a part of the chosen candidate's structure, unless it was tried."""
+        for choice in choices:
+            found = self.chosen
+            structure = found.draft.structure._replace(**{part: choice})
+            tried = [(each.draft.order, each.draft.structure) for each in self.candidates]
+            if (found.draft.order, structure) not in tried:
+                self.candidates.append(self._again(found, structure, _MORE_TRIALS))
 
     def _fit(self, opening: Opening, structure: Structure, trials: int = 0) -> Simulated:
         modes, delay = opening
@@ -166,36 +157,6 @@ class Simulations:
     def _again(self, found: Simulated, structure: Structure, trials: int) -> Simulated:
         draft = found.draft
         return self._fit((Modes.of(draft.A, draft.C), draft.delay), structure, trials)
-
-    def _without_far_zero(self, found: Simulated) -> Simulated:
-        """Move the delay until the step response starts flat, if that fits as well.
-
-        A fast zero can stand for a part of the delay, and few rigs have one.
-        """
-        draft = found.draft
-        is_single = len(draft.C) == self.series.controls == 1
-        if draft.structure.timing != "delayed" or draft.order < 2 or not is_single:
-            return found
-        modes = Modes.of(draft.A, draft.C)
-        fixed = draft.structure._replace(timing="prompt")
-
-        def at(delay: float) -> Simulated:
-            return OutputError(self.series, modes, max(0, delay), fixed, self.expected).solved(8)
-
-        def first_slope(delay: float) -> float:
-            moved = at(delay).draft
-            return float(moved.C[0] @ moved.G[:, 0])
-
-        step = self.series.step
-        with warnings.catch_warnings(action="ignore"):  # It warns where it does not converge.
-            root = optimize.root_scalar(
-                first_slope, x0=draft.delay, x1=draft.delay + step / 2, xtol=step / 100, maxiter=5
-            )
-        if not root.converged or not 0 < root.root < longest_delay(self.series):
-            return found
-        flat = at(root.root)
-        flat = replace(flat, draft=replace(flat.draft, structure=draft.structure))
-        return flat if found.advantage(flat) < AS_GOOD else found
 
 
 def _misfit(found: Simulated) -> float:

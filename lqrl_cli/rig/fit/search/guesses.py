@@ -5,6 +5,7 @@ Both are linear algebra on rows that are taken as evenly spaced, and both hold u
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import linalg
 from lqrl_cli.rig.fit.search.draft import longest_delay
 from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import Simulated, rate_limits
-from lqrl_cli.rig.fit.signals.lags import deep_rows, filled, lagged, regress
+from lqrl_cli.rig.fit.signals.lags import averaged, deep_rows, filled, lagged, regress
 from lqrl_cli.rig.fit.signals.residuals import correlations
 from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.support.arrays import Array
@@ -72,7 +73,7 @@ class Subspace:
         return Modes(np.log(roots) / self.step, found.shapes)
 
 
-def delay_grid(series: Series) -> Array:
+def _delay_grid(series: Series) -> Array:
     """List delays in whole rows: all the short ones in a series, and a spread of the long."""
     longest = int(longest_delay(series) / series.step)
     spread = np.geomspace(1, longest, int(6 * np.log(longest)) + 2).round()
@@ -98,7 +99,7 @@ def likely_delay(series: Series, order: int) -> float:
         table = np.hstack((known, lagged(controls, rows, range(1, order + 1))))
         return float(np.log((y[rows] - table @ regress(table, y[rows])).var(axis=0) + 1e-20).sum())
 
-    grid = delay_grid(series)
+    grid = _delay_grid(series)
     return float(grid[np.argmin([misfit(delay) for delay in grid])])
 
 
@@ -140,10 +141,9 @@ def grown(series: Series, lower: list[Simulated], may_delay: bool) -> Iterator[O
     rates = np.geomspace(2 / series.duration, 0.7 / series.step, 4)
     if not lower:
         shape = np.linalg.svd(np.nan_to_num(series.y), full_matrices=False)[2][:1].T + 0j
-        lone = [Modes(np.array([-rate + 0j]), shape) for rate in (rate_limits(series)[0], *rates)]
-        yield from ((modes, 0.0) for modes in lone)
-        if may_delay:
-            yield from ((modes, delay) for delay in delay_grid(series) for modes in lone[2:4])
+        openings = [(rate, 0.0) for rate in (rate_limits(series)[0], *rates)]
+        openings += [(rate, _delay_behind(series, rate)) for rate in rates if may_delay]
+        yield from ((Modes(np.array([-rate + 0j]), shape), delay) for rate, delay in openings)
         return
     last = lower[0]
     modes = Modes.of(last.draft.A, last.draft.C)
@@ -160,3 +160,18 @@ def grown(series: Series, lower: list[Simulated], may_delay: bool) -> Iterator[O
     peak = 2 * np.pi * (1 + power[1:].argmax()) / (len(series.y) * series.step)
     for damping in (0.03, 0.3):
         yield before.plus(peak * (1j - damping), shape), delay
+
+
+def _delay_behind(series: Series, rate: float) -> float:
+    """The delay at which the controls' moves, through a lag, are most like the readings'."""
+    longest = int(longest_delay(series) / series.step)
+    span = max(1, round(0.3 / rate / series.step))
+    share = np.exp(-rate * series.step)
+    lagging = [averaged(each, share, series) for each in series.inputs()[: series.controls, 0]]
+    is_within = series.trials[span:] == series.trials[:-span]
+    changes = [
+        [(each[span:] - each[:-span]) * is_within for each in signals]
+        for signals in (filled(series).T, lagging)
+    ]
+    likeness = sum(correlations(y, u, longest) ** 2 for y, u in product(*changes))
+    return float(np.argmax(likeness) * series.step)

@@ -238,9 +238,7 @@ def maximised(draft: Draft, series: Series, trials: int) -> Draft:
     def quadratic(point: Array) -> tuple[Array, Array]:
         return _quadratic(Parameters(parameters.at(point), series), series)
 
-    count = float(series.counts.sum())
-    best = minimise(value, quadratic, parameters.values, (lowest, highest), count, trials)
-    return parameters.at(best)
+    return parameters.at(minimise(value, quadratic, parameters.values, (lowest, highest), trials))
 
 
 def polished(draft: Draft, series: Series) -> Draft:

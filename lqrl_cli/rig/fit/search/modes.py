@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from lqrl_cli.support.arrays import Array
 
@@ -64,15 +63,19 @@ class Modes(NamedTuple):
 
     def realised(self) -> tuple[Array, Array, tuple[int, ...]]:
         """Arrange the modes in sections, and give the block diagonal A, C and their sizes."""
-        blocks = []
-        readings = []
-        for group in self._groups():
+        groups = self._groups()
+        A = np.zeros((len(self.poles), len(self.poles)))
+        C = np.zeros(self.shapes.shape)
+        first = 0
+        for group in groups:
+            own = slice(first, first + len(group))
+            first = own.stop
             poles = self.poles[group]
             shapes = self.shapes[:, group] + 1e-12
             shapes = shapes / shapes[np.abs(shapes).prod(axis=1).argmax()]
             if len(group) == 1:
-                blocks.append(np.array([[poles[0].real]]))
-                readings.append(shapes.real)
+                A[own, own] = poles.real
+                C[:, own] = shapes.real
                 continue
             if abs(poles[0] - poles[1]) < 0.01 * abs(poles[0]):  # The shapes of one pole are one.
                 shapes = np.column_stack([shapes.real.mean(axis=1)] * 2)
@@ -80,10 +83,9 @@ class Modes(NamedTuple):
             total = poles.sum().real
             product = poles.prod().real
             width = np.sqrt(abs(product))
-            blocks.append(np.array([[total, width], [-product / width, 0]]))
-            vectors = np.array([np.ones(2), (poles - total) / width])
-            readings.append((shapes @ np.linalg.inv(vectors)).real)
-        return linalg.block_diag(*blocks), np.hstack(readings), tuple(map(len, blocks))
+            A[own, own] = [[total, width], [-product / width, 0]]
+            C[:, own] = (shapes @ np.linalg.inv([[1, 1], (poles - total) / width])).real
+        return A, C, tuple(map(len, groups))
 
     def _groups(self) -> list[list[int]]:
         """The poles of each section. Real ones pair off if they look alike, the closest first."""

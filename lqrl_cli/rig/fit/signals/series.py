@@ -193,7 +193,7 @@ class Series:
         openings = self.values[: len(self.values) - self.frictions - 1, self.spans[:, 0]]
         is_whole = np.array_equal(self.times[self.firsts[:-1]], self.clock[self.spans[:, 0]])
         is_shared = np.ptp(openings, axis=1) < 1e-9
-        starts: list[Start] = ["free", "apart"] if len(self.spans) > 1 else ["free"]
+        starts: list[Start] = ["apart", "free"] if len(self.spans) > 1 else ["free"]
         if is_whole and is_shared[self.controls :].all():
             starts.append("off")
             if is_shared.all() and not np.allclose(self.reference("off"), self.reference("steady")):
