@@ -5,12 +5,12 @@ A disagreement is a share of the model's own response. At 1, even its sign is un
 
 import numpy as np
 
-from lqrl_cli.rig.fit.model import frequency_response
 from lqrl_cli.rig.fit.search.draft import Draft
 from lqrl_cli.rig.fit.search.modes import Complex
 from lqrl_cli.rig.fit.signals.lags import averaged, deep_rows, fadings
 from lqrl_cli.rig.fit.signals.recordings import held_over_gaps
 from lqrl_cli.rig.fit.signals.series import Series
+from lqrl_cli.rig.transitions import flow
 from lqrl_cli.support.arrays import Array
 
 DOUBTFUL = 0.4
@@ -26,9 +26,11 @@ _DRAWS = 100
 
 
 def _response(draft: Draft, series: Series, rates: Array) -> Complex:
-    """Of the outputs to the controls, at each of some rates: rates × p × d."""
+    """Of the readings to held controls, at each of some rates: rates × p × d."""
     d = series.controls
-    found = frequency_response(rates, draft.A, draft.G[:, :d], draft.C, draft.H[:, :d])
+    transition, integral = flow(draft.A, series.step)
+    shifted = np.exp(1j * rates * series.step)[:, None, None] * np.eye(draft.order) - transition
+    found = draft.C @ np.linalg.solve(shifted, (integral @ draft.G[:, :d])[None]) + draft.H[:, :d]
     return np.asarray(found * np.exp(-1j * rates * draft.delay)[:, None, None])
 
 
@@ -103,7 +105,6 @@ def from_predictor(draft: Draft, series: Series, rates: Array) -> float:
     normals = np.random.default_rng(0).standard_normal((_DRAWS, *laws.shape))
     drawn = np.einsum("rcp,cwk->rwpk", laws + root @ normals * noise, np.array(responses))
     found = np.linalg.solve(np.eye(p) - drawn[..., :p], drawn[..., p : p + series.controls])
-    # A control that is held over its step acts half a step late.
-    expected = _response(draft, series, rates) * np.sqrt(turns)[:, None, None]
+    expected = _response(draft, series, rates)
     ratios = (found * expected.conj()).sum(axis=(2, 3)) / _sizes(expected) ** 2
     return float(np.quantile(np.abs(ratios.mean(axis=1) - 1), 0.9))

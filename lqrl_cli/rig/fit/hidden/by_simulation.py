@@ -113,7 +113,7 @@ class Simulations:
             # With several trials, their starts are a large share of what is fitted.
             self._vary("start", self.starts * (len(self.series.spans) > 1))
             self._vary("timing", self.timings)
-            if self._wishes.rig is None and self.chosen.draft.creeping(self.series):
+            if self._wishes.rig is None and self.chosen.creeping:
                 self._vary("integrates", [True])
 
     def _try_fewer(self) -> None:

@@ -26,6 +26,8 @@ from lqrl_cli.rig.fit.signals.series import SEARCH_ROWS, Series
 from lqrl_cli.support.arrays import Array
 
 _MOST_RIVALS = 8
+_OPEN_LOOP_SLACK = 30
+"""In open loop the predictor may disagree so many times more. After one sine or a ramp it does."""
 _UNBIASED = 0.002
 """A simulation that leaves only this share of an output's variance stands, even under feedback."""
 _UNSETTLED = 0.5
@@ -92,7 +94,7 @@ def _candidates(simulations: Simulations, wishes: Wishes, is_closed: bool) -> li
     simulated = [chosen.draft, *(each.draft for each in simulations.unbeaten[1:])]
     is_asked = wishes.criterion == "likelihood" or wishes.rig == "unstable"
     # The errors of a rig that does not settle add up, and its simulation then follows them.
-    creeps = chosen.is_slow and chosen.draft.creeping(series) > 0
+    creeps = chosen.creeping > 0
     is_biased = is_closed and chosen.unseen.max() > _UNBIASED
     # A simulation whose errors are independent is also the most likely model.
     is_likeliest = are_white(chosen.errors, series.is_read)
@@ -133,12 +135,13 @@ def _judge(
     rates = agreement.working_rates(draft, series)
     hertz = rates[len(rates) // 2] / series.units.time / (2 * np.pi)
     seconds = 4 / rates[len(rates) // 2] * series.units.time
+    is_fed_back = is_closed or draft.growth * series.duration > 1
+    apart = 0.0
+    if is_fed_back or series.moves_often:
+        apart = agreement.from_predictor(draft, series, rates)
     # A controller that acts on the readings of its own row can pass for a direct effect.
     fades = agreement.fades(draft, series)
-    may_be_closed = wishes.is_closed_loop is None and series.moves_often and not fades
-    may_be_closed |= wishes.is_closed_loop is None and draft.growth * series.duration > 1
-    if is_closed or may_be_closed:
-        apart = agreement.from_predictor(draft, series, rates)
+    if wishes.is_closed_loop is not False and (is_fed_back or (series.moves_often and not fades)):
         # Feedback biases a model whose noise is of the wrong kind, so that needs firmer support.
         is_biased = is_closed and coloured(innovations, some.is_read)
         if apart > (agreement.DOUBTFUL if is_biased else agreement.UNKNOWN) or not fades:
@@ -149,7 +152,7 @@ def _judge(
             return
         if apart > agreement.DOUBTFUL:
             remarks.doubts.append(Fault.FEEDBACK.found(share=apart))
-    apart = agreement.from_rivals(draft, rivals, series, rates)
+    apart = max(apart / _OPEN_LOOP_SLACK, agreement.from_rivals(draft, rivals, series, rates))
     if apart > agreement.DOUBTFUL:
         unsettled = Fault.UNSETTLED.found(share=min(apart, 9.99), hertz=hertz, seconds=seconds)
         (remarks.refusals if apart > agreement.UNKNOWN else remarks.doubts).append(unsettled)

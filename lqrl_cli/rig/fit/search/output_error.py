@@ -105,9 +105,9 @@ class Simulated:
         return self.draft.count(self.series) + len(self.series.spans) * self.search.per_trial
 
     @cached_property
-    def is_slow(self) -> bool:
-        """Whether it has a mode that no trial is long enough to see settle."""
-        return self.draft.growth * self.series.duration > -SLOW
+    def creeping(self) -> int:
+        """As `Draft.creeping`."""
+        return self.draft.creeping(self.series)
 
     @cached_property
     def is_ripple(self) -> bool:
@@ -124,7 +124,7 @@ class Simulated:
     def advantage(self, other: "Simulated") -> float:
         """Give twice the log-likelihood by which it beats another on unseen blocks."""
         lower, higher = sorted((self, other), key=lambda each: each.draft.order)
-        is_added = higher.is_slow and not lower.is_slow
+        is_added = higher.creeping > lower.creeping
         handicap = _DRIFT_HANDICAP ** (is_added * np.sign(self.draft.order - other.draft.order))
         # Overfitting whitens errors and underfitting colours them, so neither is the judge alone.
         evidence = np.minimum(np.sqrt(self.evidence * other.evidence), _MOST_EVIDENCE)
