@@ -99,7 +99,7 @@ def test_friction_is_seen_after_a_long_rest():
     for row, u in enumerate(log["u1"][20_000:-1], 20_000):
         x[row + 1] = DECAY * x[row] + (1 - DECAY) * (2 * u - 0.4 * np.sign(x[row]))
     log["x1"] = x
-    assert friction.seen_in_changes(read_logs([log], Columns())) == ["x1"]
+    assert friction.suspects(read_logs([log], Columns())) == ["x1"]
 
 
 def test_a_log_that_mostly_rests_is_still_validated():

@@ -46,13 +46,12 @@ def judge(
     sizes = np.nanstd(recording.Z[:: 1 + len(recording.Z) // 100_000], axis=0)
     if is_hidden and _unreachable_integrator(model):
         remarks.doubts.append(Fault.DRIFT.found(order=max(1, model.order - 1)))
-    suspects = friction.seen_in_changes(recording)
+    suspects = friction.suspects(recording)
     if is_hidden and not suspects and model.poles[0].real * model.span > -SLOW:
         # A position's model bends its friction into false modes, and is then of no use.
-        for name in friction.seen_in_changes(recording, of_positions=True):
-            remarks.refusals.append(Fault.DRY_FRICTION.found(name=name, argument=shlex.quote(name)))
-    if not suspects and not (found.left.are_noise and found.is_plain) and not recording.friction:
-        suspects = friction.seen_in_simulation(recording, model)
+        for name in friction.suspects(recording, of_positions=True):
+            found_there = Fault.DRY_FRICTION.found(name=name, argument=shlex.quote(name))
+            remarks.refusals.insert(0, found_there)
     for name in suspects:
         # Friction is the likelier cause of errors that are correlated.
         remarks.drop_doubt(Fault.UNMODELLED)
