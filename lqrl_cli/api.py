@@ -329,10 +329,11 @@ def fit(
     ('good', (2, 1))
     """
     from lqrl_cli.rig.design.designing import fit_for_goal
-    from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
+    from lqrl_cli.rig.fit.fitting import fit_logs
     from lqrl_cli.rig.fit.search.draft import Wishes
     from lqrl_cli.rig.logs.columns.given import Columns
     from lqrl_cli.rig.logs.recording import read_logs
+    from lqrl_cli.support.listener import Listener
 
     columns = Columns(
         time=None if time is None else str(time),
@@ -351,15 +352,11 @@ def fit(
     )
     source = None if config is None else _source(config, {})
     opened = [_log(log) for log in logs]
+    known = {"order": order, "delay": delay, "rig": rig, "criterion": criterion, "method": method}
+    wishes = Wishes.of(open_loop, closed_loop, **known)
+    other = None if validate is None else _log(validate)
     fitted = partial(
-        fit_logs,
-        [log if isinstance(log, Path) else Path("DataFrame") for log in opened],
-        lambda: read_logs(opened, columns),
-        method,
-        wishes=Wishes.of(
-            open_loop, closed_loop, order=order, delay=delay, rig=rig, criterion=criterion
-        ),
-        read_other=reader_of(None if validate is None else _log(validate), columns),
+        fit_logs, lambda: read_logs(opened, columns), columns, wishes, other, Listener()
     )
     with one_blas_thread():
         return fit_for_goal(fitted, source, _folder(out))

@@ -120,14 +120,13 @@ def fit(
             end=end,
         )
         known = {"order": order, "delay": delay, "rig": rig, "criterion": criterion}
-        known |= {"open_loop": open_loop, "closed_loop": closed_loop}
-        fit_and_show(logs, columns, method, source, out, reporter, known=known, validate=validate)
+        known |= {"open_loop": open_loop, "closed_loop": closed_loop, "method": method}
+        fit_and_show(logs, columns, source, out, reporter, known=known, validate=validate)
 
 
 def fit_and_show(
     logs: list[Path],
     columns: "Columns",
-    method: str,
     config: "Source | None",
     out: Path,
     reporter: "Reporter",
@@ -148,21 +147,14 @@ def fit_and_show(
         from lqrl_cli.plotting.fonts import font_warnings
         from lqrl_cli.plotting.saving import save_figures
         from lqrl_cli.rig.design.designing import fit_for_goal
-        from lqrl_cli.rig.fit.fitting import fit_logs, reader_of
+        from lqrl_cli.rig.fit.fitting import fit_logs
         from lqrl_cli.rig.fit.search.draft import Wishes
         from lqrl_cli.rig.reporting import fit_tables
         from lqrl_cli.rig.reporting.views import FitView
 
     with computing(reporter):
-        fitted = partial(
-            fit_logs,
-            logs,
-            recording.result,
-            method,
-            wishes=Wishes.of(**known),
-            read_other=reader_of(validate, columns),
-            listener=reporter,
-        )
+        wishes = Wishes.of(**known)
+        fitted = partial(fit_logs, recording.result, columns, wishes, validate, reporter)
         fit = fit_for_goal(fitted, config, out)
     assert fit.folder
     record = fit.record

@@ -87,7 +87,7 @@ def read_goal(source: Source, rig: Rig) -> Goal:
         with at(keys["hold"], "hold"):
             raise InputError("a controller with no end holds the control. Remove this key.")
     tracked = _tracked(keys.get("track"), rig)
-    limits = _limits(keys.get("limits"), rig)
+    limits = _limits(keys, rig)
     costs = _costs(keys, rig)
     if "Q" not in keys or "R" not in keys or "tolerance" in keys:
         costs |= _tolerated(keys, rig, tracked, limits, notes)
@@ -98,14 +98,14 @@ def read_goal(source: Source, rig: Rig) -> Goal:
     if is_offset and len(tracked) < len(rig.controls) and "x_ref" not in keys:
         notes.append("What is not tracked is kept near its mean in the log. x_ref changes that.")
     tau = _period(keys.get("tau"), rig, notes)
-    wraps = _wraps(keys.get("wraps"), rig)
+    wraps = _wraps(keys, rig)
     if "x_ref" in keys:  # The model holds on the turn that it was fitted on.
         periods = np.array([wraps.get(name, 0.0) for name in rig.outputs])
         y_ref = nearest_turn(y_ref, rig.y_levels, periods)
     patience = _patience(keys.get("patience"))
-    safe = _safe(keys.get("safe"), rig, limits)
+    safe = _safe(keys, rig, limits)
     if tracked:
-        _require_limits(keys.get("limits"), rig)
+        _require_limits(keys, rig)
     return Goal(
         tau=tau,
         tracked=tracked,
@@ -138,7 +138,11 @@ def _column(name: str, rig: Rig, names: list[str], role: str) -> int:
     raise InputError(f"the fit has no {role} named {quoted(name)}. {suggestion(name, names)}")
 
 
-def _by_column(node: Node, key: str, rig: Rig, names: list[str], role: str) -> dict[int, Node]:
+def _by_column(
+    keys: dict[str, Node], key: str, rig: Rig, names: list[str], role: str
+) -> dict[int, Node]:
+    if (node := keys.get(key)) is None:
+        return {}
     if not isinstance(node.value, dict):
         with at(node, key):
             raise InputError(f"give a value for each {role} by its name, like {{{names[-1]}: …}}.")
@@ -168,10 +172,9 @@ def _tracked(node: Node | None, rig: Rig) -> list[int]:
     return tracked
 
 
-def _limits(node: Node | None, rig: Rig) -> Array:
+def _limits(keys: dict[str, Node], rig: Rig) -> Array:
     limits = np.tile([-np.inf, np.inf], (len(rig.controls), 1))
-    given = {} if node is None else _by_column(node, "limits", rig, rig.controls, "control")
-    for column, pair in given.items():
+    for column, pair in _by_column(keys, "limits", rig, rig.controls, "control").items():
         with at(pair, "limits"):
             if not isinstance(pair.value, list) or len(pair.value) != 2:
                 raise InputError("give the lowest and the highest value, like [0, 100].")
@@ -187,9 +190,9 @@ def _limits(node: Node | None, rig: Rig) -> Array:
     return limits
 
 
-def _require_limits(node: Node | None, rig: Rig) -> None:
+def _require_limits(keys: dict[str, Node], rig: Rig) -> None:
     """Integral action winds up against any limit that it is not told of."""
-    given = {} if node is None else _by_column(node, "limits", rig, rig.controls, "control")
+    given = _by_column(keys, "limits", rig, rig.controls, "control")
     missing = [name for k, name in enumerate(rig.controls) if k not in given]
     if not missing:
         return
@@ -233,10 +236,9 @@ def _patience(node: Node | None) -> int:
     return int(periods)
 
 
-def _safe(node: Node | None, rig: Rig, limits: Array) -> dict[str, float]:
+def _safe(keys: dict[str, Node], rig: Rig, limits: Array) -> dict[str, float]:
     safe = {}
-    given = {} if node is None else _by_column(node, "safe", rig, rig.controls, "control")
-    for column, value in given.items():
+    for column, value in _by_column(keys, "safe", rig, rig.controls, "control").items():
         name = rig.controls[column]
         with at(value, "safe"):
             safe[name] = number(value.text())
@@ -245,10 +247,9 @@ def _safe(node: Node | None, rig: Rig, limits: Array) -> dict[str, float]:
     return safe
 
 
-def _wraps(node: Node | None, rig: Rig) -> dict[str, float]:
+def _wraps(keys: dict[str, Node], rig: Rig) -> dict[str, float]:
     periods = dict(rig.wraps)
-    given = {} if node is None else _by_column(node, "wraps", rig, rig.outputs, "output")
-    for column, value in given.items():
+    for column, value in _by_column(keys, "wraps", rig, rig.outputs, "output").items():
         with at(value, "wraps"):
             period = 0.0 if value.is_null else number(value.text())
             if not (value.is_null or period > 0):
@@ -290,14 +291,11 @@ def _tolerated(
     names = [*rig.outputs, *rig.controls]
     p = len(rig.outputs)
     sizes = np.full(len(names), np.inf)
-    if "tolerance" in keys:
-        for column, node in _by_column(
-            keys["tolerance"], "tolerance", rig, names, "column"
-        ).items():
-            with at(node, "tolerance"):
-                sizes[column] = number(node.text())
-                if not 1e-30 < sizes[column] < 1e30:
-                    raise InputError(f"that of {quoted(names[column])} must be positive.")
+    for column, node in _by_column(keys, "tolerance", rig, names, "column").items():
+        with at(node, "tolerance"):
+            sizes[column] = number(node.text())
+            if not 1e-30 < sizes[column] < 1e30:
+                raise InputError(f"that of {quoted(names[column])} must be positive.")
     ranges = np.ptp(limits, axis=1)
     efforts = np.where(np.isfinite(ranges), ranges / 3, rig.u_spreads)
     defaults = np.append(rig.y_spreads / 3, efforts)

@@ -233,7 +233,6 @@ class Remarks:
     """All that a fit has to say, sorted by what it means for the model."""
 
     notes: list[str] = field(default_factory=list)  # What was found and handled.
-    of_reading: list[str] = field(default_factory=list)  # Warnings from reading the log.
     doubts: list[Diagnosis] = field(default_factory=list)  # Why the model may be wrong.
     refusals: list[Diagnosis] = field(default_factory=list)  # Why it must get no controller.
     # The period of each reading that wraps, or None where the log does not show it.
@@ -250,9 +249,7 @@ class Remarks:
     @property
     def warnings(self) -> list[str]:
         """Every warning, with the gravest first."""
-        refusals = [each.warning for each in self.refusals]
-        doubts = [each.warning for each in self.doubts]
-        return refusals + self.of_reading + doubts
+        return [each.warning for each in self.refusals + self.doubts]
 
     @property
     def trust(self) -> Trust:

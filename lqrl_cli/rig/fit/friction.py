@@ -1,13 +1,14 @@
 """Dry friction: a force in the sign of a speed, which is fitted as one more known input."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import ndimage
 
 from lqrl_cli.rig.fit.faults import Remarks
 from lqrl_cli.rig.fit.signals.lags import regress
-from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, intervals_of, lively_rows, part
+from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, lively_rows, part
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
@@ -15,6 +16,8 @@ _SEARCHED_ROWS = 20_000
 _WIDTHS = (2, 5, 12, 30)
 """The rows over which signals are smoothed, in turn."""
 _WINDOWS_PER_COLUMN = 10
+_MOVING = 0.1
+"""At under this share of a speed's spread, the rig may be at rest, and the sign is only noise."""
 _CLEAR_DRAG = 0.7
 """At this correlation, a speed's sign halves what is left unexplained of its changes."""
 _QUIET = 0.01
@@ -27,6 +30,15 @@ def is_position(column: Array) -> bool:
     """Tell whether a column named for friction keeps one sign, so that its rate must be meant."""
     some = column[~np.isnan(column)]
     return bool(min(some.max(), -some.min()) < 0.02 * np.ptp(some))
+
+
+def rates_of(recording: Recording, remarks: Remarks) -> list[bool]:
+    """Say of each column that is named for friction whether it is a position, and note if so."""
+    rates = [is_position(recording.Z[:, k]) for k in recording.friction]
+    for k in compress(recording.friction, rates):
+        name = recording.states[k]
+        remarks.notes.append(f"{name} keeps one sign, so friction is taken to oppose its rate.")
+    return rates
 
 
 def signs_of(recording: Recording, rates: list[bool]) -> Array:
@@ -88,7 +100,7 @@ def suspects(recording: Recording, of_positions: bool = False) -> list[str]:
         if k in recording.friction or is_position(Z[:, k]) != of_positions:
             continue
         speed = _speed(recording.Z[:, k], of_positions)
-        table = np.column_stack((speed, np.sign(speed), Z, intervals_of(recording)))
+        table = np.column_stack((speed, np.sign(speed), Z, recording.intervals))
         if any(_drag(table, 2 + p, width) > _CLEAR_DRAG for width in _WIDTHS):
             found.append(name)
     return found
@@ -104,6 +116,7 @@ def _drag(table: Array, first_input: int, width: int) -> float:
     starts = np.arange(0, len(table) - len(times), width)
     windows = table[starts[:, None] + np.arange(len(times))]
     windows = windows[~np.isnan(windows).any(axis=(1, 2)), :, :-1]  # Those within a trial.
+    windows = windows[np.abs(windows[..., 0]).mean(axis=1) > _MOVING * table[:, 0].std()]
     if len(windows) < _WINDOWS_PER_COLUMN * table.shape[1]:
         return 0.0
     levels, slopes = (each - each.mean(axis=0) for each in (bell @ windows, times * bell @ windows))

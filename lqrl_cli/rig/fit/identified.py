@@ -1,27 +1,27 @@
 """All that a fit finds, and the keys of estimate.json that record it."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lqrl_cli.rig.fit.faults import Remarks
 from lqrl_cli.rig.fit.model import RESPONSE, Model, steady_gain
-from lqrl_cli.rig.fit.verdict.scoring import Validation
+from lqrl_cli.rig.fit.result import Fit
+from lqrl_cli.rig.fit.search.draft import Draft
+from lqrl_cli.rig.fit.search.kalman import filtered, simulation_errors
+from lqrl_cli.rig.fit.search.output_error import CLOSE
+from lqrl_cli.rig.fit.signals.residuals import coloured, evidence_of, read_columns
+from lqrl_cli.rig.fit.signals.series import Series
+from lqrl_cli.rig.fit.verdict.scoring import MOST_ROWS, Validation
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.version import NUMERICS, __version__
 
 MODEL_KEYS = ("C", "D", "E", "drift", "y_offset", "delay", "order", "poles", "zeros", "dc_gain")
 """They are null if there is no model."""
 _DRAWN_ROWS = 1500
 _DRAWN_OUTPUTS = 6
-
-
-class Leftover(NamedTuple):
-    """What a model leaves unexplained on the rows that it was fitted to."""
-
-    are_noise: bool = True  # Whether its innovations pass for noise.
-    are_small: bool = False  # Whether it simulates closely, with too few states to do so by chance.
 
 
 @dataclass(eq=False)
@@ -31,7 +31,7 @@ class Identified:
     remarks: Remarks
     model: Model | None = None  # None if the log cannot give one.
     with_load: Model | None = None  # The same with a state for its wandering load, if it has one.
-    errors: tuple[Array, Array] | None = None  # The standard errors of A and of B.
+    errors: tuple[Array, Array] | None = None  # Of A and of B, if the model may lack them.
     validation: Validation | None = None  # Of a like model, on rows that it did not see.
     evidence: dict[str, Any] | None = None  # What the figures of the residuals show.
     # The value of each input that never moved.
@@ -40,19 +40,59 @@ class Identified:
     spreads: Array | None = None  # Their standard deviations.
     criterion: str = "likelihood"  # What was best: the "likelihood", or the "simulation".
     is_plain: bool = False  # Whether the model is dX = (AX + BU) dt + σ dW and no more.
-    left: Leftover = field(default_factory=Leftover)
+    leaves_noise: bool = True  # Whether its innovations pass for noise.
+    is_close: bool = False  # Whether it simulates closely, with too few states to do so by chance.
     rivals: list[Model] = field(default_factory=list)  # Others that the log can't tell from it.
     trial_levels: Array | None = None  # If the trials rest apart, by how much: rows × p.
     orders: list[dict[str, Any]] = field(default_factory=list)  # Those tried, with their scores.
 
+    def read_innovations(self, draft: Draft, series: Series, names: list[str]) -> dict[int, float]:
+        """Keep what the model's innovations show, and give those that are `coloured`."""
+        series = series.select(series.lively_rows(MOST_ROWS))
+        innovations = filtered(draft, series).innovations
+        self.evidence = evidence_of(names, read_columns(innovations, series.is_read))
+        faulty = coloured(innovations, series.is_read)
+        self.leaves_noise = not faulty
+        # Many states can follow a log by chance, unless they leave nothing but the sensors' noise.
+        is_modest = draft.order <= 2 * len(names) + 1 or not faulty
+        if is_modest and self.model and self.model.settles and draft.sensor.all():
+            self.is_close = simulation_errors(draft, series).max() < CLOSE
+        return faulty
 
-def details_of(found: Identified, recording: Recording) -> dict[str, Any]:
-    """Give the keys of estimate.json for what was found, but for those that `Fit.record` adds."""
+    def widen(self, controls: list[bool], disturbances: list[bool]) -> None:
+        """Give each model a column of zeros for each input that is false, as it never moved."""
+        assert self.model
+        self.model = self.model.widened(controls, disturbances)
+        self.rivals = [each.widened(controls, disturbances) for each in self.rivals]
+        if self.errors:
+            self.errors = (self.errors[0], self.errors[1] @ np.eye(len(controls))[controls])
+
+
+def as_fit(found: Identified, recording: Recording, method: str) -> Fit:
+    """Put what was found in a recording in the form that the user gets."""
+    model = found.model
+    details = _details(found, recording, method)
+    if model is None:
+        return Fit(None, None, None, found.remarks.warnings, details)
+    A_se, B_se = found.errors or (np.linalg.norm(model.errors[name], axis=0) for name in "AB")
+    return Fit(model, A_se, B_se, found.remarks.warnings, details)
+
+
+def _details(found: Identified, recording: Recording, method: str) -> dict[str, Any]:
+    """The keys of estimate.json, but for those that `Fit.record` adds."""
     model = found.model
     states = recording.states
     if recording.has_hidden_states:
         states = [f"z{k + 1}" for k in range(model.order if model else 0)]
     details: dict[str, Any] = {
+        "name": recording.files[0].stem,
+        "files": [path.name for path in recording.files],
+        "method": method,
+        "episodes": recording.episodes,
+        "transitions": int((recording.steps > 0).sum()),
+        "dropped": recording.dropped,
+        "median_step": float(f"{np.nanmedian(recording.intervals):.9g}"),
+        "versions": {"lqrl": __version__, "numerics": NUMERICS},
         "trust": found.remarks.trust,
         "validation": None if found.validation is None else found.validation.scores,
         "states": states,

@@ -109,6 +109,11 @@ class Model:
         return bool(self.poles[0].real < 0 and not self.integrators.any())
 
     @property
+    def runs_away(self) -> bool:
+        """Whether a mode would grow by e within the longest trial."""
+        return bool(self.poles[0].real * self.span > 1)
+
+    @property
     def dc_gain(self) -> Array | None:
         """The lasting change in each output per unit of each control, or None if it integrates."""
         return None if self.integrators.any() else steady_gain(self)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,21 @@ from lqrl_cli.support.errors import InputError, LqrlError
 from lqrl_cli.support.files import make_folder, to_json, whole_file
 from lqrl_cli.support.text import slug
 from lqrl_cli.support.version import FORMAT
+
+Value = TypeVar("Value")
+
+
+class _OfModel(Generic[Value]):
+    """An attribute of a fit that is its model's, or None if it has no model."""
+
+    def __init__(self, meaning: str) -> None:
+        self.__doc__ = meaning
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, fit: "Fit | None", owner: type) -> Value | None:
+        return cast(Value, self) if fit is None else getattr(fit.model, self.name, None)
 
 
 @dataclass(eq=False)
@@ -60,6 +75,21 @@ class Fit:
     folder: Path | None = None
     design: Any = None
     time: ClassVar[str] = "continuous"
+    A = _OfModel[Array]("The effect of the states on their rate of change, n × n.")
+    B = _OfModel[Array]("The effect of the controls on that rate, n × d.")
+    C = _OfModel[Array]("The map from the states to the outputs, p × n, or I if they are logged.")
+    D = _OfModel[Array]("The direct effect of the controls on the outputs, p × d.")
+    E = _OfModel[Array]("The effect of the disturbances on the states' rates, n × e.")
+    friction = _OfModel[Array]("The effect of each rubbing speed's sign on those rates, n × f.")
+    drift = _OfModel[Array]("The constant push on each state, of length n.")
+    y_offset = _OfModel[Array]("The constant in each output, of length p.")
+    sigma = _OfModel[Array]("The noise σ, n × n. Data shows only σσᵀ, so it is lower triangular.")
+    sensor_noise = _OfModel[Array]("The standard deviation of each output's noise, of length p.")
+    delay = _OfModel[float]("The seconds by which the controls act late.")
+    order = _OfModel[int]("The number of states, n.")
+    poles = _OfModel[Complex]("The eigenvalues of A, per second, from the slowest to decay.")
+    zeros = _OfModel[Complex]("The zeros, per second. There are none unless p equals d.")
+    dc_gain = _OfModel[Array]("The steady gains, p × d. None if the rig integrates.")
 
     def __repr__(self) -> str:
         shown = ("A", "B", "A_se", "B_se", "sigma", "warnings", "folder")
@@ -74,81 +104,6 @@ class Fit:
     def validation(self) -> Array | None:
         """The score of each output on held-out rows, where 100 is perfect, or None."""
         return self.details["validation"]  # type: ignore[no-any-return]
-
-    @property
-    def A(self) -> Array | None:
-        """The effect of the states on their rate of change, n × n."""
-        return None if self.model is None else self.model.A
-
-    @property
-    def B(self) -> Array | None:
-        """The effect of the controls on that rate, n × d."""
-        return None if self.model is None else self.model.B
-
-    @property
-    def C(self) -> Array | None:
-        """The map from the states to the outputs, p × n. It is I if the states are logged."""
-        return None if self.model is None else self.model.C
-
-    @property
-    def D(self) -> Array | None:
-        """The direct effect of the controls on the outputs, p × d."""
-        return None if self.model is None else self.model.D
-
-    @property
-    def E(self) -> Array | None:
-        """The effect of the disturbances on the states' rates, n × e."""
-        return None if self.model is None else self.model.E
-
-    @property
-    def friction(self) -> Array | None:
-        """The effect of each rubbing speed's sign on the states' rates, n × f."""
-        return None if self.model is None else self.model.friction
-
-    @property
-    def drift(self) -> Array | None:
-        """The constant push on each state, of length n."""
-        return None if self.model is None else self.model.drift
-
-    @property
-    def y_offset(self) -> Array | None:
-        """The constant in each output, of length p."""
-        return None if self.model is None else self.model.y_offset
-
-    @property
-    def sigma(self) -> Array | None:
-        """The noise matrix σ, n × n. Data reveals only σσᵀ, so it is lower triangular."""
-        return None if self.model is None else self.model.sigma
-
-    @property
-    def sensor_noise(self) -> Array | None:
-        """The standard deviation of the noise on each output, of length p."""
-        return None if self.model is None else self.model.sensor_noise
-
-    @property
-    def delay(self) -> float | None:
-        """The seconds by which the controls act late."""
-        return None if self.model is None else self.model.delay
-
-    @property
-    def order(self) -> int | None:
-        """The number of states, n."""
-        return None if self.model is None else self.model.order
-
-    @property
-    def poles(self) -> Complex | None:
-        """The eigenvalues of A, per second, from the slowest to decay."""
-        return None if self.model is None else self.model.poles
-
-    @property
-    def zeros(self) -> Complex | None:
-        """The zeros, per second. There are none unless the outputs are as many as the controls."""
-        return None if self.model is None else self.model.zeros
-
-    @property
-    def dc_gain(self) -> Array | None:
-        """The steady gain from each control to each output, p × d. None if the rig integrates."""
-        return None if self.model is None else self.model.dc_gain
 
     def system(self) -> Any:
         """Give the model to python-control, without its constants, its friction and its delay.

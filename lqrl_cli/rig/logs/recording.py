@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from lqrl_cli.rig.logs.columns.advice import advice
 from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.columns.names import bare, is_time
 from lqrl_cli.rig.logs.columns.roles import Layout, UnnamedColumns, lay_out
+from lqrl_cli.rig.logs.formats.frames import LABEL
 from lqrl_cli.rig.logs.formats.opening import Log, open_table
 from lqrl_cli.rig.logs.samples import Samples, read_samples
 from lqrl_cli.rig.logs.times.episodes import by_restarts, evenly_spaced, in_order, labelled, within
@@ -36,22 +38,34 @@ class Recording:
     """
 
     Z: Array  # rows × (n+d+e), with NaN for an empty cell.
-    # The seconds to the next row, or NaN at an end, a pause or a needed cell that is empty.
-    steps: Array
+    intervals: Array  # The seconds to the next row, or NaN at the end of a trial.
     states: list[str]  # The names of the measured columns, be they states or outputs.
     controls: list[str]
     episodes: int
-    dropped: int  # The transitions lost to an empty cell.
     notes: list[str]  # Sentences on what was dropped or converted.
     disturbances: list[str] = field(default_factory=list)
     has_hidden_states: bool = False
     # The indices of the measured columns that wrap around. They are not yet unwrapped.
     angles: list[int] = field(default_factory=list)
     friction: list[int] = field(default_factory=list)  # Those of speeds with dry friction.
-    intervals: Array | None = None  # `steps` with no NaN for an empty cell, or None if it is equal.
     lines: NDArray[np.integer[Any]] | None = None  # Each row's line in its file.
     units: list[str] = field(default_factory=list)  # Of the columns of Z, or "" if not stated.
     time_unit: str = ""  # A sentence on the time's column, its unit, and why.
+    files: tuple[Path, ...] = (Path(LABEL),)
+
+    @cached_property
+    def steps(self) -> Array:
+        """The `intervals`, with NaN too for each transition that touches an empty cell."""
+        columns, rows = np.divmod(np.flatnonzero(np.isnan(self.Z.T)), len(self.Z))
+        steps = self.intervals.copy() if len(rows) else self.intervals
+        steps[rows] = np.nan
+        steps[rows[columns < len(self.states)] - 1] = np.nan  # That into an empty state's row.
+        return steps
+
+    @property
+    def dropped(self) -> int:
+        """The number of those transitions."""
+        return int(np.isnan(self.steps).sum() - np.isnan(self.intervals).sum())
 
     @property
     def inputs(self) -> list[str]:
@@ -108,10 +122,10 @@ def read_logs(paths: Sequence[Log], columns: Columns) -> Recording:
     require_same_units(parts, labels)
     recording = _joined(parts)
     recording.time_unit = _time_sentence(labels, timelines, columns)
-    if recording.dropped:
-        for name, column in zip(recording.names, recording.Z.T, strict=True):
-            if np.isnan(column).all():
-                raise InputError(f"{labels[0]}: the column {quoted(name)} is empty. Leave it out.")
+    recording.files = tuple(log if isinstance(log, Path) else Path(LABEL) for log in paths)
+    for name, column in zip(recording.names, recording.Z.T, strict=True):
+        if np.isnan(column).all():
+            raise InputError(f"{labels[0]}: the column {quoted(name)} is empty. Leave it out.")
     return recording
 
 
@@ -159,16 +173,12 @@ def _plain_unit(unit: str) -> str:
 def _joined(parts: list[Recording]) -> Recording:
     if len(parts) == 1:
         return parts[0]
-    intervals = [part.steps if part.intervals is None else part.intervals for part in parts]
-    dropped = sum(part.dropped for part in parts)
     return replace(
         parts[0],
         Z=np.concatenate([part.Z for part in parts]),
-        steps=np.concatenate([part.steps for part in parts]),
+        intervals=np.concatenate([part.intervals for part in parts]),
         episodes=sum(part.episodes for part in parts),
-        dropped=dropped,
         notes=[note for part in parts for note in part.notes],
-        intervals=np.concatenate(intervals) if dropped else None,
         lines=np.concatenate([part.lines for part in parts if part.lines is not None]),
         units=[max(each, key=len) for each in zip(*(part.units for part in parts), strict=True)],
     )
@@ -242,31 +252,25 @@ def _read_log(layout: Layout, timeline: Timeline | None, columns: Columns) -> Re
     if even := rounded_step(steps, table):
         steps[~np.isnan(steps)] = even
         notes.append(f"the times are rounded, so the steps are all taken as {even:.4g} s.")
-    lost = lost_transitions(samples.values, len(roles.measured))
-    dropped = int((lost & ~np.isnan(steps)).sum())
-    intervals = None
-    if dropped:
-        intervals = steps.copy()
-        steps[lost] = np.nan
-        notes.append(f"{dropped:,} transitions touch an empty cell.")
-    notes = [f"{table.label}: {note}" for note in notes + sorting_notes]
     units = table.units
-    return Recording(
+    recording = Recording(
         Z=samples.values,
-        steps=steps,
+        intervals=steps,
         states=[table.names[k] for k in roles.measured],
         controls=[table.names[k] for k in roles.controls],
         episodes=episodes,
-        dropped=dropped,
-        notes=notes + table.notes + (timeline.notes if timeline else []),
+        notes=table.notes + (timeline.notes if timeline else []),
         disturbances=[table.names[k] for k in roles.disturbances],
         has_hidden_states=roles.has_hidden_states,
         angles=roles.angles,
         friction=roles.friction,
-        intervals=intervals,
         lines=samples.lines,
         units=[units[k] for k in roles.values],
     )
+    if recording.dropped:
+        notes.append(f"{recording.dropped:,} transitions touch an empty cell.")
+    recording.notes[:0] = [f"{table.label}: {note}" for note in notes + sorting_notes]
+    return recording
 
 
 def _steps_in_place(samples: Samples) -> Array:
@@ -297,12 +301,3 @@ def _end_pauses(steps: Array, values: Array) -> tuple[int, float]:
         paused = steps > PAUSE * typical
     steps[paused] = np.nan
     return int(paused.sum()), PAUSE * typical
-
-
-def lost_transitions(values: Array, n: int) -> NDArray[np.bool_]:
-    """Mark each row whose transition touches an empty cell. The first n columns are measured."""
-    columns, rows = np.divmod(np.flatnonzero(np.isnan(values.T)), len(values))
-    lost = np.zeros(len(values), bool)
-    lost[rows] = True
-    lost[rows[columns < n] - 1] = True  # An empty state also spoils the transition into its row.
-    return lost

@@ -34,12 +34,7 @@ class Samples(NamedTuple):
 
     def take(self, rows: NDArray[np.intp] | NDArray[np.bool_] | slice) -> "Samples":
         """Select some of the samples."""
-        return Samples(
-            lines=self.lines[rows],
-            episodes=self.episodes[rows],
-            times=self.times[rows],
-            values=self.values[rows],
-        )
+        return Samples._make(part[rows] for part in self)
 
     def with_room(self, rows: int) -> "Samples":
         """Copy the samples into arrays of this many rows, whose added rows are not initialised.

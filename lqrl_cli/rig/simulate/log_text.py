@@ -16,79 +16,45 @@ def signal_names(n: int, d: int) -> list[str]:
 
 def log_text(
     columns: Sequence[str],
-    times: Array,
-    setpoints: Array,
-    chunks: Iterable[tuple[Array, Array]],
-    progress: Callable[[int], None],
-) -> Iterator[str]:
-    """Yield the header, and then the rows of each chunk. An episode's last row has no controls.
-
-    The columns are the episode, the time, the states, the controls and any set points. There are
-    N + 1 `times`, and a row of `setpoints` for each. A chunk of m episodes is their states,
-    m × (N + 1) × n, and their controls, m × N × d. `progress` is told how many are done.
-    """
-    yield _header(columns)
-
-    done = 0
-    template = ""
-    progress(done)
-    for X, U in chunks:
-        template = template or _template(times, setpoints, X.shape[2], U.shape[2])
-        steps = np.concatenate((X[:, :-1], U), axis=2).reshape(len(X), -1)
-        episodes = np.hstack((steps, X[:, -1])).tolist()
-        yield "".join(
-            (template % tuple(numbers)).replace("@", str(episode))
-            for episode, numbers in enumerate(episodes, done)
-        )
-        done += len(X)
-        progress(done)
-
-
-def trajectory_text(
-    columns: Sequence[str],
     tau: float,
-    stretches: Iterable[tuple[Array, Array, Array]],
+    chunks: Iterable[tuple[Array, ...]],
+    is_endless: bool,
     progress: Callable[[int], None],
 ) -> Iterator[str]:
-    """Yield the header, and then the rows of one trajectory. The last has no controls.
+    """Yield the header, and then the rows of each chunk. A trial's last row has no controls.
 
-    The columns are the time, the states, the controls and any set points. A stretch of m steps is
-    its m + 1 states, its m controls and its m + 1 set points, and starts where the last ended.
-    `progress` is told how many steps are done.
+    The columns are any episode, the time, the states, the controls and any set points. A chunk of m
+    episodes of N steps is their states, m × (N + 1) × n, their controls, m × N × d, and N + 1 rows
+    of set points. If the log `is_endless`, m is 1 and each chunk starts where the last ended.
+    `progress` is told how many episodes, or else steps, are done.
     """
-    yield _header(columns)
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(columns)
+    yield header.getvalue()
 
     done = 0
     last = ""
     progress(done)
-    for X, U, setpoints in stretches:
-        times = [_time(tau * step) for step in range(done, done + len(X))]
-        rows = np.column_stack((times[:-1], X[:-1], U, setpoints[:-1])).tolist()
-        yield "".join(map(_row, rows))
-        last = _row([times[-1], *X[-1].tolist(), *[""] * U.shape[1], *setpoints[-1].tolist()])
-        done += len(U)
+    for X, U, setpoints in chunks:
+        template = _template(tau, done * is_endless, setpoints, X.shape[2], U.shape[2])
+        steps = np.concatenate((X[:, :-1], U), axis=2).reshape(len(X), -1)
+        episodes = np.hstack((steps, X[:, -1])).tolist()
+        text = "".join(
+            (template % tuple(numbers)).replace("@", "" if is_endless else f"{episode},")
+            for episode, numbers in enumerate(episodes, done)
+        )
+        end = text.rfind("\n", 0, -1) + 1 if is_endless else len(text)
+        yield text[:end]
+        last = text[end:]
+        done += U.shape[1] if is_endless else len(X)
         progress(done)
     yield last
 
 
-def _header(columns: Sequence[str]) -> str:
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(columns)
-    return header.getvalue()
-
-
-def _row(cells: Iterable[float | str]) -> str:
-    return ",".join(map(str, cells)) + "\n"
-
-
-def _time(time: float) -> float:
-    """A time keeps its decimal point, by which `fit` tells it from a count of ticks."""
-    return float(f"{time:.15g}")
-
-
-def _template(times: Array, setpoints: Array, n: int, d: int) -> str:
-    """An episode's rows, with @ for its number and %r for each state and control."""
-    cells = [",%r" * (n + d)] * (len(times) - 1) + [",%r" * n + "," * d]
+def _template(tau: float, first: int, setpoints: Array, n: int, d: int) -> str:
+    """The rows from the step `first`, with @ for the episode and %r for each state and control."""
+    cells = [",%r" * (n + d)] * (len(setpoints) - 1) + [",%r" * n + "," * d]
+    # A time keeps its decimal point, by which `fit` tells it from a count of ticks.
+    times = (float(f"{tau * step:.15g}") for step in range(first, first + len(cells)))
     ends = ("".join(f",{value!r}" for value in row) for row in setpoints.tolist())
-    rows = zip(times.tolist(), cells, ends, strict=True)
-    return "".join(f"@,{_time(time)}{middle}{end}\n" for time, middle, end in rows)
+    return "".join(map("@{}{}{}\n".format, times, cells, ends))

@@ -13,7 +13,7 @@ from lqrl_cli.config.grid import split_values
 from lqrl_cli.lq.solvers.held_step import HeldStep
 from lqrl_cli.rig.design.controller import Controller
 from lqrl_cli.rig.logs.columns.names import bare
-from lqrl_cli.rig.simulate.log_text import log_text, signal_names, trajectory_text
+from lqrl_cli.rig.simulate.log_text import log_text, signal_names
 from lqrl_cli.support import limits
 from lqrl_cli.support.arrays import Array, square_root
 from lqrl_cli.support.errors import InputError, LqrlError
@@ -164,22 +164,11 @@ class Rehearsal:
         for k, (starts, values) in enumerate(self._setpoints):
             targets[:, k] = values[np.searchsorted(starts, times + _ROUNDING * tau, "right") - 1]
         chunks = self._chunks(targets, episodes, seed)
-        progress = partial(listener.progress, self._config.name)
-        if self._is_endless:
-            stretches = ((X[0], U[0], targets) for X, U in chunks)
-            yield from trajectory_text(
-                self.columns, tau, stretches, lambda done: progress(done, self.steps)
-            )
-            return
-        yield from log_text(
-            columns=self.columns,
-            times=times,
-            setpoints=targets,
-            chunks=chunks,
-            progress=lambda done: progress(done, episodes),
-        )
+        total = self.steps if self._is_endless else episodes
+        progress = partial(listener.progress, self._config.name, total=total)
+        return log_text(self.columns, tau, chunks, self._is_endless, progress)
 
-    def _chunks(self, targets: Array, episodes: int, seed: int) -> Iterator[tuple[Array, Array]]:
+    def _chunks(self, targets: Array, episodes: int, seed: int) -> Iterator[tuple[Array, ...]]:
         task = self._config.task
         noise = Streams(seed, PLANT)()
         probe = Streams(seed, LEARNER)()
@@ -189,7 +178,7 @@ class Rehearsal:
         for done in range(0, episodes, size):
             with np.errstate(all="ignore"):
                 X, U = self._played(law, targets, min(size, episodes - done), noise, probe)
-            yield X[:, :, self._logged], U
+            yield X[:, :, self._logged], U, targets
 
     def _played(
         self,

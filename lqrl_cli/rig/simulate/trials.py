@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from lqrl_cli.learning.interface import Cycle
 from lqrl_cli.lq.problem.policy import Hold, Policy
 from lqrl_cli.lq.setting.setting import Setting
 from lqrl_cli.rig.logs.gains import read_policy
-from lqrl_cli.rig.simulate.log_text import log_text, signal_names, trajectory_text
+from lqrl_cli.rig.simulate.log_text import log_text, signal_names
 from lqrl_cli.simulation.paths import Chunk
 from lqrl_cli.support import limits
 from lqrl_cli.support.arrays import Array
@@ -49,25 +50,12 @@ def simulated_log(
         policy = replace(policy, exploration=dither)
     player = config.new_world().player(Sight(), seed)
     played = player.log(policy, count, Streams(seed, PLANT)())
-    chunks = (_finite(chunk, setting) for chunk in played)
-    signals = signal_names(task.n, task.d)
-
-    def progress(done: int) -> None:
-        listener.progress(config.name, done, count)
-
+    chunks = (_signals(chunk, setting) for chunk in played)
+    columns = ["episode"] * (not setting.is_endless) + ["t", *signal_names(task.n, task.d)]
+    tau = setting.length / (1 if setting.is_endless else policy.steps)
+    progress = partial(listener.progress, config.name, total=count)
     with np.errstate(all="ignore"):
-        if setting.is_endless:
-            stretches = map(_as_stretch, chunks)
-            yield from trajectory_text(["t", *signals], setting.length, stretches, progress)
-            return
-        times = setting.length * np.arange(policy.steps + 1) / policy.steps
-        yield from log_text(
-            columns=["episode", "t", *signals],
-            times=times,
-            setpoints=np.empty((len(times), 0)),
-            chunks=map(_by_episode, chunks),
-            progress=progress,
-        )
+        yield from log_text(columns, tau, chunks, setting.is_endless, progress)
 
 
 def _first_policy(config: Config, hold: Hold, count: int, seed: int) -> Policy:
@@ -78,21 +66,16 @@ def _first_policy(config: Config, hold: Hold, count: int, seed: int) -> Policy:
     return config.new_learner(seed).plan(cycle)
 
 
-def _finite(chunk: Chunk, setting: Setting) -> Chunk:
+def _signals(chunk: Chunk, setting: Setting) -> tuple[Array, ...]:
+    """A chunk as `log_text` takes it. There are no set points."""
     if not (np.isfinite(chunk.X).all() and np.isfinite(chunk.U).all()):
         remedy = setting.remedies[0] if setting.is_endless else "shorten T"
         raise LqrlError(
             f"The state overflows under this controller. Give a better one, or {remedy}."
         )
-    return chunk
-
-
-def _by_episode(chunk: Chunk) -> tuple[Array, Array]:
-    return chunk.X.transpose(2, 0, 1), chunk.U.transpose(2, 0, 1)
-
-
-def _as_stretch(chunk: Chunk) -> tuple[Array, Array, Array]:
-    """Join steps that each start where the last ended. They have no set points."""
-    starts, ends = chunk.X.mT
-    states = np.vstack((starts, ends[-1]))
-    return states, chunk.U[0].T, np.empty((len(states), 0))
+    X = chunk.X.transpose(2, 0, 1)
+    U = chunk.U.transpose(2, 0, 1)
+    if setting.is_endless:  # Each step is an episode that starts where the last ended.
+        X = np.vstack((X[:, 0], X[-1, 1]))[None]
+        U = U.swapaxes(0, 1)
+    return X, U, np.empty((X.shape[1], 0))

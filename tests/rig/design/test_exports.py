@@ -390,14 +390,14 @@ def test_w_limits_and_disturbances_may_be_missing():
         ({"tau": True}, "tau must be a positive"),
         ({"tau": 10**400}, "tau must be a positive"),
         ({"controls": "heater"}, "controls must be a list of names"),
-        ({"controls": ["a", "b", "a"]}, "'a' twice"),
+        ({"controls": ["a", "b", "a"]}, "names that differ"),
         ({"measurements": []}, "at least one measurement"),
         ({"z0": 0}, "z0 must be a list"),
         ({"F": [[1, 2, 3], [1, 2], [1, 2, 3]]}, "F must be 3×3"),
         ({"setpoints": []}, "G must be 3×2"),
         ({"h": [1, 2]}, "h must be a list of length 3"),
-        ({"h": [1, np.nan, 2]}, "h holds null"),
-        ({"f": [1, "2", 3]}, 'f holds "2"'),
+        ({"h": [1, np.nan, 2]}, "of h must be a finite number, not null"),
+        ({"f": [1, "2", 3]}, 'of f must be a finite number, not "2"'),
         ({"limits": [[0, 1]]}, "by name"),
         ({"limits": {"heatr": [0, 1]}}, "Did you mean heater"),
         ({"limits": {"fan": [1, 0]}}, "lowest, highest"),
@@ -407,7 +407,7 @@ def test_w_limits_and_disturbances_may_be_missing():
         ({"safe": {"heater": 0}}, "outside its limits"),
         ({"safe": {"heatr": 1}}, "Did you mean heater"),
         ({"wraps": {"room": 0}}, "must be positive"),
-        ({"wraps": {"room": "360"}}, "not a number"),
+        ({"wraps": {"room": "360"}}, "in wraps must be a number"),
     ],
 )
 def test_a_wrong_controller_is_refused_with_the_cause(changes, message):
@@ -417,14 +417,14 @@ def test_a_wrong_controller_is_refused_with_the_cause(changes, message):
 
 
 def test_a_missing_or_damaged_file_is_refused():
-    with pytest.raises(InputError, match=r"controller\.json does not exist"):
+    with pytest.raises(InputError, match=r"controller\.json cannot be read"):
         read_controller(".")
     whole = to_json(example().record)
     for text, message in [
         ("", "damaged"),
         (whole[:200], "damaged"),
         ("[" * 10**5, "damaged"),
-        ("[]", "not a controller"),
+        ("[]", "a controller must be"),
         (whole.replace('"tau": 0.1', '"tau": NaN'), "not NaN"),
     ]:
         Path("controller.json").write_text(text)

@@ -11,11 +11,14 @@ from pytest import approx
 from scipy.linalg import expm
 
 from lqrl_cli import InputError, Optimum, Policy, fit, load_config, plan_paper
-from lqrl_cli.rig.fit.fitting import fit_recording
+from lqrl_cli.rig.fit.fitting import fit_logs
 from lqrl_cli.rig.fit.logged.instruments import by_instruments
 from lqrl_cli.rig.fit.logged.moments import Groups
 from lqrl_cli.rig.fit.logged.regression import Regression
+from lqrl_cli.rig.fit.search.draft import Wishes
+from lqrl_cli.rig.logs.columns.given import Columns
 from lqrl_cli.rig.logs.recording import Recording
+from lqrl_cli.support.listener import Listener
 
 CONFIG = load_config("oscillator")
 TRUTH = np.hstack((CONFIG.truth.A, CONFIG.truth.B))
@@ -43,7 +46,11 @@ def rig(seed, episodes, tau, jitter=0.0, sensor=0.0, offset=0.0, gain=None, dith
         Z[:, i, 2:], steps[:, i] = U, choices[pick, 0, 0] if i < N else np.nan
         X = np.einsum("mab,mb->ma", F[pick], np.hstack((X, U))) + offset * tau
         X += np.einsum("mab,mb->ma", L[pick], rng.standard_normal(X.shape))
-    return Recording(Z.reshape(-1, 3), steps.ravel(), ["x1", "x2"], ["u1"], episodes, 0, [])
+    return Recording(Z.reshape(-1, 3), steps.ravel(), ["x1", "x2"], ["u1"], episodes, [])
+
+
+def fit_recording(recording, method):
+    return fit_logs(lambda: recording, Columns(), Wishes(method=method), None, Listener())
 
 
 def misses(found):

@@ -25,7 +25,7 @@ def series_of(rows, missing=0.0, trials=1):
     Z[:, :2][rng.random((rows, 2)) < missing] = np.nan
     steps = np.ones(rows)
     steps[rows // trials - 1 :: rows // trials] = np.nan
-    return Series.of(Recording(Z, steps, ["a", "b"], ["u"], trials, 0, []), np.zeros((rows, 0)))
+    return Series.of(Recording(Z, steps, ["a", "b"], ["u"], trials, []), np.zeros((rows, 0)))
 
 
 def a_draft():

@@ -103,7 +103,7 @@ def test_what_the_user_knows_is_used_or_contradicted():
     ("flags", "message"),
     [
         ({"open_loop": True, "closed_loop": True}, "not both"),
-        ({"rig": "stabel"}, "stable, integrating, unstable"),
+        ({"rig": "stabel"}, "Did you mean stable"),
         ({"criterion": "best"}, "simulation, likelihood"),
         ({"rig": "unstable", "criterion": "simulation"}, "can't be simulated"),
     ],

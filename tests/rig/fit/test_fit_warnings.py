@@ -24,13 +24,12 @@ def test_every_fault_is_found_somewhere_and_given_the_values_that_its_words_need
 def test_the_gravest_remark_comes_first_and_gives_the_verdict():
     remarks = Remarks(notes=["A glitch is left out."])
     assert (remarks.trust, remarks.warnings) == ("good", [])
-    remarks.of_reading.append("Odd times: they are.")
-    assert remarks.trust == "doubtful"
     remarks.doubts += [Fault.FEEDBACK.found(share=0.5), Fault.TOO_UNCERTAIN.found(name="{u}")]
+    assert remarks.trust == "doubtful"
     remarks.refusals.append(Fault.STILL_CONTROLS.found())
     remarks.drop_doubt(Fault.FEEDBACK)
     assert remarks.trust == "unusable"
-    assert doubt_titles(remarks.warnings) == ["Not identifiable", "Odd times", "Too uncertain"]
+    assert doubt_titles(remarks.warnings) == ["Not identifiable", "Too uncertain"]
     assert "the effect of {u} is" in remarks.warnings[-1]
 
 

@@ -195,7 +195,7 @@ TWO_CONTROLS = {"controls": ["u1", "u2"], "H": [[1]] * 2, "J": [[0] * 3] * 2, "h
         (["--measure=x3"], HIDDEN, "states are x1 to x2"),
         ([], {"measurements": ["x1", "x3"]}, "measures 'x3'"),
         ([], TWO_CONTROLS | {"W": [[0, 0]]}, "sets 2 controls"),
-        ([], {"disturbances": ["room"]}, "not among the measurements"),
+        ([], {"disturbances": ["room"]}, "be among the measurements"),
     ],
 )
 def test_bad_input_is_named(arguments, changes, message):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,10 @@ from lqrl_cli.support.files import user_path
 from lqrl_cli.support.text import decode, quoted, suggestion
 from lqrl_cli.support.version import FORMAT
 
-_REQUIRED = ("tau", "measurements", "setpoints", "controls", "F", "G", "f", "H", "J", "h", "z0")
+_NAMES = ("measurements", "setpoints", "controls")
+_REQUIRED = ("tau", *_NAMES, "F", "G", "f", "H", "J", "h", "z0")
+_NO_LIMITS = (-math.inf, math.inf)
+_REMEDY = "Give the controller.json that lqrl design wrote."
 
 
 def read_controller(path: str | Path) -> Controller:
@@ -27,57 +31,52 @@ def read_controller(path: str | Path) -> Controller:
     """
     with _opened(path) as record:
         tau = record["tau"]
-        if not (_is_finite(tau) and tau > 0):
-            raise InputError(f"tau must be a positive number of seconds, not {_shown(tau)}.")
-        measurements = _names(record, "measurements")
-        setpoints = _names(record, "setpoints")
-        controls = _names(record, "controls")
+        _require(_is_finite(tau) and tau > 0, "tau", "a positive number of seconds", tau)
+        patience = record.get("patience", PATIENCE)
+        is_whole = _is_finite(patience) and 0 <= patience <= MOST_PATIENCE and not patience % 1
+        _require(is_whole, "patience", f"a whole number from 0 to {MOST_PATIENCE:,}", patience)
+        measurements, setpoints, controls = (_names(record, key) for key in _NAMES)
         if not (measurements and controls):
             raise InputError("a controller needs at least one measurement and one control.")
-        if not isinstance(record["z0"], list):
-            raise InputError("z0 must be a list of numbers.")
+        _require(isinstance(record["z0"], list), "z0", "a list of numbers", record["z0"])
         s = len(record["z0"])
-        k = len(measurements) + len(setpoints)
+        m = len(measurements)
+        k = m + len(setpoints)
         d = len(controls)
-        limits = _limits(_by_name(record, "limits"), controls)
+        shapes = {"F": (s, s), "G": (s, k), "f": (s,), "H": (d, s), "J": (d, k), "h": (d,)}
+        shapes |= {"W": (s, d), "z0": (s,), "Z": (s, m + 1)}
+        arrays = {key: _array(record, key, shapes[key]) for key in shapes if key in record}
+        arrays.setdefault("W", np.zeros((s, d)))
+        given = _by_name(record, "limits", controls)
+        limits = {name: _limits(name, given.get(name, [None, None])) for name in controls}
+        safe = _numbers(record, "safe", controls)
+        for name, value in safe.items():
+            if not limits[name][0] <= value <= limits[name][1]:
+                raise InputError(f"the safe value of {quoted(name)} is outside its limits.")
+        wraps = _numbers(record, "wraps", measurements)
+        _require(min(wraps.values(), default=1) > 0, "the periods in wraps", "positive", wraps)
         return Controller(
-            tau=float(tau),
-            measurements=measurements,
-            setpoints=setpoints,
-            controls=controls,
-            z0=_array(record, "z0", s),
-            F=_array(record, "F", s, s),
-            G=_array(record, "G", s, k),
-            f=_array(record, "f", s),
-            H=_array(record, "H", d, s),
-            J=_array(record, "J", d, k),
-            h=_array(record, "h", d),
-            W=_array(record, "W", s, d) if "W" in record else np.zeros((s, d)),
-            limits=limits,
-            Z=_array(record, "Z", s, len(measurements) + 1) if "Z" in record else None,
-            patience=_patience(record.get("patience", PATIENCE)),
-            safe=_safe(record, controls, limits),
-            wraps=_wraps(record, measurements),
+            float(tau),
+            measurements,
+            setpoints,
+            controls,
+            limits=np.array([*limits.values()], float),
+            patience=int(patience),
+            safe=safe,
+            wraps=wraps,
             centres=_numbers(record, "centres", measurements),
+            **arrays,
         )
 
 
 def read_disturbances(path: str | Path) -> dict[str, float]:
     """Read the usual level of each measurement that is a disturbance. It is zero if not given."""
     with _opened(path) as record:
-        if record.get("disturbances") is None:
-            return {}
+        names = [] if record.get("disturbances") is None else _names(record, "disturbances")
         measurements = _names(record, "measurements")
-        levels = _by_name(record, "levels")
-        found = {}
-        for name in _names(record, "disturbances"):
-            if name not in measurements:
-                raise InputError(f"the disturbance {quoted(name)} is not among the measurements.")
-            level = levels.get(name, 0.0)
-            if not _is_finite(level):
-                raise InputError(f"the level of {quoted(name)} is {_shown(level)}, not a number.")
-            found[name] = float(level)
-        return found
+        _require({*names} <= {*measurements}, "disturbances", "among the measurements", names)
+        levels = _numbers(record, "levels", measurements + _names(record, "controls"))
+        return {name: levels.get(name, 0.0) for name in names}
 
 
 @contextmanager
@@ -85,139 +84,77 @@ def _opened(path: str | Path) -> Iterator[dict[str, Any]]:
     """The file's keys. An error within the block gets the file's name."""
     file = user_path(path)
     try:
-        if file.is_dir():
-            file = file / "controller.json"
+        file = file / "controller.json" if file.is_dir() else file
         record = json.loads(decode(file.read_bytes()))
-    except FileNotFoundError:
-        raise InputError(f"{file} does not exist. lqrl design writes a controller.json.") from None
     except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}.") from None
+        raise InputError(f"{file} cannot be read: {error.strerror}. {_REMEDY}") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{file} is damaged, or is not JSON ({error}). Give the controller.json that "
-            "lqrl design wrote."
-        ) from None
-    if not isinstance(record, dict):
-        raise InputError(f"{file} is not a controller: it has no keys, such as tau.")
-    version = record.get("format", FORMAT)
-    if not _is_finite(version):
-        raise InputError(f"{file}: format must be a number, not {_shown(version)}.")
-    if version > FORMAT:
-        raise InputError(f"{file} has format {version}, newer than {FORMAT}. Upgrade lqrl.")
-    missing = [key for key in _REQUIRED if key not in record]
-    if missing:
-        raise InputError(
-            f"{file} is not a whole controller: it lacks {', '.join(missing)}. "
-            "Give the controller.json that lqrl design wrote."
-        )
+        raise InputError(f"{file} is damaged, or is not JSON ({error}). {_REMEDY}") from None
     try:
+        _require(isinstance(record, dict), "a controller", "a table of keys such as tau", record)
+        version = record.get("format", FORMAT)
+        _require(_is_finite(version), "format", "a number", version)
+        if version > FORMAT:
+            raise InputError(f"it has format {version}, newer than {FORMAT}. Upgrade lqrl.")
+        if missing := [key for key in _REQUIRED if key not in record]:
+            raise InputError(f"it lacks {', '.join(missing)}. {_REMEDY}")
         yield record
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
 
+def _require(is_right: bool, what: str, wanted: str, value: Any) -> None:
+    if not is_right:
+        text = json.dumps(value)
+        raise InputError(f"{what} must be {wanted}, not {text[:60]}{'...' * (len(text) > 60)}.")
+
+
 def _is_finite(value: Any) -> bool:
     """Whether it is a number that a float holds. Text, true and false are not."""
-    try:
-        return type(value) in (int, float) and math.isfinite(value)
-    except OverflowError:
-        return False
-
-
-def _shown(value: Any) -> str:
-    text = json.dumps(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
 def _names(record: dict[str, Any], key: str) -> list[str]:
-    names = record[key]
-    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
-        raise InputError(f"{key} must be a list of names, not {_shown(names)}.")
-    for place, name in enumerate(names):
-        if name in names[:place]:
-            raise InputError(f"{key} has {quoted(name)} twice.")
+    names: list[str] = record[key]
+    is_text = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    _require(is_text and len({*names}) == len(names), key, "a list of names that differ", names)
     return names
 
 
-def _by_name(record: dict[str, Any], key: str) -> dict[str, Any]:
-    given = record.get(key)
-    if given is None:
-        return {}
-    if not isinstance(given, dict):
-        raise InputError(f"{key} must give its values by name, not as {_shown(given)}.")
+def _by_name(record: dict[str, Any], key: str, names: list[str]) -> dict[str, Any]:
+    given: dict[str, Any] = {} if record.get(key) is None else record[key]
+    _require(isinstance(given, dict), key, "given by name", given)
+    for name in given:
+        if name not in names:
+            raise InputError(f"{key} cannot name {quoted(name)}. {suggestion(name, names)}")
     return given
 
 
 def _numbers(record: dict[str, Any], key: str, names: list[str]) -> dict[str, float]:
-    given = _by_name(record, key)
+    given = _by_name(record, key, names)
     for name, value in given.items():
-        if name not in names:
-            raise InputError(f"{key} cannot name {quoted(name)}. {suggestion(name, names)}")
-        if not _is_finite(value):
-            raise InputError(f"{key} gives {quoted(name)} {_shown(value)}, which is not a number.")
+        _require(_is_finite(value), f"{quoted(name)} in {key}", "a number", value)
     return {name: float(value) for name, value in given.items()}
 
 
-def _patience(value: Any) -> int:
-    if not (_is_finite(value) and 0 <= value <= MOST_PATIENCE and value == int(value)):
-        raise InputError(
-            f"patience must be a whole number from 0 to {MOST_PATIENCE:,}, not {_shown(value)}."
-        )
-    return int(value)
-
-
-def _safe(record: dict[str, Any], controls: list[str], limits: Array) -> dict[str, float]:
-    safe = _numbers(record, "safe", controls)
-    for name, value in safe.items():
-        low, high = limits[controls.index(name)]
-        if not low <= value <= high:
-            raise InputError(f"the safe value of {quoted(name)} is outside its limits.")
-    return safe
-
-
-def _wraps(record: dict[str, Any], measurements: list[str]) -> dict[str, float]:
-    wraps = _numbers(record, "wraps", measurements)
-    if any(period <= 0 for period in wraps.values()):
-        raise InputError("each period in wraps must be positive.")
-    return wraps
-
-
-def _array(record: dict[str, Any], key: str, *shape: int) -> Array:
-    value = record[key]
-    if value == [] and 0 in shape:
-        return np.zeros(shape)
-    entries = [value]
+def _array(record: dict[str, Any], key: str, shape: tuple[int, ...]) -> Array:
+    entries = [record[key]]
+    form = "×".join(map(str, shape))
+    wanted = f"{form}, as a list of rows" if len(shape) == 2 else f"a list of length {form}"
     for size in shape:
-        if not all(isinstance(entry, list) and len(entry) == size for entry in entries):
-            form = "×".join(map(str, shape))
-            wanted = f"{form}, as a list of rows" if len(shape) == 2 else f"a list of length {form}"
-            raise InputError(f"{key} must be {wanted}, to fit z0 and the names.")
+        fits = all(isinstance(entry, list) and len(entry) == size for entry in entries)
+        _require(fits, key, f"{wanted}, to fit z0 and the names", record[key])
         entries = [part for entry in entries for part in entry]
     for entry in entries:
-        if not _is_finite(entry):
-            raise InputError(f"{key} holds {_shown(entry)}, which is not a finite number.")
+        _require(_is_finite(entry), f"each entry of {key}", "a finite number", entry)
     return np.array(entries, dtype=float).reshape(shape)
 
 
-def _limits(given: dict[str, Any], controls: list[str]) -> Array:
-    limits = np.tile([-math.inf, math.inf], (len(controls), 1))
-    for name, pair in given.items():
-        if name not in controls:
-            raise InputError(
-                f"limits names {quoted(name)}, which is no control. {suggestion(name, controls)}"
-            )
-        fault = InputError(
-            f"the limits of {quoted(name)} must be [lowest, highest], with null for none, "
-            f"not {_shown(pair)}."
-        )
-        if not (isinstance(pair, list) and len(pair) == 2):
-            raise fault
-        row = limits[controls.index(name)]
-        for side, value in enumerate(pair):
-            if _is_finite(value):
-                row[side] = value
-            elif value not in (None, float(row[side])):
-                raise fault
-        if row[0] > row[1]:
-            raise fault
-    return limits
+def _limits(name: str, pair: Any) -> list[float]:
+    what = f"the limits of {quoted(name)}"
+    wanted = "[lowest, highest], with null for none"
+    _require(isinstance(pair, list) and len(pair) == 2, what, wanted, pair)
+    ends = [none if end is None else end for end, none in zip(pair, _NO_LIMITS, strict=True)]
+    are_numbers = all(_is_finite(end) or end == _NO_LIMITS[side] for side, end in enumerate(ends))
+    _require(are_numbers and ends[0] <= ends[1], what, wanted, pair)
+    return ends

@@ -83,7 +83,7 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
     within_reach = min(map(_cost, found)) + np.log(series.counts.sum())
     near = [each.draft for each in found if each.cost < within_reach]
     for draft in near if structure.timing == "delayed" else ():
-        prompt = replace(draft, delay=0.0, structure=draft.structure._replace(timing="prompt"))
+        prompt = replace(draft.changed(timing="prompt"), delay=0.0)
         found.append(_improved(prompt, series, 10))
     suited = [each for each in found if wishes.allows(each.draft, series)]
     ranking = sorted(suited or found, key=_cost)

@@ -5,7 +5,7 @@ the likeliest is taken instead, if its noise is of the right kind.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +14,20 @@ from lqrl_cli.rig.fit.hidden import agreement
 from lqrl_cli.rig.fit.hidden.by_likelihood import likeliest
 from lqrl_cli.rig.fit.hidden.by_simulation import Simulations
 from lqrl_cli.rig.fit.hidden.delays import separate_delays
-from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.identified import Identified
 from lqrl_cli.rig.fit.search.draft import Draft, Wishes, as_model
 from lqrl_cli.rig.fit.search.guesses import Guesses
 from lqrl_cli.rig.fit.search.kalman import filtered, polished, uncertainty
 from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import OutputError
 from lqrl_cli.rig.fit.signals.feedback import has_feedback
-from lqrl_cli.rig.fit.signals.residuals import are_white, coloured
+from lqrl_cli.rig.fit.signals.residuals import are_white
 from lqrl_cli.rig.fit.signals.series import SEARCH_ROWS, Series
+from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
+from lqrl_cli.support.errors import InputError
 
+_FEWEST_READINGS = 15
 _MOST_RIVALS = 8
 _OPEN_LOOP_SLACK = 30
 """In open loop the predictor may disagree so many times more. After one sine or a ramp it does."""
@@ -34,34 +37,34 @@ _UNSETTLED = 0.5
 """A mode that decays by under this many time constants in the longest trial does not settle."""
 
 
-class Hidden(NamedTuple):
-    """A model with hidden states, and how it was found."""
+def fit_hidden(
+    recording: Recording, signs: Array, wishes: Wishes, remarks: Remarks | None
+) -> Identified:
+    """Choose and fit a model with hidden states. With `remarks`, say if the log settles it.
 
-    model: Model  # Its delay is minus one step if the controls were logged a row late.
-    draft: Draft  # The same in scaled units.
-    series: Series  # The rows that it was last fitted to.
-    rivals: list[Model]  # The other candidates that the log can't tell from it.
-    orders: list[dict[str, Any]]  # Each order that was tried, with its score on unseen blocks.
-    levels: Array | None  # If the trials rest apart, by how much in the log's units: trials × p.
-
-
-def fit_hidden(series: Series, wishes: Wishes, remarks: Remarks | None = None) -> Hidden:
-    """Choose and fit a model with hidden states. With `remarks`, say if the log settles it."""
+    Its delay is minus one step if the controls were logged a row late.
+    """
+    series = Series.of(recording, signs)
+    needed = max(_FEWEST_READINGS, 3 * (wishes.order or 1) * len(recording.names))
+    if series.counts.min() < needed or np.isnan(recording.intervals).mean() > 0.4:
+        raise InputError(
+            f"the log has {series.counts.min():.0f} readings in {recording.episodes} trials, but "
+            f"this fit needs at least {needed}, and three in a trial."
+        )
+    found = Identified(remarks or Remarks())
     excerpt = series.excerpt(SEARCH_ROWS)
     is_closed = has_feedback(series, wishes.is_closed_loop)
     guesses = Guesses(excerpt, wishes.delay_in(series))
     simulations = Simulations(excerpt, wishes, guesses, not wishes.is_closed_loop)
     drafts = _candidates(simulations, wishes, is_closed)
     draft = drafts[0]
-    levels = None
     if draft.structure.start == "apart":
         modes = Modes.of(draft.A, draft.C)
         search = OutputError(series, modes, draft.delay, draft.structure, simulations.expected)
-        levels = search.levels()
-        series = replace(series, y=series.y - levels[series.trials])
-        levels = levels * series.units.y_size if len(levels) > 1 else None
-        draft = search.solved().draft
-        draft = replace(draft, structure=draft.structure._replace(start="free"))
+        levels = search.levels()[series.trials]
+        series = replace(series, y=series.y - levels)
+        found.trial_levels = levels * series.units.y_size if len(series.spans) > 1 else None
+        draft = search.solved().draft.changed(start="free")
     known = series.after(draft.delay) if draft.structure.start == "free" else series
     # After a single step the search's prior would shrink the gain, which is almost an offset.
     if len(excerpt.y) < len(series.y) or draft.sigma.any() or not series.moves.any():
@@ -70,21 +73,24 @@ def fit_hidden(series: Series, wishes: Wishes, remarks: Remarks | None = None) -
         draft, known = drafts[0], excerpt
     # A delay too short to be found may still be there, and a controller must allow for it.
     may_lag = draft.structure.timing == "prompt" and wishes.delay is None and known.moves.any()
-    widest = (
-        replace(draft, structure=draft.structure._replace(timing="delayed")) if may_lag else draft
-    )
-    model = as_model(draft, known, uncertainty(widest, known))
+    widest = draft.changed(timing="delayed") if may_lag else draft
+    found.model = as_model(draft, known, uncertainty(widest, known))
+    if draft.structure.has_load:
+        found.with_load = as_model(draft.changed(has_load=False), known, {})
+    found.criterion = "likelihood" if draft.sigma.any() else "simulation"
     # No log rules out a mode that is slower than itself, and no controller holds every such mode.
     others = [each for each in drafts[1:] if each.creeping(excerpt) <= drafts[0].creeping(excerpt)]
     others = others[:_MOST_RIVALS]
     if remarks is not None:
-        _judge(draft, [each.rig for each in others], known, is_closed, wishes, remarks)
+        found.read_innovations(draft, known, recording.states)
+        _judge(found, draft.rig, [each.rig for each in others], known, is_closed, wishes)
         delays = None if wishes.delay is not None else separate_delays(simulations)
         if delays is not None:
             listed = ", ".join(f"{each * series.units.time:.3g}" for each in delays)
             remarks.refusals.append(Fault.SEPARATE_DELAYS.found(delays=listed))
-    rivals = [as_model(each, known, {}) for each in others]
-    return Hidden(model, draft, known, rivals, _orders(simulations), levels)
+    found.rivals = [as_model(each, known, {}) for each in others]
+    found.orders = _orders(simulations)
+    return found
 
 
 def _candidates(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list[Draft]:
@@ -121,17 +127,15 @@ def _orders(simulations: Simulations) -> list[dict[str, Any]]:
 
 
 def _judge(
+    found: Identified,
     draft: Draft,
     rivals: list[Draft],
     series: Series,
     is_closed: bool,
     wishes: Wishes,
-    remarks: Remarks,
 ) -> None:
     """Trust is agreement: among the candidates, and under feedback with a long predictor."""
-    some = series.select(series.lively_rows(20_000))
-    innovations = filtered(draft, some).innovations
-    draft = draft.rig
+    remarks = found.remarks
     rates = agreement.working_rates(draft, series)
     hertz = rates[len(rates) // 2] / series.units.time / (2 * np.pi)
     seconds = 4 / rates[len(rates) // 2] * series.units.time
@@ -143,7 +147,7 @@ def _judge(
     fades = agreement.fades(draft, series)
     if wishes.is_closed_loop is not False and (is_fed_back or (series.moves_often and not fades)):
         # Feedback biases a model whose noise is of the wrong kind, so that needs firmer support.
-        is_biased = is_closed and coloured(innovations, some.is_read)
+        is_biased = is_closed and not found.leaves_noise
         if apart > (agreement.DOUBTFUL if is_biased else agreement.UNKNOWN) or not fades:
             is_told = wishes.is_closed_loop
             fault = Fault.LITTLE_EXCITATION.found() if is_told else Fault.WHICH_LOOP.found()

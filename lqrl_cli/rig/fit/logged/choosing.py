@@ -5,15 +5,21 @@ residuals show one. If they show sensor noise or a delay, the Kalman filter's li
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import islice
 
 import numpy as np
 from scipy import special
 
 from lqrl_cli.rig.fit.faults import Fault, Remarks
+from lqrl_cli.rig.fit.identified import Identified
 from lqrl_cli.rig.fit.logged.instruments import by_instruments
 from lqrl_cli.rig.fit.logged.moments import Groups
-from lqrl_cli.rig.fit.logged.noisy_states import MOST_STATES, Noisy, fit_noisy_states
+from lqrl_cli.rig.fit.logged.noisy_states import (
+    MOST_STATES,
+    Noisy,
+    fit_noisy_states,
+    for_simulation,
+)
 from lqrl_cli.rig.fit.logged.regression import Estimate, Regression, collinearity
 from lqrl_cli.rig.fit.logged.symptoms import (
     FALSE_ALARM,
@@ -21,16 +27,18 @@ from lqrl_cli.rig.fit.logged.symptoms import (
     doubts,
     inseparable,
     residual_evidence,
+    slow_sampling,
     symptoms_of,
+    unmodelled,
 )
 from lqrl_cli.rig.fit.model import Model, lower_root
 from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.fit.signals.feedback import has_feedback
 from lqrl_cli.rig.fit.signals.recordings import (
-    intervals_of,
     lively_rows,
+    longest_trial,
     still_values,
-    trial_bounds,
+    thinned,
 )
 from lqrl_cli.rig.fit.signals.residuals import correlations
 from lqrl_cli.rig.fit.signals.series import Series
@@ -41,17 +49,6 @@ from lqrl_cli.support.errors import InputError
 _FAR = 30
 CERTAIN = 1e-5
 """The model grows only on a symptom that a clean log shows with at most this chance."""
-
-
-class Measured(NamedTuple):
-    """A model of logged states, or the reason that there is none."""
-
-    model: Model | None  # None if the log cannot separate A from B.
-    errors: tuple[Array, Array] | None = None  # The standard errors of A and of B.
-    # What the figures show, if the regression gave the model.
-    evidence: dict[str, Any] | None = None
-    noisy: Noisy | None = None  # The Kalman filter's fit, if that gave it.
-    is_plain: bool = False  # Whether the model is dX = (AX + BU) dt + σ dW and no more.
 
 
 class _Attempt:
@@ -97,8 +94,6 @@ class _Attempt:
             count = len(errors["A"])
             errors |= {"C": np.zeros((count, n, n)), "D": np.zeros((count, n, d))}
             errors["delay"] = np.zeros(count)
-        steps = np.nan_to_num(intervals_of(self.recording))
-        firsts = trial_bounds(self.recording)[:-1]
         return Model(
             **self._split(self.estimate.theta.T),
             C=np.eye(n),
@@ -107,7 +102,7 @@ class _Attempt:
             delay=0.0,
             sigma=lower_root(self.estimate.noise),
             sensor_noise=self.sensor,
-            span=float(np.add.reduceat(steps, firsts).max()),
+            span=longest_trial(self.recording),
             errors=errors,
         )
 
@@ -153,28 +148,40 @@ class _Attempt:
 
 
 def fit_measured(
-    recording: Recording, signs: Array, method: str, wishes: Wishes, remarks: Remarks
-) -> Measured:
+    recording: Recording, signs: Array, wishes: Wishes, remarks: Remarks
+) -> Identified:
     """Fit a model with C = I to a mended log, and tell `remarks` of any doubt or refusal.
 
     The paper's model never grows, and that of the instruments gains only an offset.
     """
+    found = _likeliest(recording, signs, wishes, remarks)
+    may_refit = wishes.method == "exact" and not wishes.criterion and not found.leaves_noise
+    if found.model and (wishes.criterion == "simulation" or may_refit):
+        model = for_simulation(found.model, Series.of(recording, signs), wishes)
+        if model:
+            return replace(found, model=model, errors=None, is_plain=False, criterion="simulation")
+    return found
+
+
+def _likeliest(recording: Recording, signs: Array, wishes: Wishes, remarks: Remarks) -> Identified:
+    method = wishes.method
     n = len(recording.states)
     is_still = any(value is not None for value in still_values(recording)[n:])
     may_filter = method == "exact" and n <= MOST_STATES
     if wishes.delay and not may_filter:
         raise InputError(f"--delay needs --method exact, and at most {MOST_STATES} states.")
     transitions = int((recording.steps > 0).sum())
-    is_sparse = transitions < 0.5 * (intervals_of(recording) > 0).sum()
+    is_sparse = transitions < 0.5 * (recording.intervals > 0).sum()
     if may_filter and (is_sparse or wishes.delay):
-        return _filtered(fit_noisy_states(Series.of(recording, signs), wishes, not is_still))
+        noisy = fit_noisy_states(Series.of(recording, signs), wishes, not is_still)
+        return _filtered(noisy, recording.states, remarks)
     p = recording.Z.shape[1]
     if transitions < 2 * p + n:
         raise too_few_transitions(transitions, 2 * p + n)
     may_offset = method != "paper" and not is_still
     plain = attempt = _Attempt(recording, signs, method, has_offset=False)
     symptoms = plain.symptoms() if plain.estimate else None
-    some = recording.Z[:: 1 + len(recording.Z) // 100_000, :n]
+    some = thinned(recording.Z)[:, :n]
     # Far from zero a state is itself almost a constant, so the residuals show no offset.
     is_far = (np.abs(np.nanmean(some, axis=0)) > _FAR * np.nanstd(some, axis=0)).any()
     if may_offset and (symptoms is None or symptoms.offset_chance < CERTAIN or is_far):
@@ -185,10 +192,10 @@ def fit_measured(
     if symptoms is None or attempt.estimate is None:
         assert plain.direction is not None
         remarks.refusals.append(inseparable(plain.direction, n, recording.names))
-        return Measured(None)
+        return Identified(remarks)
     if attempt.alternates():
         remarks.refusals.append(Fault.ALTERNATES.found())
-        return Measured(None)
+        return Identified(remarks)
     if may_filter and not symptoms.is_noise_free:
         is_delayed = wishes.delay is None and attempt.hints_at_delay()
         if is_delayed or symptoms.memory_chance < CERTAIN:
@@ -206,13 +213,18 @@ def fit_measured(
                 attempt = rival
                 symptoms = rival.symptoms()
             elif noisy.model.delay or noisy.model.sensor_noise.any():
-                return _filtered(noisy)
+                return _filtered(noisy, recording.states, remarks)
     estimate = attempt.estimate
     assert estimate
     remarks.doubts += doubts(attempt.regression, estimate, attempt.method, symptoms)
-    errors = (estimate.errors[:n].T, estimate.errors[n : n + len(recording.controls)].T)
-    evidence = residual_evidence(attempt.regression, estimate)
-    return Measured(attempt.model(), errors, evidence, is_plain=attempt.regression.p == p)
+    return Identified(
+        remarks,
+        attempt.model(),
+        errors=(estimate.errors[:n].T, estimate.errors[n : n + len(recording.controls)].T),
+        evidence=residual_evidence(attempt.regression, estimate),
+        is_plain=attempt.regression.p == p,
+        leaves_noise=not remarks.has_doubt(Fault.UNMODELLED),
+    )
 
 
 def _may_be_misled(noisy: Noisy, wishes: Wishes) -> bool:
@@ -240,5 +252,12 @@ def too_few_transitions(count: int, needed: int) -> InputError:
     )
 
 
-def _filtered(noisy: Noisy) -> Measured:
-    return Measured(noisy.model, noisy=noisy)
+def _filtered(noisy: Noisy, names: list[str], remarks: Remarks) -> Identified:
+    found = Identified(remarks, noisy.model)
+    for column, memory in islice(
+        found.read_innovations(noisy.draft, noisy.series, names).items(), 1
+    ):
+        symptom = f"the errors of {names[column]} have a correlation in time of up to {memory:.2f}"
+        remarks.doubts.append(unmodelled(symptom, names))
+    remarks.doubts += slow_sampling(noisy.model.A, noisy.series.stale_run * noisy.series.units.time)
+    return found

@@ -1,5 +1,7 @@
 """Readings that leap away from the signal and come straight back."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lqrl_cli.rig.fit.faults import Remarks
@@ -7,11 +9,9 @@ from lqrl_cli.rig.fit.kernels import Indices
 from lqrl_cli.rig.fit.signals.lags import regress
 from lqrl_cli.rig.fit.signals.recordings import (
     held_over_gaps,
-    intervals_of,
     place_of,
     resolution,
     trial_bounds,
-    with_values,
     without_readings,
 )
 from lqrl_cli.rig.logs.recording import Recording
@@ -66,7 +66,7 @@ def without_false_controls(recording: Recording, remarks: Remarks) -> Recording:
             Z = recording.Z.copy(order="F")
             Z[rows, k] = np.nan
             Z[rows, k] = held_over_gaps(Z[:, k])[rows]
-            recording = with_values(recording, Z)
+            recording = replace(recording, Z=Z)
     return recording
 
 
@@ -80,7 +80,7 @@ def _glitches(recording: Recording, k: int) -> Indices:
     bounds = np.unique(np.searchsorted(rows, trial_bounds(recording)))
     surprises = _surprises(Z, k, len(recording.states), bounds)
     if is_read.all():
-        intervals = intervals_of(recording)
+        intervals = recording.intervals
         surprises[1:] /= np.fmax(1, intervals[:-1] / np.nanmedian(intervals[:_SAMPLE]))
     some = np.abs(surprises[:: 1 + len(rows) // _SAMPLE])
     limit = OUTLYING * max(np.quantile(some, 0.8) / 1.28, resolution(Z[:, k]) / 2)

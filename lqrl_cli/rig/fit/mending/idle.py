@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from lqrl_cli.rig.fit.faults import Fault, Remarks
-from lqrl_cli.rig.fit.signals.recordings import intervals_of, part, resolution, trial_bounds
+from lqrl_cli.rig.fit.signals.recordings import part, resolution, trial_bounds
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
@@ -35,12 +35,12 @@ def without_idle_starts(recording: Recording, remarks: Remarks) -> Recording:
     is_kept = np.ones(len(recording.Z), bool)
     for first, count in idle.items():
         is_kept[first : first + count] = False
-    intervals = intervals_of(recording)
+    intervals = recording.intervals
     wait = np.median([intervals[first : first + count].sum() for first, count in idle.items()])
     shorter = part(recording, np.flatnonzero(is_kept))
     trials = "The log starts" if len(bounds) == 2 else f"{len(idle):,} trials start"
     controls = shorter.Z[:, p : p + len(shorter.controls)]
-    moves = np.nan_to_num(np.diff(controls, axis=0))[~np.isnan(intervals_of(shorter)[:-1])]
+    moves = np.nan_to_num(np.diff(controls, axis=0))[~np.isnan(shorter.intervals[:-1])]
     if moves.any():
         remarks.notes.append(
             f"{trials} with about {wait:.3g} s in which nothing answers the controls. Those rows "

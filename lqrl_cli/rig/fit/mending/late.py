@@ -1,9 +1,11 @@
 """Controls that are logged on the row after the one from which they acted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lqrl_cli.rig.fit.signals.lags import regress
-from lqrl_cli.rig.fit.signals.recordings import intervals_of, lively_rows, with_values
+from lqrl_cli.rig.fit.signals.recordings import lively_rows
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
@@ -45,6 +47,6 @@ def moved_up(recording: Recording) -> Recording:
     """Give each row of a recording the controls of the row after it."""
     controls = slice(len(recording.states), len(recording.states) + len(recording.controls))
     Z = recording.Z.copy(order="F")
-    intervals = intervals_of(recording)
+    intervals = recording.intervals
     Z[:-1, controls] = np.where(np.isnan(intervals[:-1, None]), Z[:-1, controls], Z[1:, controls])
-    return with_values(recording, Z)
+    return replace(recording, Z=Z)

@@ -1,5 +1,7 @@
 """Find a log's faults, in the order in which each would hide the next, and mend them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lqrl_cli.rig.fit.faults import Remarks
@@ -9,20 +11,15 @@ from lqrl_cli.rig.fit.mending.glitches import without_false_controls, without_gl
 from lqrl_cli.rig.fit.mending.idle import without_idle_starts
 from lqrl_cli.rig.fit.mending.sensors import without_pinned, without_stale
 from lqrl_cli.rig.fit.search.draft import Wishes
-from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, with_values
+from lqrl_cli.rig.fit.signals.recordings import held_over_gaps
 from lqrl_cli.rig.logs.recording import Recording
-from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.text import quoted
 
 
 def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
     """Mend what can be mended in a copy of a log, and tell `remarks`.
 
-    A delay that the user gives settles when the controls act. A column with no numbers is an error.
+    A delay that the user gives settles when the controls act.
     """
-    for name, column in zip(recording.names, recording.Z.T, strict=True):
-        if np.isnan(column).all():
-            raise InputError(f"the column {quoted(name)} has no numbers. Leave it out.")
     recording = _with_held_inputs(recording, remarks)
     recording = unwrapped(recording, remarks)
     recording = without_pinned(recording, remarks)
@@ -39,12 +36,10 @@ def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
 
 def _with_held_inputs(recording: Recording, remarks: Remarks) -> Recording:
     """An input that is empty on most rows is one that is logged only when it is set."""
-    if recording.intervals is None:
-        return recording
     for k, name in enumerate(recording.inputs, len(recording.states)):
         if np.isnan(recording.Z[:, k][~np.isnan(recording.intervals)]).mean() > 0.4:
             Z = recording.Z.copy(order="F")
             Z[:, k] = held_over_gaps(Z[:, k])
-            recording = with_values(recording, Z)
+            recording = replace(recording, Z=Z)
             remarks.notes.append(f"{name} is often empty, and is taken to keep its last value.")
     return recording

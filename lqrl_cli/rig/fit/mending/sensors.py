@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.signals.recordings import (
-    intervals_of,
     resolution,
     trial_bounds,
     without_readings,
@@ -19,7 +18,7 @@ _CLEAR = 4
 
 def without_stale(recording: Recording, remarks: Remarks) -> Recording:
     """Empty the readings that only repeat the last one."""
-    is_within = ~np.isnan(intervals_of(recording)[:-1])
+    is_within = ~np.isnan(recording.intervals[:-1])
     found = {}
     for k, name in enumerate(recording.states):
         column = recording.Z[:, k]

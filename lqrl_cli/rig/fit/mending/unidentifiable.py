@@ -6,7 +6,7 @@ from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.logged.regression import collinearity
 from lqrl_cli.rig.fit.logged.symptoms import inseparable
 from lqrl_cli.rig.fit.signals import feedback
-from lqrl_cli.rig.fit.signals.recordings import still_values
+from lqrl_cli.rig.fit.signals.recordings import still_values, thinned
 from lqrl_cli.rig.logs.recording import Recording
 
 
@@ -44,7 +44,7 @@ def refuse_ties(recording: Recording, remarks: Remarks) -> None:
     """Refuse a log in which an input is a fixed function of the other columns."""
     p = len(recording.states)
     names = recording.inputs
-    inputs = recording.Z[:: 1 + len(recording.Z) // 100_000, p:]
+    inputs = thinned(recording.Z)[:, p:]
     inputs = inputs[~np.isnan(inputs).any(axis=1)]
     if len(names) > 1 and len(inputs) > len(names) and np.ptp(inputs, axis=0).all():
         weights = collinearity(np.cov(inputs.T))

@@ -9,7 +9,7 @@ from lqrl_cli.rig.fit.model import UNCERTAIN, Model, lower_root
 from lqrl_cli.rig.fit.signals.series import Series, Start
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
-from lqrl_cli.support.text import quoted
+from lqrl_cli.support.text import quoted, suggestion
 
 Timing: TypeAlias = Literal["prompt", "delayed", "direct", "late"]
 """When the controls act: at once, after a delay that is fitted, on the readings of their own row
@@ -20,6 +20,7 @@ MANY_TURNS = 40
 """A mode rings if it turns by so many radians in a trial. A slower one may be a drift."""
 RIGS = ("stable", "integrating", "unstable")
 CRITERIA = ("simulation", "likelihood")
+METHODS = ("exact", "paper", "instruments")
 
 
 class Wishes(NamedTuple):
@@ -30,6 +31,7 @@ class Wishes(NamedTuple):
     is_closed_loop: bool | None = None  # Whether a controller was acting on the readings.
     rig: str | None = None  # What it does when left alone: one of `RIGS`.
     criterion: str | None = None  # One of `CRITERIA`.
+    method: str = "exact"  # One of `METHODS`.
 
     @classmethod
     def of(cls, open_loop: bool, closed_loop: bool, **others: Any) -> Self:
@@ -37,14 +39,13 @@ class Wishes(NamedTuple):
         if open_loop and closed_loop:
             raise InputError("Give --open-loop or --closed-loop, and not both.")
         wishes = cls(is_closed_loop=True if closed_loop else False if open_loop else None, **others)
-        for flag, given, known in (
-            ("rig", wishes.rig, RIGS),
-            ("criterion", wishes.criterion, CRITERIA),
-        ):
-            if given is not None and given not in known:
+        for flag, known in (("rig", RIGS), ("criterion", CRITERIA), ("method", METHODS)):
+            if (given := getattr(wishes, flag)) not in (*known, cls._field_defaults[flag]):
                 raise InputError(
-                    f"--{flag} {quoted(str(given))} is not known. Choose from: {', '.join(known)}."
+                    f"--{flag} {quoted(str(given))} is not known. {suggestion(str(given), known)}"
                 )
+        if wishes.criterion and wishes.method != "exact":
+            raise InputError(f"--method {wishes.method} has its own criterion. Give only one flag.")
         if wishes.criterion == "simulation" and wishes.rig == "unstable":
             raise InputError("An unstable rig can't be simulated. Give --criterion likelihood.")
         return wishes
@@ -108,6 +109,10 @@ class Draft:
             structure=self.structure._replace(has_load=False),
             sections=self.sections[:-1],
         )
+
+    def changed(self, **choices: Any) -> Self:
+        """Give the same numbers with other choices of structure."""
+        return replace(self, structure=self.structure._replace(**choices))
 
     def count(self, series: Series) -> int:
         """Count the numbers that a series must decide in the response of a hidden-state model."""

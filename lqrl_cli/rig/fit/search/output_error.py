@@ -10,7 +10,7 @@ p × parameters × rows. Its last parameters are those that each trial has of it
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -310,7 +310,7 @@ class OutputError:
         in_section = (self.leads == self.leads[:, None])[:, None]
         column = A[np.arange(len(A)), self.leads][:, None, None]
         turned = (A - column[self.leads] * identity) / column
-        return np.where(self.is_second[:, None, None], turned, identity) * in_section
+        return np.asarray(np.where(self.is_second[:, None, None], turned, identity) * in_section)
 
     def _without_starts(self, grams: Array) -> tuple[Array, Array]:
         """Sum the trials' products of effects, once each one's own numbers are regressed out.
@@ -350,7 +350,7 @@ class OutputError:
             shares[-p:] = 0  # The offsets have no prior.
             self.ridge = (shares + 1e-13) * gram.diagonal()[:-1] + 1e-9
         normal = gram[:-1, :-1] + np.diag(self.ridge)
-        linear = np.linalg.solve(normal, gram[:-1, -1])
+        linear: Any = np.linalg.solve(normal, gram[:-1, -1])
         shared = np.append(-linear, 1)
         firsts = maps @ shared
         errors = np.empty((p, rows))
@@ -417,4 +417,4 @@ class OutputError:
 def _products(table: Array, bounds: Indices) -> Array:
     """The products of a table's effects with each other, over the rows between some bounds."""
     parts = (table[..., first:end] for first, end in pairwise(bounds))
-    return np.array([part @ part.mT for part in parts]).sum(axis=1)
+    return np.array([(part @ part.mT).sum(axis=0) for part in parts])

@@ -1,12 +1,13 @@
 """A recording's trials, columns and lively stretches, and copies of it with some changed."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.rig.fit.kernels import Indices
-from lqrl_cli.rig.logs.recording import Recording, lost_transitions
+from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
 _LEVELS_FROM = 20_000
@@ -15,41 +16,37 @@ _PROBES = 500
 """About so many rows of a stretch show how far its controls move."""
 
 
-def intervals_of(recording: Recording) -> Array:
-    """Give the time from each row of a recording to the next, with NaN at the end of a trial."""
-    return recording.steps if recording.intervals is None else recording.intervals
-
-
 def trial_bounds(recording: Recording) -> Indices:
     """Give the first row of each trial of a recording, and then its number of rows."""
-    return np.append(0, 1 + np.flatnonzero(np.isnan(intervals_of(recording))))
+    return np.append(0, 1 + np.flatnonzero(np.isnan(recording.intervals)))
 
 
-def with_values(recording: Recording, Z: Array) -> Recording:
-    """Give a recording new values, and drop the transitions that touch an empty one."""
-    intervals = intervals_of(recording)
-    steps = np.where(lost_transitions(Z, len(recording.states)), np.nan, intervals)
-    return replace(recording, Z=Z, steps=steps, intervals=intervals)
+def longest_trial(recording: Recording) -> float:
+    """Give the seconds in the longest trial of a recording."""
+    steps = np.nan_to_num(recording.intervals)
+    return float(np.add.reduceat(steps, trial_bounds(recording)[:-1]).max())
+
+
+def thinned(values: Array, most: int = 100_000) -> Array:
+    """Take evenly spread rows of an array, about `most` of them at most."""
+    return values[:: 1 + len(values) // most]
 
 
 def without_readings(recording: Recording, is_lost: NDArray[np.bool_]) -> Recording:
     """Empty the readings that are marked in a mask of rows × p."""
     Z = recording.Z.copy(order="F")
     Z[:, : len(recording.states)][is_lost] = np.nan
-    return with_values(recording, Z)
+    return replace(recording, Z=Z)
 
 
 def part(recording: Recording, rows: Indices | slice) -> Recording:
     """Keep the increasing rows of a recording. A trial ends before each gap among them."""
-    steps = recording.steps[rows].copy()
-    intervals = intervals_of(recording)[rows].copy()
+    intervals = recording.intervals[rows].copy()
     is_last = [-1] if isinstance(rows, slice) else np.diff(rows, append=-1) != 1
-    steps[is_last] = np.nan
     intervals[is_last] = np.nan
     return replace(
         recording,
         Z=recording.Z[rows],
-        steps=steps,
         intervals=intervals,
         episodes=int(np.isnan(intervals).sum()),
         lines=None if recording.lines is None else recording.lines[rows],
@@ -68,13 +65,12 @@ def with_inputs(recording: Recording, is_kept: list[bool]) -> Recording:
     if all(is_kept):
         return recording
     d = len(recording.controls)
-    names = recording.inputs
-    fewer = replace(
+    return replace(
         recording,
-        controls=[name for k, name in enumerate(names) if is_kept[k] and k < d],
-        disturbances=[name for k, name in enumerate(names) if is_kept[k] and k >= d],
+        Z=recording.Z[:, [True] * len(recording.states) + is_kept],
+        controls=list(compress(recording.controls, is_kept)),
+        disturbances=list(compress(recording.disturbances, is_kept[d:])),
     )
-    return with_values(fewer, recording.Z[:, [True] * len(recording.states) + is_kept])
 
 
 def place_of(recording: Recording, row: int) -> str:

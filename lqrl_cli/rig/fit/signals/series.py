@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from lqrl_cli.rig.fit.kernels import Indices, average_inputs
-from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, intervals_of, lively_stretch
+from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, lively_stretch
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
@@ -92,7 +92,7 @@ class Series:
         is not known, so a new trial starts there.
         """
         p = len(recording.states)
-        intervals = intervals_of(recording)
+        intervals = recording.intervals
         is_last = np.isnan(intervals)
         step = float(np.median(intervals[~is_last][:100_000]))
         clock = np.append(0, np.cumsum(np.where(is_last, 1, intervals / step))[:-1])

@@ -1,14 +1,17 @@
 """Reasons to doubt a model or to refuse it, from its score, its uncertainty and its modes."""
 
 import shlex
+from dataclasses import replace
 
 import numpy as np
 
 from lqrl_cli.rig.fit import friction
 from lqrl_cli.rig.fit.faults import Fault, Remarks
-from lqrl_cli.rig.fit.identified import Identified, Leftover
+from lqrl_cli.rig.fit.identified import Identified
+from lqrl_cli.rig.fit.mending import late
 from lqrl_cli.rig.fit.model import BY_CHANCE, Model, frequency_response, is_reached, steady_gain
-from lqrl_cli.rig.fit.search.draft import SLOW
+from lqrl_cli.rig.fit.search.draft import SLOW, Wishes
+from lqrl_cli.rig.fit.signals.recordings import thinned
 from lqrl_cli.rig.fit.verdict.scoring import Validation
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
@@ -23,13 +26,10 @@ _SMALL_GAIN = 0.25
 """In standard deviations of the output for one of the control."""
 
 
-def judge(
-    found: Identified, recording: Recording, method: str, rig: str | None, is_asked: bool
-) -> None:
+def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: bool) -> None:
     """Add the remarks that need the model and its score.
 
-    The recording is the mended one, with the model's inputs. `rig` is what the user says that it
-    does when left alone, and `is_asked` says whether they gave a log to score on.
+    The recording is the mended one. `is_asked` says whether the user gave a log to score on.
     """
     model = found.model
     remarks = found.remarks
@@ -41,9 +41,9 @@ def judge(
         remarks.notes.append("There is no score, since the log is too short or too little varied.")
     grows = (model.poles.real > 0) & np.logical_not(model.integrators)
     kind = "unstable" if grows.any() else "integrating" if model.integrators.any() else "stable"
-    if rig not in (None, kind):
-        remarks.refusals.append(Fault.OTHER_KIND.found(said=rig, found=kind))
-    sizes = np.nanstd(recording.Z[:: 1 + len(recording.Z) // 100_000], axis=0)
+    if wishes.rig not in (None, kind):
+        remarks.refusals.append(Fault.OTHER_KIND.found(said=wishes.rig, found=kind))
+    sizes = np.nanstd(thinned(recording.Z), axis=0)
     if is_hidden and _unreachable_integrator(model):
         remarks.doubts.append(Fault.DRIFT.found(order=max(1, model.order - 1)))
     suspects = friction.suspects(recording)
@@ -60,9 +60,9 @@ def judge(
         # The paper's estimate is biased by design, and a regression on a few rows is far off by
         # chance, which its standard errors say. So new rows are expected to surprise either.
         is_rough = found.is_plain and len(recording.Z) < _ROWS_PER_COLUMN * len(recording.Z.T)
-        is_excused = method == "paper" or is_rough
+        is_excused = wishes.method == "paper" or is_rough
         scores = found.validation._replace(surprise=1) if is_excused else found.validation
-        _judge_score(scores, recording.states, found.left, is_hidden, remarks)
+        _judge_score(found, scores, recording)
     uncertain = {name: Fault.TOO_UNCERTAIN.found(name=name) for name in recording.controls}
     idle = [name for name in recording.controls if uncertain[name] in remarks.doubts]
     if not found.is_plain:
@@ -76,30 +76,33 @@ def judge(
     pole = None if idle else _unreachable_growth(model)
     if pole is not None:
         remarks.refusals.append(Fault.UNSTABILISABLE.found(rate=pole.real))
+    if model.delay < 0:
+        remarks.notes.append(late.NOTE)
+        found.model = replace(model, delay=0.0)
 
 
-def _judge_score(
-    validation: Validation, names: list[str], errors: Leftover, is_hidden: bool, remarks: Remarks
-) -> None:
+def _judge_score(found: Identified, validation: Validation, recording: Recording) -> None:
     """Remark on a low score.
 
     A rig that is shaken by noise cannot be simulated well by any model. So a low score is no fault
     if the errors are the noise that the model itself predicts. But hidden states could explain away
     anything as noise, so such a model stays in doubt.
     """
+    remarks = found.remarks
     skills = validation.skills
     if np.isnan(skills).all() or np.nanmin(skills) >= GOOD_SCORE:
         return
     worst = int(np.nanargmin(skills))
+    name = recording.states[worst]
     against = "" if validation.horizon is None else " against a guess of no change"
-    score = f"{names[worst]} scores {max(skills[worst], -999):.1f}{against} on held-out rows"
-    if errors.are_noise and validation.surprise < 2:
-        if is_hidden:
+    score = f"{name} scores {max(skills[worst], -999):.1f}{against} on held-out rows"
+    if found.leaves_noise and validation.surprise < 2:
+        if recording.has_hidden_states:
             remarks.doubts.append(Fault.NOISY.found(score=score))
         else:
             remarks.notes.append(f"{score}, and its errors are the noise that the model expects.")
         return
-    if errors.are_small and validation.kind == "end":
+    if found.is_close and validation.kind == "end":
         remarks.doubts.append(Fault.NOT_CONFIRMED.found(score=score))
         return
     warning = Fault.POOR_PREDICTION.found(score=score)
