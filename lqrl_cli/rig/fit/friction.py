@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from lqrl_cli.rig.fit.faults import Remarks
-from lqrl_cli.rig.fit.signals.lags import regress
+from lqrl_cli.rig.fit.signals.lags import ROWS_PER_UNKNOWN, regress
 from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, lively_rows, part
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
@@ -15,7 +15,6 @@ from lqrl_cli.support.arrays import Array
 _SEARCHED_ROWS = 20_000
 _WIDTHS = (2, 5, 12, 30)
 """The rows over which signals are smoothed, in turn."""
-_WINDOWS_PER_COLUMN = 10
 _MOVING = 0.1
 """At under this share of a speed's spread, the rig may be at rest, and the sign is only noise."""
 _CLEAR_DRAG = 0.7
@@ -93,7 +92,7 @@ def suspects(recording: Recording, of_positions: bool = False) -> list[str]:
     smoothed alike. With `of_positions`, the readings that keep one sign are tried, by their rates.
     """
     recording = part(recording, lively_rows(recording, _SEARCHED_ROWS))
-    Z = np.array([held_over_gaps(column) for column in recording.Z.T]).T
+    Z = held_over_gaps(recording.Z)
     p = len(recording.states)
     found = []
     for k, name in enumerate(recording.states):
@@ -117,7 +116,7 @@ def _drag(table: Array, first_input: int, width: int) -> float:
     windows = table[starts[:, None] + np.arange(len(times))]
     windows = windows[~np.isnan(windows).any(axis=(1, 2)), :, :-1]  # Those within a trial.
     windows = windows[np.abs(windows[..., 0]).mean(axis=1) > _MOVING * table[:, 0].std()]
-    if len(windows) < _WINDOWS_PER_COLUMN * table.shape[1]:
+    if len(windows) < ROWS_PER_UNKNOWN * table.shape[1]:
         return 0.0
     levels, slopes = (each - each.mean(axis=0) for each in (bell @ windows, times * bell @ windows))
     others = np.column_stack((np.delete(levels, 1, axis=1), slopes[:, first_input:]))

@@ -41,7 +41,7 @@ class Identified:
     criterion: str = "likelihood"  # What was best: the "likelihood", or the "simulation".
     is_plain: bool = False  # Whether the model is dX = (AX + BU) dt + σ dW and no more.
     leaves_noise: bool = True  # Whether its innovations pass for noise.
-    is_close: bool = False  # Whether it simulates closely, with too few states to do so by chance.
+    is_close: bool = False  # Whether it simulates the whole log closely.
     rivals: list[Model] = field(default_factory=list)  # Others that the log can't tell from it.
     trial_levels: Array | None = None  # If the trials rest apart, by how much: rows × p.
     orders: list[dict[str, Any]] = field(default_factory=list)  # Those tried, with their scores.
@@ -53,9 +53,7 @@ class Identified:
         self.evidence = evidence_of(names, read_columns(innovations, series.is_read))
         faulty = coloured(innovations, series.is_read)
         self.leaves_noise = not faulty
-        # Many states can follow a log by chance, unless they leave nothing but the sensors' noise.
-        is_modest = draft.order <= 2 * len(names) + 1 or not faulty
-        if is_modest and self.model and self.model.settles and draft.sensor.all():
+        if self.model and self.model.settles and draft.sensor.all():
             self.is_close = simulation_errors(draft, series).max() < CLOSE
         return faulty
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lqrl_cli.plotting.style import COLOURS, Drawing, finished_panels, literal, panels
 from lqrl_cli.rig.fit.model import RESPONSE, frequency_response
-from lqrl_cli.rig.transitions import flow
+from lqrl_cli.rig.transitions import held_flow
 from lqrl_cli.support.arrays import Array
 
 _MOST_SHOWN = 3
@@ -57,15 +57,9 @@ def _steps(record: dict[str, Any], models: list[dict[str, Array]]) -> Drawing:
 
 
 def _step_response(times: Array, A: Array, B: Array, C: Array, D: Array, delay: Array) -> Array:
-    """The outputs after a step of 1 in each control, at even times from 0: times × p × d."""
-    found = np.zeros((len(times), *D.shape))
-    rows = np.flatnonzero(times > delay)
-    transition, integral = flow(A, times[1])
-    state = flow(A, times[rows[0]] - delay)[1] @ B if len(rows) else B
-    for row in rows:
-        found[row] = C @ state + D
-        state = transition @ state + integral @ B
-    return found
+    """The outputs after a step of 1 in each control: times × p × d."""
+    states = held_flow(A, B, np.maximum(0, times - delay))[:, : len(A), len(A) :]
+    return np.asarray((C @ states + D) * (times > delay)[:, None, None])
 
 
 def _bode(record: dict[str, Any], models: list[dict[str, Array]]) -> Drawing:

@@ -74,7 +74,7 @@ def from_predictor(draft: Draft, series: Series, rates: Array) -> float:
     times. So it assumes no order, and learns only from what was added to a loop from outside.
     """
     series = series.select(series.lively_rows(_PREDICTED_ROWS))
-    y = np.array([held_over_gaps(column) for column in series.y.T])
+    y = held_over_gaps(series.y).T
     signals = np.vstack((y, series.inputs()[:-1, 0]))
     p = len(y)
     lags = int(np.clip(min(len(series.y) / (20 * len(signals)), series.duration / 8), 2, _LAGS))

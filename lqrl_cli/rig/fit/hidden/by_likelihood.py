@@ -3,22 +3,20 @@
 Their fit is not biased by feedback, and they need not settle.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, Simulations, highest_order
+from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, Simulations
 from lqrl_cli.rig.fit.search.draft import Draft, Structure, Wishes
 from lqrl_cli.rig.fit.search.kalman import filtered, maximised, with_best_gains
 from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import rate_limits
 from lqrl_cli.rig.fit.signals.residuals import coloured
 from lqrl_cli.rig.fit.signals.series import Series, Start
-from lqrl_cli.support.arrays import Array
 
 
 class Likely(NamedTuple):
@@ -41,7 +39,6 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
         timing = simulations.timings[0]
     structure = Structure(timing, start, wishes.rig == "integrating")
     series = simulations.series.after(simulated.delay * (start == "free"))
-    highest = min(highest_order(series), simulated.order + 3)
     found: list[Likely] = []
 
     def tried(drafts: list[Draft], others: Sequence[Draft] = ()) -> Draft:
@@ -60,7 +57,7 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
         return found[-1].draft
 
     reached: list[Draft] = []
-    for order in [wishes.order] if wishes.order else range(1, 1 + highest):
+    for order in [wishes.order] if wishes.order else simulations.by_order:
         best = min(found, key=_cost, default=None)
         if best and order > best.draft.rig.order + (1 if best.is_white else 2):
             break
@@ -69,16 +66,11 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
             break
         reached = []
         if plain.delay > series.step / 2 and structure.timing == "delayed":  # It may be a lag.
-            modes = Modes.of(plain.A, plain.C)
-            modes = modes.plus(-0.5 / plain.delay, modes.shapes.real[:, 0])
+            modes = plain.modes.plus(-0.5 / plain.delay, plain.modes.shapes.real[:, 0])
             reached.append(_opened(modes, 0.0, structure, series))
         with suppress(np.linalg.LinAlgError):  # A fit that has gone astray has no load to add.
             loaded = tried(_loaded(plain, series))
             reached.append(with_best_gains(replace(loaded, structure=structure), series))
-    draft = min(found, key=_cost).draft
-    may_shed = draft.order > 1 and not draft.structure.has_load and not wishes.order
-    if may_shed and (simpler := list(_unreached(draft, series))):
-        tried(simpler)
     # Dropping a delay saves its price at most, so only models that near the best can gain by it.
     within_reach = min(map(_cost, found)) + np.log(series.counts.sum())
     near = [each.draft for each in found if each.cost < within_reach]
@@ -97,14 +89,9 @@ def _cost(found: Likely) -> float:
 def _fresh(
     simulations: Simulations, order: int, structure: Structure, series: Series
 ) -> list[Draft]:
-    """Models from the subspace estimates and the simulation of this order, or plain lags."""
-    openings = list(simulations.guesses.openings(order))
-    if order in simulations.by_order:
-        draft = simulations.by_order[order].draft
-        openings.append((Modes.of(draft.A, draft.C), draft.delay))
-    if not openings:
-        poles = -np.geomspace(4 / series.duration, 1 / series.step, order) + 0j
-        openings.append((Modes(poles, np.ones((len(series.counts), order), complex)), 0.0))
+    """Models from the subspace estimates and the simulation of this order."""
+    simulated = simulations.by_order[order].draft
+    openings = [*simulations.guesses.openings(order), (simulated.modes, simulated.delay)]
     slowest, fastest = rate_limits(series)
     given = (
         simulations.chosen.draft.delay if structure.timing != "prompt" else simulations.delay or 0.0
@@ -119,40 +106,10 @@ def _fresh(
 
 
 def _improved(draft: Draft, series: Series, trials: int) -> Likely:
-    draft = maximised(_regrouped(draft), series, trials)
+    draft = maximised(draft, series, trials)
     found = filtered(draft, series)
     price = np.log(series.counts.sum()) * (draft.count(series) + draft.sigma.size)
     return Likely(draft, 2 * found.cost + price, not coloured(found.innovations, series.is_read))
-
-
-def _regrouped(draft: Draft) -> Draft:
-    """The same model with its poles paired afresh, since those of two sections can never merge."""
-    A, C, sections = Modes.of(draft.A, draft.C).realised()
-    is_kept = sorted(sections) == sorted(draft.sections) or draft.structure.has_load
-    return draft if is_kept else _restated(draft, A, C, sections)
-
-
-def _restated(draft: Draft, A: Array, C: Array, sections: tuple[int, ...]) -> Draft:
-    """The same model in other states, T times the old, where AT = T·draft.A and CT = draft.C."""
-    identity = np.eye(len(A))
-    rates = (np.kron(A, identity) - np.kron(identity, draft.A.T)) / np.abs(A).max()
-    targets = np.append(np.zeros(A.size), draft.C)
-    T = np.linalg.lstsq(np.vstack((rates, np.kron(C, identity))), targets)[0].reshape(A.shape)
-    return replace(draft, A=A, C=C, G=T @ draft.G, sigma=T @ draft.sigma, sections=sections)
-
-
-def _unreached(draft: Draft, series: Series) -> Iterator[Draft]:
-    """The same model with each real mode in turn taken for a load."""
-    modes = Modes.of(draft.A, draft.C)
-    for k in np.flatnonzero(modes.poles.imag == 0):
-        is_load = np.arange(draft.order) == k
-        A, C, sections = modes.only(~is_load).realised()
-        rate, shape, _ = modes.only(is_load).realised()
-        found = _restated(draft, linalg.block_diag(A, rate), np.hstack((C, shape)), (*sections, 1))
-        found.G[-1] = 0
-        yield with_best_gains(
-            replace(found, structure=draft.structure._replace(has_load=True)), series
-        )
 
 
 def _opened(modes: Modes, delay: float, structure: Structure, series: Series) -> Draft:

@@ -12,7 +12,6 @@ import numpy as np
 
 from lqrl_cli.rig.fit.search.draft import Structure, Timing, Wishes
 from lqrl_cli.rig.fit.search.guesses import Guesses, Opening, grown
-from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import Expected, OutputError, Simulated
 from lqrl_cli.rig.fit.signals.series import AT_REST, Series
 
@@ -23,15 +22,13 @@ _ORDERS_PER_ROOT = 0.6
 """The highest order, over the root of the readings for each number that a state brings."""
 _PATIENCE = 2
 """How many orders in a row may fail to pay. A ringing mode takes two."""
-_CREEP = 0.01
-"""A control whose moves are all under this share of its spread can't show a direct effect."""
 _FIRST_TRIALS = 3
 """The steps of the search that the best opening of each family gets."""
 _MORE_TRIALS = 10
 """Those that the best of them all gets next, and that each change of structure gets."""
 
 
-def highest_order(series: Series) -> int:
+def _highest_order(series: Series) -> int:
     """Give the highest order that is tried on a series, which grows as the root of its length."""
     per_state = series.y.shape[1] + len(series.values) + len(series.spans)
     most = _HIGHEST_ORDER + 2 * max(0, series.y.shape[1] - 3)
@@ -51,20 +48,19 @@ class Simulations:
         self.series = series
         self.guesses = guesses
         self.delay = wishes.delay_in(series)
-        self.timings: list[Timing] = ["delayed", "prompt"] if self.delay is None else ["prompt"]
-        if may_act_at_once and series.moves.max() > _CREEP:
-            self.timings.append("direct")
+        self.timings: list[Timing] = ["prompt"]
+        if series.moves.any():  # Nothing else shows a delay or a direct effect.
+            self.timings[:0] = ["delayed"] * (self.delay is None)
+            self.timings += ["direct"] * may_act_at_once
         self.starts = series.possible_starts
         if not np.ptp(series.values[: series.controls]):  # Only a known start shows its effect.
             self.starts = ["off"]
-        elif not series.moves.any():  # Nothing shows a delay.
-            self.timings = ["prompt"]
         self._wishes = wishes
         self._advantage = cache(Simulated.advantage)
         self.expected = Expected(np.full(len(series.counts), 0.1), np.minimum(series.counts, 50.0))
         self.by_order: dict[int, Simulated] = {}
         self.candidates: list[Simulated] = []
-        for order in range(1, 1 + (wishes.order or highest_order(series))):
+        for order in range(1, 1 + (wishes.order or _highest_order(series))):
             if order == wishes.order:
                 self.candidates.clear()
             self._try_order(order)
@@ -119,7 +115,7 @@ class Simulations:
     def _try_fewer(self) -> None:
         """Drop the real mode that is least missed, which a later change may have made needless."""
         draft = self.chosen.draft
-        modes = Modes.of(draft.A, draft.C)
+        modes = draft.modes
         real = modes.poles[modes.poles.imag == 0]
         if len(real) and np.ptp(modes.poles):
             fewer = [(modes.only(modes.poles != pole), draft.delay) for pole in real]
@@ -155,8 +151,7 @@ class Simulations:
         return OutputError(self.series, modes, delay, structure, self.expected).solved(trials)
 
     def _again(self, found: Simulated, structure: Structure, trials: int) -> Simulated:
-        draft = found.draft
-        return self._fit((Modes.of(draft.A, draft.C), draft.delay), structure, trials)
+        return self._fit((found.draft.modes, found.draft.delay), structure, trials)
 
 
 def _misfit(found: Simulated) -> float:

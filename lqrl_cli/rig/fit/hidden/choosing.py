@@ -18,7 +18,6 @@ from lqrl_cli.rig.fit.identified import Identified
 from lqrl_cli.rig.fit.search.draft import Draft, Wishes, as_model
 from lqrl_cli.rig.fit.search.guesses import Guesses
 from lqrl_cli.rig.fit.search.kalman import filtered, polished, uncertainty
-from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import OutputError
 from lqrl_cli.rig.fit.signals.feedback import has_feedback
 from lqrl_cli.rig.fit.signals.residuals import are_white
@@ -28,13 +27,10 @@ from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
 _FEWEST_READINGS = 15
+_FEWEST_IN_TRIAL = 3
 _MOST_RIVALS = 8
 _OPEN_LOOP_SLACK = 30
 """In open loop the predictor may disagree so many times more. After one sine or a ramp it does."""
-_UNBIASED = 0.002
-"""A simulation that leaves only this share of an output's variance stands, even under feedback."""
-_UNSETTLED = 0.5
-"""A mode that decays by under this many time constants in the longest trial does not settle."""
 
 
 def fit_hidden(
@@ -46,10 +42,10 @@ def fit_hidden(
     """
     series = Series.of(recording, signs)
     needed = max(_FEWEST_READINGS, 3 * (wishes.order or 1) * len(recording.names))
-    if series.counts.min() < needed or np.isnan(recording.intervals).mean() > 0.4:
+    if series.counts.min() < needed or len(series.y) < _FEWEST_IN_TRIAL * len(series.spans):
         raise InputError(
             f"the log has {series.counts.min():.0f} readings in {recording.episodes} trials, but "
-            f"this fit needs at least {needed}, and three in a trial."
+            f"this fit needs at least {needed}, and {_FEWEST_IN_TRIAL} in a trial."
         )
     found = Identified(remarks or Remarks())
     excerpt = series.excerpt(SEARCH_ROWS)
@@ -59,8 +55,9 @@ def fit_hidden(
     drafts = _candidates(simulations, wishes, is_closed)
     draft = drafts[0]
     if draft.structure.start == "apart":
-        modes = Modes.of(draft.A, draft.C)
-        search = OutputError(series, modes, draft.delay, draft.structure, simulations.expected)
+        search = OutputError(
+            series, draft.modes, draft.delay, draft.structure, simulations.expected
+        )
         levels = search.levels()[series.trials]
         series = replace(series, y=series.y - levels)
         found.trial_levels = levels * series.units.y_size if len(series.spans) > 1 else None
@@ -101,19 +98,22 @@ def _candidates(simulations: Simulations, wishes: Wishes, is_closed: bool) -> li
     is_asked = wishes.criterion == "likelihood" or wishes.rig == "unstable"
     # The errors of a rig that does not settle add up, and its simulation then follows them.
     creeps = chosen.creeping > 0
-    is_biased = is_closed and chosen.unseen.max() > _UNBIASED
     # A simulation whose errors are independent is also the most likely model.
     is_likeliest = are_white(chosen.errors, series.is_read)
-    is_needed = creeps or ((is_biased or simulations.guesses.may_grow) and not is_likeliest)
+    is_needed = creeps or ((is_closed or simulations.guesses.may_grow) and not is_likeliest)
     if wishes.criterion == "simulation" or not (is_asked or is_needed):
         return simulated
     likely = likeliest(simulations, wishes, is_closed)
-    growth = likely[0].draft.growth * series.duration
-    drifts = chosen.draft.structure.integrates or (creeps and (is_closed or growth > -_UNSETTLED))
-    is_sound = likely[0].is_white and (is_biased or creeps)
-    if is_asked or is_sound or growth > 1 or drifts:
+    is_suspect = is_closed or creeps
+    drifts = chosen.draft.structure.integrates or (creeps and is_closed)
+    if (
+        is_asked
+        or (is_suspect and likely[0].is_white)
+        or likely[0].draft.runs_away(series)
+        or drifts
+    ):
         return [each.draft for each in likely]
-    if is_biased or creeps:  # Neither is sound, so each is a check on the other.
+    if is_suspect:  # Neither is sound, so each is a check on the other.
         simulated.insert(1, likely[0].draft)
     return simulated
 
@@ -139,7 +139,7 @@ def _judge(
     rates = agreement.working_rates(draft, series)
     hertz = rates[len(rates) // 2] / series.units.time / (2 * np.pi)
     seconds = 4 / rates[len(rates) // 2] * series.units.time
-    is_fed_back = is_closed or draft.growth * series.duration > 1
+    is_fed_back = is_closed or draft.runs_away(series)
     apart = 0.0
     if is_fed_back or series.moves_often:
         apart = agreement.from_predictor(draft, series, rates)

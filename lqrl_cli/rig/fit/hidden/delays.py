@@ -7,7 +7,6 @@ import numpy as np
 from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, Simulations
 from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.fit.search.guesses import Guesses, likely_delay
-from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import OutputError
 from lqrl_cli.support.arrays import Array
 
@@ -39,7 +38,8 @@ def separate_delays(simulations: Simulations) -> Array | None:
     if 2 * other.draft.order > chosen.draft.order:
         return None
     draft = chosen.draft
-    modes = Modes.of(draft.A, draft.C)
     same_rows = series.after(delays.max())
-    own = OutputError(same_rows, modes, draft.delay, draft.structure, chosen.expected).solved()
+    own = OutputError(
+        same_rows, draft.modes, draft.delay, draft.structure, chosen.expected
+    ).solved()
     return delays if own.advantage(other) < AS_GOOD else None

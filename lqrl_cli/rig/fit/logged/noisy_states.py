@@ -8,7 +8,7 @@ import numpy as np
 
 from lqrl_cli.rig.fit.model import Model
 from lqrl_cli.rig.fit.search.draft import Draft, Structure, Wishes, as_draft, as_model
-from lqrl_cli.rig.fit.search.guesses import Subspace, likely_delay
+from lqrl_cli.rig.fit.search.guesses import likely_delay
 from lqrl_cli.rig.fit.search.kalman import (
     filtered,
     maximised,
@@ -17,7 +17,6 @@ from lqrl_cli.rig.fit.search.kalman import (
     uncertainty,
     with_best_gains,
 )
-from lqrl_cli.rig.fit.search.output_error import CLOSE
 from lqrl_cli.rig.fit.signals.feedback import has_feedback
 from lqrl_cli.rig.fit.signals.lags import deep_rows, filled, regress
 from lqrl_cli.rig.fit.signals.series import SEARCH_ROWS, Series
@@ -70,8 +69,7 @@ def fit_noisy_states(series: Series, wishes: Wishes, may_offset: bool) -> Noisy:
 def for_simulation(model: Model, series: Series, wishes: Wishes) -> Model | None:
     """Refit a model that is too simple for its rig, so that it simulates a series well.
 
-    It keeps its noise. Unless the user asks for it, there is none if the refit gains little, or if
-    feedback may bias it much.
+    It keeps its noise. Unless the user asks for it, there is none if feedback may bias it.
     """
     if model.order > MOST_STATES or not model.settles:
         if wishes.criterion:
@@ -84,13 +82,11 @@ def for_simulation(model: Model, series: Series, wishes: Wishes) -> Model | None
     known = series.after(model.delay / series.units.time)
     draft = as_draft(model, known, is_hidden=False)
     draft = replace(draft, sigma=0 * draft.sigma, sensor=np.full(model.order, 0.1))
-    before = simulation_errors(draft, known)
-    draft = polished(replace(draft, sensor=np.sqrt(before)), known)
-    after = simulation_errors(draft, known)
-    is_biased = after.max() > CLOSE and has_feedback(known, wishes.is_closed_loop)
+    draft = polished(replace(draft, sensor=np.sqrt(simulation_errors(draft, known))), known)
     refitted = as_model(draft, known, uncertainty(draft, known))
-    is_vain = is_biased or np.log(before / after).mean() < 0.05 or not refitted.settles
-    if is_vain and not wishes.criterion:
+    if not wishes.criterion and (
+        has_feedback(known, wishes.is_closed_loop) or not refitted.settles
+    ):
         return None
     return replace(refitted, sigma=model.sigma, sensor_noise=model.sensor_noise)
 
@@ -98,8 +94,6 @@ def for_simulation(model: Model, series: Series, wishes: Wishes) -> Model | None
 def _unless_worse(simpler: Draft, draft: Draft, series: Series) -> Draft:
     """Refit a simpler model, and take it unless the other is clearly more likely."""
     cost = filtered(draft, series).cost
-    if filtered(simpler, series).cost > cost + len(series.y):
-        return draft
     simpler = polished(simpler, series)
     return simpler if filtered(simpler, series).cost < cost + WORTH else draft
 
@@ -132,22 +126,18 @@ def _openings(series: Series, delay: float | None, may_offset: bool) -> Iterator
         sigma = 0.003 * np.eye(n) / np.sqrt(coarse.step)
         drafts = [
             Draft(A, G, np.eye(n), np.zeros((n, m)), sigma, np.full(n, 0.01), each, structure)
-            for view in ([coarse] if slow is coarse else [coarse, slow])
-            for A in _rates(view, each)
+            for A in (_rates(coarse, each), _rates(slow, each))
         ]
         drafts = [with_best_gains(draft, series) for draft in drafts]
         yield min(drafts, key=lambda draft: filtered(draft, series).cost)
 
 
-def _rates(series: Series, delay: float) -> Iterator[Array]:
-    """A by regression on the row before, which sensor noise biases, and by a subspace method."""
+def _rates(series: Series, delay: float) -> Array:
+    """A by regression on the row before, which sensor noise biases."""
     y = filled(series)
     n = y.shape[1]
     rows = deep_rows(series, 1)
     table = np.hstack((y, series.inputs(delay)[:, 0].T))[rows - 1]
     change = regress(table, y[rows] - y[rows - 1])[:n].T
     # Tustin's map is close to the logarithm, and real for any transition.
-    yield np.linalg.lstsq(np.eye(n) + change / 2, change)[0] / series.step
-    modes = Subspace(series, delay).modes(n)
-    if modes is not None and np.linalg.cond(modes.shapes) < 1e8:
-        yield (modes.shapes * modes.poles @ np.linalg.inv(modes.shapes)).real
+    return np.asarray(np.linalg.lstsq(np.eye(n) + change / 2, change)[0] / series.step)

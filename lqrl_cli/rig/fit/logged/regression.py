@@ -13,6 +13,7 @@ from lqrl_cli.support.arrays import Array, square_root
 
 COLLINEAR = 1e-6
 """Columns are collinear if their moments, at a unit diagonal, have an eigenvalue below this."""
+NEGLIGIBLE = 3e-3  # A smaller weight is left out of the equation that a warning shows.
 MOST_ENTRIES = 300
 """The most entries of θ whose whole covariance is kept."""
 
@@ -40,7 +41,7 @@ def collinearity(moments: Array) -> Array | None:
     if values[0] > COLLINEAR:
         return None
     weakest = vectors[:, 0]
-    return np.asarray(np.where(np.abs(weakest) < 3e-3, 0.0, weakest) / scale)
+    return np.asarray(np.where(np.abs(weakest) < NEGLIGIBLE, 0.0, weakest) / scale)
 
 
 class Regression:

@@ -6,11 +6,12 @@ import numpy as np
 
 from lqrl_cli.rig.fit.faults import Remarks
 from lqrl_cli.rig.fit.kernels import Indices
-from lqrl_cli.rig.fit.signals.lags import regress
+from lqrl_cli.rig.fit.signals.lags import ROWS_PER_UNKNOWN, regress
 from lqrl_cli.rig.fit.signals.recordings import (
     held_over_gaps,
     place_of,
     resolution,
+    thinned,
     trial_bounds,
     without_readings,
 )
@@ -23,6 +24,10 @@ OUTLYING = 8
 """A glitch is at least this many standard deviations from what the row before predicts."""
 _FAR = 3
 """A false control is outside the range of the others by this many times that range."""
+_BACK = 0.25
+"""A glitch ends with a leap back of at least this share of its size."""
+_CLEAN = 0.85
+"""At least this share of the readings are taken to be no glitch."""
 _SAMPLE = 20_000
 
 
@@ -48,7 +53,7 @@ def without_false_controls(recording: Recording, remarks: Remarks) -> Recording:
     p = len(recording.states)
     for k, name in enumerate(recording.inputs, p):
         column = recording.Z[:, k]
-        some = np.sort(column[~np.isnan(column)][:: 1 + len(column) // _SAMPLE])[LONGEST:-LONGEST]
+        some = np.sort(thinned(column[~np.isnan(column)]))[LONGEST:-LONGEST]
         if not len(some) or not np.ptp(some):
             continue
         is_far = np.abs(column - column.clip(some[0], some[-1])) > _FAR * np.ptp(some)
@@ -74,16 +79,14 @@ def _glitches(recording: Recording, k: int) -> Indices:
     """The rows on which the reading k is a glitch."""
     is_read = ~np.isnan(recording.Z[:, k])
     rows = np.flatnonzero(is_read)
-    if len(rows) < 30:
-        return rows[:0]
     Z = recording.Z if is_read.all() else recording.Z[rows]
     bounds = np.unique(np.searchsorted(rows, trial_bounds(recording)))
     surprises = _surprises(Z, k, len(recording.states), bounds)
     if is_read.all():
         intervals = recording.intervals
         surprises[1:] /= np.fmax(1, intervals[:-1] / np.nanmedian(intervals[:_SAMPLE]))
-    some = np.abs(surprises[:: 1 + len(rows) // _SAMPLE])
-    limit = OUTLYING * max(np.quantile(some, 0.8) / 1.28, resolution(Z[:, k]) / 2)
+    noise = np.quantile(np.abs(thinned(surprises)), 0.8) / 1.28
+    limit = OUTLYING * max(noise, resolution(Z[:, k]) / 2)
     found: set[int] = set()
     for row in np.flatnonzero(np.abs(surprises) > limit)[:_SAMPLE]:
         if row - 1 not in found and row not in found:
@@ -96,55 +99,38 @@ def _glitches(recording: Recording, k: int) -> Indices:
 
 def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
     """Each reading less its prediction from the row before, by a regression that shuns outliers."""
-    is_first = np.zeros(len(Z), bool)
-    is_first[bounds[:-1]] = True
-    rows = np.flatnonzero(~is_first[:: 1 + len(Z) // _SAMPLE]) * (1 + len(Z) // _SAMPLE)
-    table = Z[rows - 1]
-    is_used = np.isnan(table).mean(axis=0) < 0.2
-    is_whole = ~np.isnan(table[:, is_used]).any(axis=1)
-    table = table[is_whole][:, is_used]
-    targets = Z[rows[is_whole], k]
-    if len(targets) < 3 * table.shape[1]:
-        return np.zeros(len(Z))
-    centres = np.median(table, axis=0)
-    table = np.column_stack((table - centres, np.ones(len(table))))
+    Z = np.nan_to_num(held_over_gaps(Z)) if np.isnan(Z).any() else Z
+    rows = thinned(np.delete(np.arange(len(Z)), bounds[:-1]), _SAMPLE)
+    surprises = np.zeros(len(Z))
+    if len(rows) < ROWS_PER_UNKNOWN * Z.shape[1]:
+        return surprises
+    targets = Z[rows, k]
+    centres = np.median(Z[rows - 1], axis=0)
+    table = np.column_stack((Z[rows - 1] - centres, np.ones(len(rows))))
     far = np.abs(table[:, :p]) / (np.quantile(np.abs(table[:, :p]), 0.8, axis=0) + 1e-100)
     errors = far.max(axis=1) + np.abs(targets - np.median(targets)) / (targets.std() + 1e-100)
     for room in (1, 3, 3):
-        is_kept = errors <= room * np.quantile(errors, 0.85)
+        is_kept = errors <= room * np.quantile(errors, _CLEAN)
         law = regress(table[is_kept], targets[is_kept])
         errors = np.abs(targets - table @ law)
-    weights = np.zeros(len(is_used))
-    weights[is_used] = law[:-1]
-    surprises = np.zeros(len(Z))
-    surprises[1:] = Z[1:, k] - (law[-1] - centres @ law[:-1])
-    for column, weight in zip(Z[:-1].T, weights, strict=True):
-        if weight:
-            surprises[1:] -= weight * column
-    surprises[is_first | np.isnan(surprises)] = 0
+    surprises[1:] = Z[1:, k] - Z[:-1] @ law[:-1] - (law[-1] - centres @ law[:-1])
+    surprises[bounds[:-1]] = 0
     return surprises
 
 
 def _glitch_at(row: int, readings: Array, surprises: Array) -> range:
     """The readings of the glitch that shows as a surprise on this row of a trial, if it is one."""
     size = surprises[row]
-    nearby = np.abs(surprises[max(0, row - 10) : row + 12])
-    if len(readings) < 6 or abs(size) < 4 * np.quantile(nearby, 0.6):
-        return range(0)
     # A sensor's error code is one reading, however often it is repeated.
     repeats = int(np.argmax(np.append(readings[row : row + _SAMPLE] != readings[row], True)))
     for end in range(row + 1, min(row + repeats + LONGEST, len(readings))):
-        line = np.interp(np.arange(row, end), [row - 1, end], readings[[row - 1, end]])
-        is_apart = ((readings[row:end] - line) / size > 0.5).all()
-        is_back = (readings[end - 1] - readings[end]) / size > 0.5
         # A rig that really moved would not surprise again by coming back.
-        is_huge = abs(size) > 3 * np.ptp(np.delete(readings[:_SAMPLE], slice(row, end)))
-        if is_apart and is_back and (surprises[end] / size < -0.25 or is_huge):
+        if max((readings[end] - readings[end - 1]) / size, surprises[end] / size) < -_BACK:
             return range(row, end)
     # At an end of a trial there is no way back to see, so the leap must dwarf the steps beside it.
-    leap = abs(readings[row] - readings[row - 1])
-    if row == 1 and leap > 10 * np.abs(np.diff(readings[1:7])).max():
-        return range(1)
-    if row == len(readings) - 1 and leap > 10 * np.abs(np.diff(readings[-7:-1])).max():
-        return range(row, row + 1)
+    steps = np.abs(np.diff(readings[max(0, row - LONGEST - 1) : row + LONGEST + 1]))
+    if row in (1, len(readings) - 1) and len(steps) > LONGEST:
+        usual, leap = np.sort(steps)[-2:]
+        if leap > OUTLYING * usual:
+            return range(1) if row == 1 else range(row, row + 1)
     return range(0)

@@ -11,6 +11,10 @@ from lqrl_cli.support.arrays import Array
 
 _FEWEST = 5
 """The fewest readings that make an idle start."""
+_IGNORED = 3  # So many changes of the controls, with no answer, show that the rig was off.
+_CALM = 0.1  # An idle rig stays within this share of its range,
+_CLEAR = 0.25  # and has clearly started once it passes this one.
+_ABRUPT = 3  # It waits so many times as long as that takes, which a lag's slow start does not.
 _PROBED = 50
 """If none of so many first trials has an idle start, the rest are not searched."""
 
@@ -58,36 +62,21 @@ def _idle_rows(Z: Array, p: int, floors: Array) -> int:
     if not is_abrupt:
         return 0
     inputs = np.nan_to_num(Z[: onset + 2, p:])
-    changes = np.flatnonzero(np.diff(inputs, axis=0).any(axis=1))
+    changes = np.diff(inputs, axis=0).any(axis=1)
     # A rest that one step ends is a baseline. Controls that keep changing in vain mean no power.
-    is_ignored = len(changes) >= 3 and changes[2] < onset / 2 and _is_lively(Z, p, onset)
-    return onset if is_ignored or (not len(changes) and inputs.any()) else 0
-
-
-def _is_lively(Z: Array, p: int, onset: int) -> bool:
-    """Whether the inputs varied about as much before the onset as after it."""
-    return bool(
-        (np.nanstd(Z[: onset // 2, p:], axis=0) > 0.4 * np.nanstd(Z[onset:, p:], axis=0)).any()
-    )
+    is_ignored = changes[: onset // 2].sum() >= _IGNORED
+    return onset if is_ignored or (not changes.any() and inputs.any()) else 0
 
 
 def _onset(column: Array, floor: float) -> tuple[int, bool]:
     """The first row that has clearly left the starting level, and whether it ends a long calm."""
     rows = np.flatnonzero(~np.isnan(column))
-    if len(rows) < 3 * _FEWEST:
+    if len(rows) < _FEWEST:
         return len(column), False
-    if np.ptp(column[rows[:_FEWEST]]) > 0.2 * np.ptp(column[rows]):
-        return 0, False
     distance = np.abs(column[rows] - np.median(column[rows[:_FEWEST]]))
-    clear = int(np.argmax(distance > 0.25 * distance.max()))
-    if clear < _FEWEST:
-        return int(rows[clear]), False
-    early = column[rows[: max(_FEWEST, clear // 2)]]
-    calm = max(2 * distance[: len(early)].max(), floor)
-    # What a switched-off rig shows is its sensor's noise, in which neighbours are no closer.
-    is_creeping = early.std() > max(2 * np.abs(np.diff(early)).mean(), floor)
-    if is_creeping or calm > 0.1 * distance.max():
+    clear = int(np.argmax(distance > _CLEAR * distance.max()))
+    calm = max(2 * distance[: max(_FEWEST, clear // 2)].max(), floor)
+    if calm > _CALM * distance.max():
         return int(rows[clear]), False
     onset = 1 + np.flatnonzero(distance[:clear] <= calm)[-1]
-    # A lag's slow start, or an unstable rig's, gathers pace over about as long as it waited.
-    return int(rows[onset]), bool(onset >= _FEWEST and onset > 3 * (clear - onset + 1))
+    return int(rows[onset]), bool(onset >= max(_FEWEST, _ABRUPT * (clear - onset + 1) + 1))

@@ -3,11 +3,13 @@
 import numpy as np
 
 from lqrl_cli.rig.fit.faults import Fault, Remarks
-from lqrl_cli.rig.fit.logged.regression import collinearity
+from lqrl_cli.rig.fit.logged.regression import NEGLIGIBLE, collinearity
 from lqrl_cli.rig.fit.logged.symptoms import inseparable
 from lqrl_cli.rig.fit.signals import feedback
 from lqrl_cli.rig.fit.signals.recordings import still_values, thinned
 from lqrl_cli.rig.logs.recording import Recording
+
+_MEMORY = 2  # The rows that a PID controller remembers.
 
 
 def moving_inputs(recording: Recording, remarks: Remarks) -> tuple[list[bool], dict[str, float]]:
@@ -53,15 +55,12 @@ def refuse_ties(recording: Recording, remarks: Remarks) -> None:
             remarks.refusals.append(Fault.TIED_INPUTS.found(names=tied))
             return
     # With all the states logged, a controller's own memory is enough to tell A from B.
-    for lags in range(4 if recording.has_hidden_states else 1):
-        law = feedback.fixed_law(recording, lags)
-        if law is None:
-            continue
+    law = feedback.fixed_law(recording, _MEMORY * recording.has_hidden_states)
+    if law and recording.has_hidden_states:
+        remarks.refusals.append(Fault.FIXED_LAW.found(name=recording.controls[law[0]]))
+    elif law:
         control, gains = law
-        if recording.has_hidden_states:
-            remarks.refusals.append(Fault.FIXED_LAW.found(name=recording.controls[control]))
-        else:
-            sizes = np.abs(gains) * np.nanstd(recording.Z[:, :p], axis=0)
-            direction = np.append(-gains * (sizes > 3e-3 * sizes.max()), np.eye(control + 1)[-1])
-            remarks.refusals.append(inseparable(direction, p, recording.names))
-        return
+        sizes = np.abs(gains) * np.nanstd(recording.Z[:, :p], axis=0)
+        is_shown = sizes > NEGLIGIBLE * sizes.max()
+        direction = np.append(-gains * is_shown, np.eye(control + 1)[-1])
+        remarks.refusals.append(inseparable(direction, p, recording.names))

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from lqrl_cli.rig.fit.model import UNCERTAIN, Model, lower_root
+from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.signals.series import Series, Start
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
@@ -52,7 +53,7 @@ class Wishes(NamedTuple):
 
     def allows(self, draft: "Draft", series: Series) -> bool:
         """Tell whether a draft decays or grows, as the rig is said to."""
-        grows = draft.growth * series.duration > 1
+        grows = draft.runs_away(series)
         return {"stable": draft.growth < 0, "integrating": not grows, "unstable": grows}.get(
             self.rig or "", True
         )
@@ -96,6 +97,11 @@ class Draft:
         return len(self.A)
 
     @property
+    def modes(self) -> Modes:
+        """Its poles, and how each shows in the outputs."""
+        return Modes.of(self.A, self.C)
+
+    @property
     def rig(self) -> Self:
         """The same without any load."""
         if not self.structure.has_load:
@@ -127,6 +133,10 @@ class Draft:
         """Count the slow modes of the rig that do not ring, and so could pass for a drift."""
         poles = np.linalg.eigvals(self.rig.A) * series.duration
         return int(((np.abs(poles.real) < SLOW) & (np.abs(poles.imag) < MANY_TURNS)).sum())
+
+    def runs_away(self, series: Series) -> bool:
+        """Tell whether a mode of the rig would grow by e within the longest trial."""
+        return self.growth * series.duration > 1
 
     @property
     def growth(self) -> float:

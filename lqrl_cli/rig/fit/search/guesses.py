@@ -146,16 +146,16 @@ def grown(series: Series, lower: list[Simulated], may_delay: bool) -> Iterator[O
         yield from ((Modes(np.array([-rate + 0j]), shape), delay) for rate, delay in openings)
         return
     last = lower[0]
-    modes = Modes.of(last.draft.A, last.draft.C)
+    modes = last.draft.modes
     delay = last.draft.delay
     shape = np.linalg.svd(last.errors, full_matrices=False)[2][0]
     yield from ((modes.plus(-rate, shape), delay) for rate in rates)
     if delay > series.step / 2:  # A lag may have passed for some of the delay, or all.
         for share in (0.5, 1):
             yield modes.plus(-1 / (share * delay), modes.shapes.real[:, 0]), (1 - share) * delay
-    before = modes.only(np.zeros(len(modes.poles), bool))
-    if len(lower) > 1:
-        before = Modes.of(lower[1].draft.A, lower[1].draft.C)
+    before = (
+        lower[1].draft.modes if len(lower) > 1 else modes.only(np.zeros(len(modes.poles), bool))
+    )
     power = np.convolve(np.abs(np.fft.rfft(last.errors @ shape)) ** 2, np.ones(3), "same")
     peak = 2 * np.pi * (1 + power[1:].argmax()) / (len(series.y) * series.step)
     for damping in (0.03, 0.3):

@@ -3,8 +3,16 @@
 import numpy as np
 from scipy import special
 
-from lqrl_cli.rig.fit.signals.lags import averaged, deep_rows, fadings, filled, lagged, regress
-from lqrl_cli.rig.fit.signals.recordings import resolution, spread_stretches
+from lqrl_cli.rig.fit.signals.lags import (
+    ROWS_PER_UNKNOWN,
+    averaged,
+    deep_rows,
+    fadings,
+    filled,
+    lagged,
+    regress,
+)
+from lqrl_cli.rig.fit.signals.recordings import resolution, spread_stretches, thinned
 from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
@@ -12,6 +20,9 @@ from lqrl_cli.support.arrays import Array
 _SAMPLE = 20_000
 _FORESEEN = 1e-5
 """A control whose own past predicts it to this share of its variance, as a sine, has no news."""
+_FOLLOWS = 0.2
+"""A law of the readings leaves under this share of a control, however coarsely it is logged."""
+_EXACT = 1e-7  # And this share is lost in finding the law.
 _CALM = 0.9
 """Feedback is sought in this share of a control's moves, from the smallest."""
 _STRETCHES = 8
@@ -41,18 +52,18 @@ def _follows_readings(series: Series) -> bool:
         is_switched = len(np.unique(control.round(9))) == 2
         moves = (control[rows] != control[rows - 1]) | is_switched
         # A step in a set point would drown the controller's small answers to the readings.
-        if not is_switched and moves.mean() > 0.5:
+        if not is_switched and series.moves_often:
             changes = np.abs(control[rows] - control[rows - 1])
             moves &= changes <= np.quantile(changes, _CALM)
         spare = moves.sum() - both.shape[1]
-        if spare < 10:
+        if spare < ROWS_PER_UNKNOWN:
             continue
         chosen = control[rows[moves]]
         without, having = (
             _FORESEEN + (chosen - table @ regress(table, chosen)).var()
             for table in (own[moves], both[moves])
         )
-        if spare * np.log(without / having) > limit and having < 0.98 * without:
+        if spare * np.log(without / having) > limit:
             return True
     return False
 
@@ -64,28 +75,23 @@ def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
     is the control's index and its gain on each reading of its own row, or None.
     """
     p = len(recording.states)
-    every = 1 + len(recording.steps) // _SAMPLE
-    rows = np.arange(lags, len(recording.steps), every)
+    rows = thinned(np.arange(lags, len(recording.Z)), _SAMPLE)
     for back in range(1, lags + 1):
-        rows = rows[~np.isnan(recording.steps[rows - back])]
+        rows = rows[~np.isnan(recording.intervals[rows - back])]
     sizes = np.array([resolution(column) for column in recording.Z.T])
     for j in range(len(recording.controls)):
-        columns = [*range(p), p + j]
+        columns = [p + j, *range(p)]
         table = np.hstack([recording.at(rows - back)[:, columns] for back in range(lags + 1)])
         table = table[~np.isnan(table).any(axis=1)]
-        if len(table) < 5 * table.shape[1] or (
-            np.mean(np.diff(table[:, p]) != 0) < 0.5 and len(np.unique(table[:, p])) < 50
-        ):
+        if len(table) < ROWS_PER_UNKNOWN * table.shape[1]:
             continue
         table -= table.mean(axis=0)
-        control = table[:, p]
-        others = np.delete(table, p, axis=1)
+        control, others, own = table[:, 0], table[:, 1:], table[:, p + 1 :: p + 1]
         law = regress(others, control)
         left = control - others @ law
-        rounding = np.insert(np.abs(law), p, 1) @ np.tile(sizes[columns], lags + 1) / 2
-        own = table[:, 2 * p + 1 :: p + 1]
-        unexplained = (control - own @ regress(own, control)).std()
-        is_rounding = np.abs(left).max() < 1.3 * rounding + 1e-7 * control.std()
-        if is_rounding and left.std() < 0.2 * unexplained > 1e-5 * control.std():
+        rounding = np.append(1, np.abs(law)) @ np.tile(sizes[columns], lags + 1)
+        is_rounding = np.abs(left).max() < rounding + _EXACT * control.std()
+        news = (control - own @ regress(own, control)).std()
+        if is_rounding and left.std() < _FOLLOWS * news > _FORESEEN * control.std():
             return j, law[:p]
     return None

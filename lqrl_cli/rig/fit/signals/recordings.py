@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from lqrl_cli.rig.fit.kernels import Indices
@@ -111,11 +112,9 @@ def spread_stretches(count: int, most: int, number: int) -> list[slice]:
     return [slice(first, min(count, first + most)) for first in firsts]
 
 
-def held_over_gaps(column: Array) -> Array:
-    """Copy a column, with each NaN replaced by the last number above, or else the first below."""
-    is_known = ~np.isnan(column)
-    above = np.maximum.accumulate(np.where(is_known, np.arange(len(column)), is_known.argmax()))
-    return np.asarray(column[above])
+def held_over_gaps(values: Array) -> Array:
+    """Copy some columns, with each NaN replaced by the last number above, or else the first."""
+    return pd.DataFrame(values).ffill().bfill().to_numpy(copy=True).reshape(values.shape)
 
 
 def still_values(recording: Recording) -> list[float | None]:

@@ -19,6 +19,7 @@ zero, or at rest under the first inputs."""
 AT_REST = ("off", "steady")
 SEARCH_ROWS = 3000
 """A model is chosen on an excerpt of about this many rows, and then fitted to them all."""
+_LITTLE = 0.4  # Of all that the controls or the readings do, this share may be left out.
 MOST_KINDS = 128
 FINEST = 0.004
 """Steps are told apart to this share of the shortest, if `MOST_KINDS` of them allow it."""
@@ -178,7 +179,7 @@ class Series:
     @cached_property
     def _swings(self) -> Array:
         """Each row's share of the squared changes in the readings."""
-        y = np.nan_to_num([held_over_gaps(column) for column in self.y.T])
+        y = np.nan_to_num(held_over_gaps(self.y).T)
         squares = (np.diff(y, prepend=y[:, :1]) ** 2).sum(axis=0) * ~self.is_first
         return np.asarray(squares / (squares.sum() + 1e-100))
 
@@ -266,8 +267,8 @@ class Series:
         one step. A long delay could then pass for a good fit by hiding it.
         """
         is_early = self.times < self.clock[self.spans[self.trials, 0]] + delay - 0.25
-        is_little = is_early.mean() < 0.5 and self.moves @ is_early <= 0.25 * self.moves.sum()
-        return np.asarray(is_early & is_little & (self._swings @ is_early <= 0.5))
+        moves = self.moves @ is_early / (self.moves.sum() + 1e-100)
+        return np.asarray(is_early & (max(moves, self._swings @ is_early) <= _LITTLE))
 
     def after(self, delay: float) -> Self:
         """Drop the rows that `is_driven_from_before` marks for this delay."""
@@ -302,21 +303,12 @@ class Series:
 
         Rows are merged as far as the signals are smooth. Of the rest, the liveliest are kept.
         """
-        if len(self.y) <= 1.2 * rows:
-            return self
         merged = self.merged(self.smooth_run(len(self.y) / rows))
-        if len(merged.y) <= 1.2 * rows:
-            return merged
-        width = rows // 3
-        windows = np.arange(len(merged.y) // width * width).reshape(-1, width)
-        controls = merged.inputs()[: self.controls, 0, windows].std(axis=2).prod(axis=0)
-        readings = merged.is_read[windows].mean(axis=(1, 2))
-        liveliest = np.argsort(-controls * readings, kind="stable")[:3]
-        return merged.select(np.sort(windows[liveliest].ravel()))
+        return merged.select(merged.lively_rows(rows)) if len(merged.y) > rows else merged
 
     def smooth_run(self, wanted: float) -> int:
         """Count the most rows, up to `wanted`, over which the readings change little."""
-        y = np.array([held_over_gaps(column) for column in self.y.T])
+        y = held_over_gaps(self.y).T
         u = self.values[: self.controls]
 
         def change(signals: Array, lag: int) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lqrl_cli.rig.fit.kernels import simulate
 from lqrl_cli.rig.fit.model import Model
-from lqrl_cli.rig.fit.search.draft import Draft, as_draft
+from lqrl_cli.rig.fit.search.draft import SLOW, Draft, as_draft
 from lqrl_cli.rig.fit.search.kalman import by_rows, filtered
 from lqrl_cli.rig.fit.signals import recordings
 from lqrl_cli.rig.fit.signals.series import Series
@@ -23,6 +23,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Kind: TypeAlias = Literal["end", "blocks", "log"]
 
 FITTED_SHARE = 0.6
+_VARIED = 0.15  # A part in which a column has under this share of its spread can test nothing.
 MOST_ROWS = 100_000
 """A longer log is validated on this many of its rows, which score it as well as all would."""
 
@@ -41,28 +42,15 @@ def split(recording: Recording) -> Split:
 
     After a single step, for one, the end is flat, and no model could score on it.
     """
-    if len(recording.Z) > MOST_ROWS:
-        first = round(FITTED_SHARE * (len(recording.Z) - MOST_ROWS))
-        middle = recordings.part(recording, slice(first, first + MOST_ROWS))
-        controls = middle.Z[:, len(middle.states) :][:, : len(middle.controls)]
-        if (np.fmax.reduce(controls) > np.fmin.reduce(controls)).all():
-            recording = middle
-        else:
-            recording = recordings.part(recording, recordings.lively_rows(recording, MOST_ROWS))
+    recording = recordings.part(recording, recordings.lively_rows(recording, MOST_ROWS))
     count = len(recording.Z)
     p = len(recording.states)
     cut = int(FITTED_SHARE * count)
-    bounds = recordings.trial_bounds(recording)
-    nearest = bounds[np.abs(bounds - cut).argmin()]
-    if abs(nearest - cut) < 0.15 * count:
-        cut = int(nearest)
     Z = np.ma.masked_invalid(recording.Z)
     sizes = Z.std(axis=0)
     start, end = (np.ma.filled(part.std(axis=0) / sizes, 0) for part in (Z[:cut], Z[cut:]))
     rows = np.arange(count)
-    if min(start[sizes > 0]) > 0.1 and (
-        (end[:p].min() > 0.15 and sizes[p:].any()) or len(bounds) > 5
-    ):
+    if min(*start[sizes > 0], *end[:p]) > _VARIED and sizes[p:].any():
         return Split("end", recordings.part(recording, slice(cut)), recording, rows >= cut)
     is_held = np.isin(rows // max(2, count // 50) % 5, (2, 4))
     fitted = recordings.without_readings(recording, np.repeat(is_held[:, None], p, axis=1))
@@ -150,9 +138,9 @@ def _horizon(model: Model, series: Series, is_known: Mask) -> float | None:
     """How long a simulation may run before the errors of a rig that does not settle swamp it."""
     longest = np.bincount(series.trials, series.steps * ~is_known).max()
     growth = model.poles[0].real * series.units.time
-    if growth * longest > 2:
+    if growth * longest > SLOW:
         horizon = 1 / growth
-    elif model.integrators.any() and longest > 100:
+    elif model.integrators.any():
         horizon = longest / 5
     else:
         return None
