@@ -100,7 +100,7 @@ def _identified(
     is_kept, held = moving_inputs(mended, remarks)
     mended = recordings.with_inputs(mended, is_kept)
     if not remarks.refusals:
-        refuse_ties(mended, remarks)
+        refuse_ties(mended, wishes, remarks)
     if remarks.refusals:
         return Identified(remarks, held=held)
     rates = friction.rates_of(mended, remarks)

@@ -15,7 +15,7 @@ from lqrl_cli.support.arrays import Array
 
 DOUBTFUL = 0.4
 """A disagreement that would use up most of a loop's usual margins."""
-UNKNOWN = 1.0
+UNKNOWN = 0.8  # One that leaves little more than the sign.
 _FADED = 0.4
 """A response has faded once it is under this share of its peak."""
 _PAST = 0.7

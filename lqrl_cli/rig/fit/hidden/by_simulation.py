@@ -22,6 +22,8 @@ _ORDERS_PER_ROOT = 0.6
 """The highest order, over the root of the readings for each number that a state brings."""
 _PATIENCE = 2
 """How many orders in a row may fail to pay. A ringing mode takes two."""
+_CREEP = 0.01
+"""A control whose moves are all under this share of its spread shows no delay or direct effect."""
 _FIRST_TRIALS = 3
 """The steps of the search that the best opening of each family gets."""
 _MORE_TRIALS = 10
@@ -49,7 +51,7 @@ class Simulations:
         self.guesses = guesses
         self.delay = wishes.delay_in(series)
         self.timings: list[Timing] = ["prompt"]
-        if series.moves.any():  # Nothing else shows a delay or a direct effect.
+        if series.moves.max() > _CREEP:
             self.timings[:0] = ["delayed"] * (self.delay is None)
             self.timings += ["direct"] * may_act_at_once
         self.starts = series.possible_starts

@@ -15,7 +15,7 @@ from lqrl_cli.rig.fit.hidden.by_likelihood import likeliest
 from lqrl_cli.rig.fit.hidden.by_simulation import Simulations
 from lqrl_cli.rig.fit.hidden.delays import separate_delays
 from lqrl_cli.rig.fit.identified import Identified
-from lqrl_cli.rig.fit.search.draft import Draft, Wishes, as_model
+from lqrl_cli.rig.fit.search.draft import UNDAMPED, Draft, Wishes, as_model
 from lqrl_cli.rig.fit.search.guesses import Guesses
 from lqrl_cli.rig.fit.search.kalman import filtered, polished, uncertainty
 from lqrl_cli.rig.fit.search.output_error import OutputError
@@ -29,6 +29,8 @@ from lqrl_cli.support.errors import InputError
 _FEWEST_READINGS = 15
 _FEWEST_IN_TRIAL = 3
 _MOST_RIVALS = 8
+_EXACT = 1e-6
+"""A simulation that leaves under this share of the variance has no noise to be biased by."""
 _OPEN_LOOP_SLACK = 30
 """In open loop the predictor may disagree so many times more. After one sine or a ramp it does."""
 
@@ -101,11 +103,13 @@ def _candidates(simulations: Simulations, wishes: Wishes, is_closed: bool) -> li
     # A simulation whose errors are independent is also the most likely model.
     is_likeliest = are_white(chosen.errors, series.is_read)
     is_needed = creeps or ((is_closed or simulations.guesses.may_grow) and not is_likeliest)
+    is_needed &= chosen.unseen.max() > _EXACT or chosen.is_undamped
     if wishes.criterion == "simulation" or not (is_asked or is_needed):
         return simulated
     likely = likeliest(simulations, wishes, is_closed)
     is_suspect = is_closed or creeps
-    drifts = chosen.draft.structure.integrates or (creeps and is_closed)
+    lingers = likely[0].draft.growth * series.duration > -UNDAMPED
+    drifts = chosen.draft.structure.integrates or (creeps and (is_closed or lingers))
     if (
         is_asked
         or (is_suspect and likely[0].is_white)

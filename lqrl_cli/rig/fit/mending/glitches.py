@@ -24,6 +24,7 @@ OUTLYING = 8
 """A glitch is at least this many standard deviations from what the row before predicts."""
 _FAR = 3
 """A false control is outside the range of the others by this many times that range."""
+_NEAR = 3 * LONGEST
 _BACK = 0.25
 """A glitch ends with a leap back of at least this share of its size."""
 _CLEAN = 0.85
@@ -121,6 +122,8 @@ def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
 def _glitch_at(row: int, readings: Array, surprises: Array) -> range:
     """The readings of the glitch that shows as a surprise on this row of a trial, if it is one."""
     size = surprises[row]
+    if abs(size) < OUTLYING / 2 * np.median(np.abs(surprises[max(0, row - _NEAR) : row + _NEAR])):
+        return range(0)  # The sensor is this noisy hereabouts.
     # A sensor's error code is one reading, however often it is repeated.
     repeats = int(np.argmax(np.append(readings[row : row + _SAMPLE] != readings[row], True)))
     for end in range(row + 1, min(row + repeats + LONGEST, len(readings))):

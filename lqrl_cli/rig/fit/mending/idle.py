@@ -64,7 +64,10 @@ def _idle_rows(Z: Array, p: int, floors: Array) -> int:
     inputs = np.nan_to_num(Z[: onset + 2, p:])
     changes = np.diff(inputs, axis=0).any(axis=1)
     # A rest that one step ends is a baseline. Controls that keep changing in vain mean no power.
-    is_ignored = changes[: onset // 2].sum() >= _IGNORED
+    is_lively = np.ptp(inputs[: onset // 2], axis=0) > _CLEAR * np.ptp(
+        np.nan_to_num(Z[:, p:]), axis=0
+    )
+    is_ignored = changes[: onset // 2].sum() >= _IGNORED and is_lively.any()
     return onset if is_ignored or (not changes.any() and inputs.any()) else 0
 
 

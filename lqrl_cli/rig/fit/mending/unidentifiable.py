@@ -5,6 +5,7 @@ import numpy as np
 from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.logged.regression import NEGLIGIBLE, collinearity
 from lqrl_cli.rig.fit.logged.symptoms import inseparable
+from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.fit.signals import feedback
 from lqrl_cli.rig.fit.signals.recordings import still_values, thinned
 from lqrl_cli.rig.logs.recording import Recording
@@ -42,7 +43,7 @@ def moving_inputs(recording: Recording, remarks: Remarks) -> tuple[list[bool], d
     return [name not in held for name in names], held
 
 
-def refuse_ties(recording: Recording, remarks: Remarks) -> None:
+def refuse_ties(recording: Recording, wishes: Wishes, remarks: Remarks) -> None:
     """Refuse a log in which an input is a fixed function of the other columns."""
     p = len(recording.states)
     names = recording.inputs
@@ -54,6 +55,8 @@ def refuse_ties(recording: Recording, remarks: Remarks) -> None:
             tied = " and ".join(name for name, x in zip(names, weights, strict=True) if x)
             remarks.refusals.append(Fault.TIED_INPUTS.found(names=tied))
             return
+    if recording.has_hidden_states and wishes.is_closed_loop is False:
+        return  # A rig with a direct effect and no noise keeps such a law too.
     # With all the states logged, a controller's own memory is enough to tell A from B.
     law = feedback.fixed_law(recording, _MEMORY * recording.has_hidden_states)
     if law and recording.has_hidden_states:

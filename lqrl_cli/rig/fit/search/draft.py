@@ -17,6 +17,7 @@ Timing: TypeAlias = Literal["prompt", "delayed", "direct", "late"]
 too (after any delay that is given), or from the row before the one on which they are logged."""
 SLOW = 2
 """A mode is slow if the longest trial lasts fewer of its time constants."""
+UNDAMPED = 0.5  # With fewer still, it can not be seen to decay at all.
 MANY_TURNS = 40
 """A mode rings if it turns by so many radians in a trial. A slower one may be a drift."""
 RIGS = ("stable", "integrating", "unstable")

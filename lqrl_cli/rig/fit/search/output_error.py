@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.rig.fit.kernels import Indices, respond
-from lqrl_cli.rig.fit.search.draft import MANY_TURNS, SLOW, Draft, Structure, longest_delay
+from lqrl_cli.rig.fit.search.draft import UNDAMPED, Draft, Structure, longest_delay
 from lqrl_cli.rig.fit.search.modes import Modes, free_readings, integrator_of, openings
 from lqrl_cli.rig.fit.search.optimise import minimise
 from lqrl_cli.rig.fit.signals.residuals import memory, read_columns
@@ -110,11 +110,15 @@ class Simulated:
         return self.draft.creeping(self.series)
 
     @cached_property
+    def is_undamped(self) -> bool:
+        """Whether a mode rings on through the log, as a periodic disturbance would."""
+        poles = self.draft.modes.poles * self.series.duration
+        return bool(((poles.real > -UNDAMPED) & (poles.imag > 0)).any())
+
+    @property
     def is_ripple(self) -> bool:
-        """Whether a mode rings on through a log of one step, as a ripple in the sensor would."""
-        poles = np.linalg.eigvals(self.draft.A) * self.series.duration
-        rings_on = (poles.real > -SLOW) & (poles.imag > MANY_TURNS)
-        return bool(rings_on.any() and not self.series.moves.any())
+        """Whether it does so after a single step, which can't tell it from a sensor's ripple."""
+        return self.is_undamped and not self.series.moves.any()
 
     @cached_property
     def risk(self) -> float:
@@ -124,7 +128,7 @@ class Simulated:
     def advantage(self, other: "Simulated") -> float:
         """Give twice the log-likelihood by which it beats another on unseen blocks."""
         lower, higher = sorted((self, other), key=lambda each: each.draft.order)
-        is_added = higher.creeping > lower.creeping
+        is_added = higher.creeping > lower.creeping or higher.is_undamped > lower.is_undamped
         handicap = _DRIFT_HANDICAP ** (is_added * np.sign(self.draft.order - other.draft.order))
         # Overfitting whitens errors and underfitting colours them, so neither is the judge alone.
         evidence = np.minimum(np.sqrt(self.evidence * other.evidence), _MOST_EVIDENCE)

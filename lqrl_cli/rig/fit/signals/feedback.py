@@ -13,7 +13,7 @@ from lqrl_cli.rig.fit.signals.lags import (
     regress,
 )
 from lqrl_cli.rig.fit.signals.recordings import resolution, spread_stretches, thinned
-from lqrl_cli.rig.fit.signals.series import Series
+from lqrl_cli.rig.fit.signals.series import Series, changes_often
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
@@ -22,7 +22,8 @@ _FORESEEN = 1e-5
 """A control whose own past predicts it to this share of its variance, as a sine, has no news."""
 _FOLLOWS = 0.2
 """A law of the readings leaves under this share of a control, however coarsely it is logged."""
-_EXACT = 1e-7  # And this share is lost in finding the law.
+_ROUNDING = 0.65  # Rounding errs by half of a last digit, and the law by a little more.
+_EXACT = 1e-7  # This share of a control is lost in finding its law.
 _CALM = 0.9
 """Feedback is sought in this share of a control's moves, from the smallest."""
 _STRETCHES = 8
@@ -83,14 +84,14 @@ def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
         columns = [p + j, *range(p)]
         table = np.hstack([recording.at(rows - back)[:, columns] for back in range(lags + 1)])
         table = table[~np.isnan(table).any(axis=1)]
-        if len(table) < ROWS_PER_UNKNOWN * table.shape[1]:
+        if len(table) < ROWS_PER_UNKNOWN * table.shape[1] or not changes_often(table[:, 0]):
             continue
         table -= table.mean(axis=0)
         control, others, own = table[:, 0], table[:, 1:], table[:, p + 1 :: p + 1]
         law = regress(others, control)
         left = control - others @ law
         rounding = np.append(1, np.abs(law)) @ np.tile(sizes[columns], lags + 1)
-        is_rounding = np.abs(left).max() < rounding + _EXACT * control.std()
+        is_rounding = np.abs(left).max() < _ROUNDING * rounding + _EXACT * control.std()
         news = (control - own @ regress(own, control)).std()
         if is_rounding and left.std() < _FOLLOWS * news > _FORESEEN * control.std():
             return j, law[:p]

@@ -17,9 +17,13 @@ Start: TypeAlias = Literal["free", "apart", "off", "steady"]
 """How trials start: anywhere, anywhere and each about its own level, at rest with the controls at
 zero, or at rest under the first inputs."""
 AT_REST = ("off", "steady")
+_WINDOWS = 3
 SEARCH_ROWS = 3000
 """A model is chosen on an excerpt of about this many rows, and then fitted to them all."""
 _LITTLE = 0.4  # Of all that the controls or the readings do, this share may be left out.
+_FAR = 30  # Rows are merged while the readings change over them by a small share
+_SMOOTH = 0.06  # of what they do over so many times as long, in variance.
+_DIRECT = 0.5  # At this correlation of their changes, a control acts on the readings of its row.
 MOST_KINDS = 128
 FINEST = 0.004
 """Steps are told apart to this share of the shortest, if `MOST_KINDS` of them allow it."""
@@ -185,8 +189,8 @@ class Series:
 
     @property
     def moves_often(self) -> bool:
-        """Whether the controls change on most rows, as a controller's do."""
-        return bool(np.mean(self.moves > 0) > 0.5)
+        """As `changes_often`, of any control."""
+        return changes_often(np.cumsum(self.moves))
 
     @cached_property
     def possible_starts(self) -> list[Start]:
@@ -304,7 +308,14 @@ class Series:
         Rows are merged as far as the signals are smooth. Of the rest, the liveliest are kept.
         """
         merged = self.merged(self.smooth_run(len(self.y) / rows))
-        return merged.select(merged.lively_rows(rows)) if len(merged.y) > rows else merged
+        width = rows // _WINDOWS
+        if len(merged.y) < rows + width:
+            return merged
+        windows = np.arange(len(merged.y) // width * width).reshape(-1, width)
+        controls = merged.inputs()[: self.controls, 0, windows].std(axis=2).prod(axis=0)
+        readings = merged.is_read[windows].mean(axis=(1, 2))
+        liveliest = np.argsort(-controls * readings, kind="stable")[:_WINDOWS]
+        return merged.select(np.sort(windows[liveliest].ravel()))
 
     def smooth_run(self, wanted: float) -> int:
         """Count the most rows, up to `wanted`, over which the readings change little."""
@@ -318,22 +329,24 @@ class Series:
         if len(self.clock) == len(self.times):  # What acts within a row would be blurred.
             rows = self.lively_rows(50_000)
             jumps = np.corrcoef(np.diff(y[:, rows]), np.diff(u[:, rows]))[: len(y), len(y) :]
-            if (np.abs(jumps) > 0.5).any():
+            if (np.abs(jumps) > _DIRECT).any():
                 return 1
         longest = int(self.duration / self.step)
         noise = change(y, 1)
-        # What wanders without bound looks smooth on any scale, so then the controls set the pace.
-        wanders = (change(y, max(1, longest // 4)) > 2 * change(y, max(1, longest // 16))).any()
         run = 1
         while run < wanted:
             longer = min(int(np.ceil(1.3 * run)), int(np.ceil(wanted)))
-            if 60 * longer > longest:
+            if 2 * _FAR * longer > longest:
                 break
-            is_rough = change(y, longer) - noise > 0.06 * change(y, 30 * longer)
-            if is_rough.any() or (wanders and (change(u, longer) > 0.2).any()):
+            if (change(y, longer) - noise > _SMOOTH * change(y, _FAR * longer)).any():
                 break
             run = longer
         return run
+
+
+def changes_often(control: Array) -> bool:
+    """Tell whether a control changes on most rows, as a controller's does."""
+    return bool(np.median(np.abs(np.diff(control))) > 0)
 
 
 def _centres_and_sizes(signals: Array) -> tuple[Array, Array]:
