@@ -8,11 +8,9 @@ import numpy as np
 
 from lqrl_cli.support.arrays import Array
 
-MATRICES = ("F", "G", "f", "H", "J", "h", "W", "z0")
-PATIENCE = 10
-"""The periods for which a missing reading is waited for, unless the goal says."""
-MOST_PATIENCE = 10**9
-"""It fits in a C long."""
+MATRICES = ("F", "G", "f", "H", "J", "h", "W", "z0", "Z")
+PATIENCE = 10  # The periods for which a missing reading is waited for, unless the goal says.
+MOST_PATIENCE = 10**9  # It fits in a C long.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +48,7 @@ class Controller:
         The lowest and the highest value of each control, of shape d × 2. They may be infinite.
     Z
         The map from the m measurements and then 1 to the state of a rig that rests at them, of
-        shape s × (m + 1). Starting from that state avoids a kick. With None it is always z0.
+        shape s × (m + 1). Starting from that state avoids a kick.
     patience
         The periods for which the last controls are repeated while an input is missing.
     safe
@@ -74,18 +72,11 @@ class Controller:
     W: Array
     z0: Array
     limits: Array
-    Z: Array | None = None
+    Z: Array
     patience: int = PATIENCE
     safe: dict[str, float] = field(default_factory=dict)
     wraps: dict[str, float] = field(default_factory=dict)
     centres: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def starting(self) -> Array:
-        """Z, or what stands for it if there is none."""
-        if self.Z is not None:
-            return self.Z
-        return np.column_stack((np.zeros((len(self.z0), len(self.measurements))), self.z0))
 
     @cached_property
     def guards(self) -> dict[str, Array]:
@@ -116,7 +107,7 @@ class Controller:
             The `z` for the first call of `step`.
         """
         readings = nearest_turn(measurements, self.guards["centres"], self.guards["wraps"])
-        return np.asarray(readings @ self.starting[:, :-1].T + self.starting[:, -1])
+        return np.asarray(readings @ self.Z[:, :-1].T + self.Z[:, -1])
 
     def step(self, z: Array, v: Array) -> tuple[Array, Array]:
         """Run one period.
@@ -183,7 +174,6 @@ class Controller:
             "setpoints": self.setpoints,
             "controls": self.controls,
             **{name: getattr(self, name) for name in MATRICES},
-            "Z": self.starting,
             "limits": {name: pair for name, pair in limited if np.isfinite(pair).any()},
             "patience": self.patience,
             "safe": dict(zip(self.controls, self.guards["safe"].tolist(), strict=True)),

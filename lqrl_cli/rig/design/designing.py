@@ -27,10 +27,8 @@ from lqrl_cli.rig.fit.result import Fit, save_fit
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 
-LEAST_STABLE_SHARE = 0.9
-"""A controller that keeps fewer of the plausible models stable is refused."""
-_LEAST_ADEQUACY = 1 / 3
-"""So is one with less than this share of the margins that are wanted."""
+LEAST_STABLE_SHARE = 0.9  # A controller that keeps fewer of the plausible models stable is refused.
+_LEAST_ADEQUACY = 1 / 3  # So is one with less than this share of the margins that are wanted.
 _CLEAR_SLACK = 3
 """The standard errors by which controls must be able to hold the set points, to be relied on."""
 _DRAWS = 1000
@@ -72,7 +70,7 @@ def fit_for_goal(fitted: Callable[[], Fit], source: Source | None, out: Path | N
             design = _endless(fit, source)
         except InputError as error:
             cause = "the fit is unusable." if fit.trust == "unusable" else error
-            fit.warnings.append(Fault.NO_CONTROLLER.found(cause=cause).warning)
+            fit.warnings.append(Fault.NO_CONTROLLER.found(cause=cause))
     if out:
         fit.folder = save_fit(fit, out, others=design.files() if design else None)
     if design:

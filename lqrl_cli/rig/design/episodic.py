@@ -17,8 +17,7 @@ from lqrl_cli.rig.logs.gains import gains_table
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 
-EPISODE_KEYS = ("Q", "R", "T")
-"""What a goal with a finite T must have."""
+EPISODE_KEYS = ("Q", "R", "T")  # What a goal with a finite T must have.
 _UNUSED = ("drift", "known", "safe_gain", "warm_up")
 
 
@@ -33,7 +32,7 @@ def plan_episode(fit: Fit, source: Source) -> list[str]:
     model = fit.model
     if details["has_hidden_states"]:
         cause = "gains.csv acts on logged states, and these are hidden. Set T: inf."
-        return [Fault.NO_CONTROLLER.found(cause=cause).warning]
+        return [Fault.NO_CONTROLLER.found(cause=cause)]
     n = len(details["states"])
     d = len(details["controls"])
     task, steps = _read_episode(source, n, d, details["median_step"])
@@ -41,7 +40,7 @@ def plan_episode(fit: Fit, source: Source) -> list[str]:
     if model is None or fit.trust == "unusable":
         return []
     if cause := _needs_memory(fit, model):
-        return [Fault.NO_CONTROLLER.found(cause=cause).warning]
+        return [Fault.NO_CONTROLLER.found(cause=cause)]
     drift = model.drift + model.E @ details["levels"][n + d :]
     plan = plan_paper if details["method"] == "paper" else plan_exact
     dynamics = Dynamics(A=model.A, B=model.B, drift=drift if drift.any() else None)
@@ -50,7 +49,7 @@ def plan_episode(fit: Fit, source: Source) -> list[str]:
     details["controller"] = {"T": task.T, "steps": steps, "hold": hold}
     if not np.isfinite(policy.gains).all():
         cause = "the fitted model's cost overflows. Shorten T."
-        return [*warnings, Fault.NO_CONTROLLER.found(cause=cause).warning]
+        return [*warnings, Fault.NO_CONTROLLER.found(cause=cause)]
     gains = policy.gains.copy()
     offsets = None if policy.offsets is None else policy.offsets.copy()
     for k, name in enumerate(details["controls"]):
@@ -101,10 +100,7 @@ def _left_out(model: Model, source: Source) -> list[str]:
     found = []
     if unused := [key for key in _UNUSED if key in source.root.value]:
         found.append(Fault.UNUSED_KEYS.found(keys=" and ".join(unused)))
-    ignored = {
-        "dry friction": model.friction.size,
-        "disturbances' changes": model.E.size,
-    }
+    ignored = {"dry friction": model.friction.size, "disturbances' changes": model.E.size}
     if parts := [name for name, is_there in ignored.items() if is_there]:
         found.append(Fault.LEFT_OUT.found(parts=" and the ".join(parts)))
-    return [each.warning for each in found]
+    return found

@@ -14,8 +14,7 @@ from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import roughly
 
-_FREE = 1e3
-"""A weight that makes an unknown all but free in a solution of least norm."""
+_FREE = 1e3  # A weight that makes an unknown all but free in a solution of least norm.
 
 
 @dataclass(frozen=True, eq=False)

@@ -176,5 +176,5 @@ def _scored(found: Identified, parts: Split, rates: list[bool]) -> Validation | 
     if not found.model:
         return None
     signs = friction.signs_of(parts.whole, rates)
-    scored = scoring.validate(found.model, found.with_load or found.model, parts, signs, rates)
+    scored = scoring.validate(found.model, parts, signs, rates)
     return scored if np.isfinite(scored.scores).any() else None

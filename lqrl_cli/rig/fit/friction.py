@@ -7,28 +7,27 @@ import numpy as np
 from scipy import ndimage
 
 from lqrl_cli.rig.fit.faults import Remarks
-from lqrl_cli.rig.fit.signals.lags import ROWS_PER_UNKNOWN, regress
-from lqrl_cli.rig.fit.signals.recordings import held_over_gaps, lively_rows, part
+from lqrl_cli.rig.fit.model import BY_CHANCE
+from lqrl_cli.rig.fit.signals.lags import regress
+from lqrl_cli.rig.fit.signals.recordings import ROWS_PER_UNKNOWN, held_over_gaps, lively_rows, part
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
 _SEARCHED_ROWS = 20_000
-_WIDTHS = (2, 5, 12, 30)
-"""The rows over which signals are smoothed, in turn."""
+_WIDTHS = (2, 5, 12, 30)  # The rows over which signals are smoothed, in turn.
 _MOVING = 0.1
 """At under this share of a speed's spread, the rig may be at rest, and the sign is only noise."""
 _CLEAR_DRAG = 0.7
 """At this correlation, a speed's sign halves what is left unexplained of its changes."""
-_QUIET = 0.01
-"""A position's rate is smoothed until its noise is under this share of its spread."""
-_STUCK_ROWS = 8
-"""A speed that stays within its noise of zero for this many rows is stuck."""
+_QUIET = 0.01  # A position's rate is smoothed until its noise is under this share of its spread.
+_STUCK_ROWS = 8  # A speed that stays within its noise of zero for this many rows is stuck.
+_CROSSES = 0.02  # A speed goes past zero by more than this share of its range.
 
 
 def is_position(column: Array) -> bool:
     """Tell whether a column named for friction keeps one sign, so that its rate must be meant."""
     some = column[~np.isnan(column)]
-    return bool(min(some.max(), -some.min()) < 0.02 * np.ptp(some))
+    return bool(min(some.max(), -some.min()) < _CROSSES * np.ptp(some))
 
 
 def rates_of(recording: Recording, remarks: Remarks) -> list[bool]:
@@ -45,10 +44,10 @@ def signs_of(recording: Recording, rates: list[bool]) -> Array:
 
     `rates` says of each such column whether the speed is its rate of change.
     """
-    signs = np.empty((len(recording.Z), len(rates)))
-    for j, (k, is_rate) in enumerate(zip(recording.friction, rates, strict=True)):
-        signs[:, j] = np.sign(_speed(recording.Z[:, k], is_rate))
-    return signs
+    speeds = [
+        _speed(recording.Z[:, k], rate) for k, rate in zip(recording.friction, rates, strict=True)
+    ]
+    return np.sign(speeds).reshape(len(rates), len(recording.Z)).T
 
 
 def _speed(column: Array, is_rate: bool) -> Array:
@@ -78,8 +77,8 @@ def without_sticking(recording: Recording, rates: list[bool], remarks: Remarks) 
         speed = _speed(recording.Z[:, k], is_rate)
         noise = _noise(speed)
         is_stuck |= ndimage.binary_opening(speed == 0, np.ones(2))
-        is_stuck |= ndimage.binary_opening(np.abs(speed) <= 3 * noise, np.ones(_STUCK_ROWS))
-    if not is_stuck.any() or is_stuck.mean() > 0.95:
+        is_stuck |= ndimage.binary_opening(np.abs(speed) <= BY_CHANCE * noise, np.ones(_STUCK_ROWS))
+    if not is_stuck.any() or (~is_stuck).sum() < ROWS_PER_UNKNOWN * len(recording.names):
         return recording
     remarks.notes.append(f"The rig sticks on {is_stuck.sum():,} rows, which are left out.")
     return replace(part(recording, np.flatnonzero(~is_stuck)), episodes=recording.episodes)

@@ -21,6 +21,7 @@ from lqrl_cli.support.version import NUMERICS, __version__
 MODEL_KEYS = ("C", "D", "E", "drift", "y_offset", "delay", "order", "poles", "zeros", "dc_gain")
 """They are null if there is no model."""
 _DRAWN_ROWS = 1500
+_DRAWN_RUNS = 8
 _DRAWN_OUTPUTS = 6
 
 
@@ -30,7 +31,6 @@ class Identified:
 
     remarks: Remarks
     model: Model | None = None  # None if the log cannot give one.
-    with_load: Model | None = None  # The same with a state for its wandering load, if it has one.
     errors: tuple[Array, Array] | None = None  # Of A and of B, if the model may lack them.
     validation: Validation | None = None  # Of a like model, on rows that it did not see.
     evidence: dict[str, Any] | None = None  # What the figures of the residuals show.
@@ -148,7 +148,7 @@ def _of_validation(validation: Validation) -> dict[str, Any]:
     """The scored rows and those just before, thinned. Of many trials, the first few are kept."""
     is_simulated = ~np.isnan(validation.simulated[:, 0])
     starts = np.flatnonzero(np.diff(is_simulated, prepend=False) & is_simulated)
-    end = starts[8] - 1 if len(starts) > 8 else len(is_simulated)
+    end = starts[_DRAWN_RUNS] - 1 if len(starts) > _DRAWN_RUNS else len(is_simulated)
     first = starts[0] if len(starts) else 0
     rows = np.arange(max(0, first - round(1.5 * (end - first))), end)
     rows = rows[:: 1 + len(rows) // _DRAWN_ROWS]

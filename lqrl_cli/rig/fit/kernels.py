@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lqrl_cli.compiled import kernel
+from lqrl_cli.compiled import inline, kernel
 from lqrl_cli.support.arrays import Array
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -107,6 +107,13 @@ def respond(
                 row += 1
 
 
+@inline
+def _add(out: Array, left: Array, right: Array, sign: float) -> None:
+    """Add a product to `out`, or take it away, for each of the models."""
+    for m in range(len(out)):
+        out[m] += sign * left[m] * right[m]
+
+
 @kernel
 def kalman_gains(
     is_read: NDArray[np.bool_],
@@ -159,53 +166,41 @@ def kalman_gains(
                 variances[slot, i, m] = R[i, m]
             if not is_read[row, i]:
                 continue
-            # The second pass makes this Joseph's update, which survives a sensor with no noise.
-            for turn in range(2):
-                for a in range(n):
-                    for m in range(L):
-                        link[a, m] = 0.0 if turn == 0 else -R[i, m] * gains[slot, i, a, m]
-                    for b in range(n):
-                        for m in range(L):
-                            link[a, m] += (P[b, a, m] if turn == 0 else P[a, b, m]) * C[i, b, m]
-                if turn == 0:
-                    for a in range(n):
-                        for m in range(L):
-                            variances[slot, i, m] += C[i, a, m] * link[a, m]
-                    for a in range(n):
-                        for m in range(L):
-                            gains[slot, i, a, m] = link[a, m] / variances[slot, i, m]
-                for a in range(n):
-                    for b in range(n):
-                        left, right = (a, b) if turn == 0 else (b, a)
-                        for m in range(L):
-                            P[a, b, m] -= gains[slot, i, left, m] * link[right, m]
+            gain = gains[slot, i]
+            link[:] = 0.0
+            for a, b in np.ndindex(n, n):
+                _add(link[a], P[b, a], C[i, b], 1)
+            for a in range(n):
+                _add(variances[slot, i], C[i, a], link[a], 1)
+            for a, m in np.ndindex(n, L):
+                gain[a, m] = link[a, m] / variances[slot, i, m]
+            for a, b in np.ndindex(n, n):
+                _add(P[a, b], gain[a], link[b], -1)
+            # The second half of Joseph's update, which survives a sensor with no noise.
+            link[:] = 0.0
+            for a in range(n):
+                _add(link[a], R[i], gain[a], -1)
+                for b in range(n):
+                    _add(link[a], P[a, b], C[i, b], 1)
+            for a, b in np.ndindex(n, n):
+                _add(P[a, b], gain[b], link[a], -1)
             if is_settled:
                 change = abs(variances[slot, i, 0] / variances[slot - 1, i, 0] - 1)
                 for a in range(n):
                     change += abs(gains[slot, i, a, 0] - gains[slot - 1, i, a, 0])
                 is_settled = change < _SETTLED
         k = kinds[row]
-        for a in range(n):
-            for b in range(n):
-                for m in range(L):
-                    work[a, b, m] = 0.0
-                for c in range(n):
-                    for m in range(L):
-                        work[a, b, m] += F[k, a, c, m] * P[c, b, m]
+        work[:] = 0.0
+        for a, b, c in np.ndindex(n, n, n):
+            _add(work[a, b], F[k, a, c], P[c, b], 1)
         for a in range(n):
             for b in range(a + 1):
                 for m in range(L):
-                    link[0, m] = Q[k, a, b, m] + (_TINY if a == b else 0.0)
+                    P[a, b, m] = Q[k, a, b, m] + _TINY * (a == b)
                 for c in range(n):
-                    for m in range(L):
-                        link[0, m] += work[a, c, m] * F[k, b, c, m]
-                if a == b:
-                    for m in range(L):
-                        link[0, m] *= 1 + _SWELLING
+                    _add(P[a, b], work[a, c], F[k, b, c], 1)
                 for m in range(L):
-                    P[a, b, m] = link[0, m]
-                for m in range(L):
-                    P[b, a, m] = link[0, m]
+                    P[b, a, m] = P[a, b, m] * (1 + _SWELLING * (a == b))
     return slot + 1
 
 
@@ -255,19 +250,16 @@ def kalman_errors(
                 for m in range(L):
                     errors[row, i, m] -= H[i, j, m] * value
             for a in range(n):
-                for m in range(L):
-                    errors[row, i, m] -= C[i, a, m] * x[a, m]
+                _add(errors[row, i], C[i, a], x[a], -1)
             for a in range(n):
-                for m in range(L):
-                    x[a, m] += gains[slot, i, a, m] * errors[row, i, m]
+                _add(x[a], gains[slot, i, a], errors[row, i], 1)
         k = kinds[row]
         for a in range(n):
             states[row, a] = x[a, 0]
             for m in range(L):
                 moved[a, m] = _TINY
             for b in range(n):
-                for m in range(L):
-                    moved[a, m] += F[k, a, b, m] * x[b, m]
+                _add(moved[a], F[k, a, b], x[b], 1)
             for j in range(inputs.shape[1]):
                 value = inputs[row, j]
                 for m in range(L):
@@ -303,10 +295,7 @@ def simulate(
         if restarts[row + 1]:
             continue
         for f in range(len(columns)):
-            speed = speeds[f, n]
-            for a in range(n):
-                speed += speeds[f, a] * states[row, a]
-            inputs[row, columns[f]] = np.sign(speed)
+            inputs[row, columns[f]] = np.sign(speeds[f, n] + (speeds[f, :n] * states[row]).sum())
         k = kinds[row]
         for a in range(n):
             moved = _TINY

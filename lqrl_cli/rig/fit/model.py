@@ -13,10 +13,11 @@ from lqrl_cli.support.arrays import Array
 
 UNCERTAIN = ("A", "B", "E", "friction", "drift", "C", "D", "delay")
 """The attributes of a model whose errors are kept."""
-RESPONSE = ("A", "B", "C", "D", "delay")
-"""Those that decide how it answers its controls."""
-BY_CHANCE = 3.5
-"""An estimate within so many standard errors of 0 may be 0."""
+RESPONSE = ("A", "B", "C", "D", "delay")  # Those that decide how it answers its controls.
+BY_CHANCE = 3.5  # An estimate within so many standard errors of 0 may be 0.
+ALARM = 0.001  # The chance that a test finds an effect or a correlation where there is none.
+_STILL = 2e-3  # A mode that changes by under this share in a trial is an integrator.
+_INFINITE = 1e6  # A zero that is so many times faster than any pole is only rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +76,14 @@ class Model:
     def zeros(self) -> Complex:
         """The rates at which some moving control leaves every output still, from the slowest.
 
-        Those over a million times the fastest pole are left out. Unless there are as many outputs
-        as controls that act, there are none.
+        Unless there are as many outputs as controls that act, there are none.
         """
         acts = np.vstack((self.B, self.D)).any(axis=0)
         if acts.sum() != len(self.C):
             return np.empty(0, complex)
         system = np.block([[self.A, self.B[:, acts]], [self.C, self.D[:, acts]]])
         found = linalg.eigvals(system, np.diag(np.arange(len(system)) < self.order).astype(float))
-        found = found[np.abs(found) < 1e6 * np.abs(self.poles).max()]
+        found = found[np.abs(found) < _INFINITE * np.abs(self.poles).max()]
         return np.asarray(found[np.argsort(np.abs(found), kind="stable")], complex)
 
     @cached_property
@@ -100,8 +100,8 @@ class Model:
     def integrators(self) -> Array:
         """For each pole, whether the log cannot tell it from 0."""
         rates = np.abs(self.poles)
-        is_chance = (rates < 3 * self.pole_errors) & (rates * self.span < 1)
-        return np.asarray(is_chance | (rates * self.span < 2e-3))
+        is_chance = (rates < BY_CHANCE * self.pole_errors) & (rates * self.span < 1)
+        return np.asarray(is_chance | (rates * self.span < _STILL))
 
     @property
     def settles(self) -> bool:
@@ -179,7 +179,7 @@ def is_reached(model: Model, pole: complex) -> bool:
         return np.concatenate((found.real, found.imag))
 
     scores = reach(model) / (model.standard_error(reach) + 1e-9 * np.abs(model.B).max())
-    return bool(scores @ scores > special.chdtri(model.B.shape[1] * (1 + bool(pole.imag)), 0.001))
+    return bool(scores @ scores > special.chdtri(model.B.shape[1] * (1 + bool(pole.imag)), ALARM))
 
 
 def _left_vector(model: Model, pole: complex) -> Array:

@@ -24,8 +24,7 @@ from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.text import quoted
 
-PAUSE = 10
-"""A step over this many times the upper quartile is a pause between trials."""
+PAUSE = 10  # A step over this many times the upper quartile is a pause between trials.
 
 
 @dataclass(eq=False)

@@ -7,8 +7,7 @@ import numpy as np
 
 from lqrl_cli.plotting.style import COLOURS, THEORY, Drawing, finished_panels, panels
 
-_MOST_PANELS = 3
-"""Of outputs, and as many again of controls."""
+_MOST_PANELS = 3  # Of outputs, and as many again of controls.
 
 
 def design_figures(record: dict[str, Any], steps: list[dict[str, Any]]) -> Iterator[Drawing]:
@@ -33,15 +32,13 @@ def design_figures(record: dict[str, Any], steps: list[dict[str, Any]]) -> Itera
             # Models that run away must not squeeze the curve flat.
             room = 2 * np.ptp(curve)
             band = np.clip([low, high], curve.min() - room, curve.max() + room)
+            look: dict[str, Any] = {
+                "alpha": 0.2,
+                "linewidth": 0,
+                "step": "post" if is_control else None,
+            }
             axes.fill_between(
-                times,
-                band[0],
-                band[1],
-                step="post" if is_control else None,
-                color=COLOURS[0],
-                alpha=0.2,
-                linewidth=0,
-                label="90% of plausible models",
+                times, *band, color=COLOURS[0], label="90% of plausible models", **look
             )
             if k == watched and name in record["setpoints"]:
                 axes.axhline(step["aim"], linestyle="--", **THEORY, label="set point")

@@ -6,24 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lqrl_cli.plotting.style import (
-    COLOURS,
-    MARKERS,
-    THEORY,
-    Drawing,
-    canvas,
-    finished,
-    finished_panels,
-    literal,
-    panels,
-)
+from lqrl_cli.plotting import style
 from lqrl_cli.rig.reporting.model_figures import model_figures
 from lqrl_cli.support.arrays import Array
 
 _LINEAR = ("linear", "linear")
 
 
-def fit_figures(record: dict[str, Any]) -> Iterator[Drawing]:
+def fit_figures(record: dict[str, Any]) -> Iterator[style.Drawing]:
     """Draw whether the model of estimate.json suits its log. With no estimate there is nothing.
 
     The first figure is the measured outputs against their simulation on held-out rows. Then come
@@ -38,29 +28,20 @@ def fit_figures(record: dict[str, Any]) -> Iterator[Drawing]:
         yield _density(record)
 
 
-def _simulation(record: dict[str, Any]) -> Drawing:
+def _simulation(record: dict[str, Any]) -> style.Drawing:
     shown = record["held_out"]
     times = np.array(shown["times"], float)
     names = record["outputs"][: len(shown["measured"])]
-    stack = panels(record["name"], "time (s), with any trials end to end", names)
+    stack = style.panels(record["name"], "time (s), with any trials end to end", names)
     for k, axes in enumerate(stack):
-        measured = np.array(shown["measured"][k], float)
+        measured, simulated = (np.array(shown[key][k], float) for key in ("measured", "simulated"))
         is_read = ~np.isnan(measured)
         axes.plot(times[is_read], measured[is_read], color="0.45", linewidth=0.7, label="measured")
-        axes.set_ylim(_limits(measured, np.array(shown["simulated"][k], float)))
-        axes.plot(
-            times, np.array(shown["simulated"][k], float), color=COLOURS[1], label="simulated"
-        )
+        axes.set_ylim(_limits(measured, simulated))
+        axes.plot(times, simulated, color=style.COLOURS[1], label="simulated")
+        shade: dict[str, Any] = {"color": "0.93", "linewidth": 0, "zorder": 0, "label": "held out"}
         axes.fill_between(
-            times,
-            0,
-            1,
-            where=np.array(shown["is_held"], bool),
-            transform=axes.get_xaxis_transform(),
-            color="0.93",
-            linewidth=0,
-            zorder=0,
-            label="held out",
+            times, 0, 1, shown["is_held"], transform=axes.get_xaxis_transform(), **shade
         )
         score = record["validation"][k]
         if score is not None and np.isfinite(score):
@@ -68,7 +49,7 @@ def _simulation(record: dict[str, Any]) -> Drawing:
     caption = (
         "The readings, and their simulation by a model that was not fitted to the shaded rows."
     )
-    return finished_panels(stack, "validation", caption)
+    return style.finished_panels(stack, "validation", caption)
 
 
 def _limits(measured: Array, simulated: Array) -> tuple[float, float]:
@@ -88,14 +69,18 @@ def _each(
     """Each column's evidence, marker and look. If some are left out, the legend then says so."""
     states = record["evidence"]["states"]
     for index, state in enumerate(states):
-        yield state, MARKERS[index], {"color": COLOURS[index], "label": literal(state["name"])}
+        yield (
+            state,
+            style.MARKERS[index],
+            {"color": style.COLOURS[index], "label": style.literal(state["name"])},
+        )
     count = len(record.get("outputs", record["states"]))
     if len(states) < count:
         axes.plot([], " ", label=f"the first {len(states)} of {count} states")
 
 
-def _memory(record: dict[str, Any]) -> Drawing:
-    axes = canvas(record["name"], "lag, in steps", "correlation of residuals", _LINEAR)
+def _memory(record: dict[str, Any]) -> style.Drawing:
+    axes = style.canvas(record["name"], "lag, in steps", "correlation of residuals", _LINEAR)
     for state, marker, look in _each(record, axes):
         lags = 1 + np.arange(len(state["correlation"]))
         axes.plot(lags, state["correlation"], marker=marker, linewidth=0.8, **look)
@@ -104,13 +89,15 @@ def _memory(record: dict[str, Any]) -> Drawing:
     caption = "A negative value at lag 1 is the mark of sensor noise that the model leaves out."
     if record.get("criterion") == "simulation":
         caption = "The residuals are a simulation's errors, so they may well be correlated."
-    return finished(axes, "residuals", caption)
+    return style.finished(axes, "residuals", caption)
 
 
-def _density(record: dict[str, Any]) -> Drawing:
-    axes = canvas(record["name"], "residual, in standard deviations", "density", _LINEAR)
+def _density(record: dict[str, Any]) -> style.Drawing:
+    axes = style.canvas(record["name"], "residual, in standard deviations", "density", _LINEAR)
     for state, _, look in _each(record, axes):
         axes.stairs(state["density"], np.linspace(-4, 4, len(state["density"]) + 1), **look)
     z = np.linspace(-4, 4, 200)
-    axes.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "--", **THEORY, label="Gaussian")
-    return finished(axes, "residual_density", "Heavy tails point to outliers or a nonlinear plant.")
+    axes.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "--", **style.THEORY, label="Gaussian")
+    return style.finished(
+        axes, "residual_density", "Heavy tails point to outliers or a nonlinear plant."
+    )

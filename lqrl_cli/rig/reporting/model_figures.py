@@ -12,8 +12,7 @@ from lqrl_cli.rig.fit.model import RESPONSE, frequency_response
 from lqrl_cli.rig.transitions import held_flow
 from lqrl_cli.support.arrays import Array
 
-_MOST_SHOWN = 3
-"""Of outputs, and of controls."""
+_MOST_SHOWN = 3  # Of outputs, and of controls.
 
 
 def model_figures(record: dict[str, Any]) -> Iterator[Drawing]:

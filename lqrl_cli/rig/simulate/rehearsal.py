@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -21,8 +22,7 @@ from lqrl_cli.support.listener import Listener
 from lqrl_cli.support.streams import LEARNER, PLANT, Streams
 from lqrl_cli.support.text import cell, quoted
 
-_CHUNK = 2**19
-"""About how many numbers are simulated at once."""
+_CHUNK = 2**19  # About how many numbers are simulated at once.
 _ROUNDING = 1e-6
 """The share of a period by which a time may miss its end, and still count as there."""
 
@@ -64,12 +64,7 @@ def wired(
     names = [name for name in controller.measurements if name not in levels]
     has_state_names = all(re.fullmatch("x[1-9][0-9]*", name) for name in names)
     states = signal_names(n, 0)
-    if measure:
-        chosen = list(measure)
-    elif has_state_names:
-        chosen = names
-    else:
-        chosen = states
+    chosen = list(measure) or (names if has_state_names else states)
     if len(chosen) != len(names):
         other = f"--measure lists {len(chosen)}" if measure else f"the plant's states number {n}"
         example = ",".join(f"x{k % n + 1}" for k in range(len(names)))
@@ -93,6 +88,7 @@ def _counted(names: Sequence[str], noun: str) -> str:
     return f"{len(names)} {noun}{'' if len(names) == 1 else 's'} ({listed})"
 
 
+@dataclass(eq=False)
 class Rehearsal:
     """The loop of a controller and a config's true plant, sampled by exact transitions.
 
@@ -101,24 +97,20 @@ class Rehearsal:
     controller is not told of it. The `length` is the time that an episode or the trajectory lasts.
     """
 
-    def __init__(
-        self,
-        config: Config,
-        controller: Controller,
-        wiring: Wiring,
-        setpoints: Sequence[Setpoint],
-        dither: float,
-        length: float,
-    ) -> None:
-        self._config = config
-        self._controller = controller
-        self._wiring = wiring
-        self._setpoints = setpoints
-        self._dither = dither
+    config: Config
+    controller: Controller
+    wiring: Wiring
+    setpoints: Sequence[Setpoint]
+    dither: float
+    length: float
+
+    def __post_init__(self) -> None:
+        config = self.config
+        controller = self.controller
         n, d = config.truth.shape
-        if wiring.keeps_names:
-            self._logged = list(wiring.states.values())
-            self._signals = [*wiring.states, *controller.controls]
+        if self.wiring.keeps_names:
+            self._logged = list(self.wiring.states.values())
+            self._signals = [*self.wiring.states, *controller.controls]
         else:
             self._logged = list(range(n))
             self._signals = signal_names(n, d)
@@ -128,10 +120,10 @@ class Rehearsal:
         self._width = n + len(header) + len(controller.measurements)
 
         self._length_key = key = "duration" if self._is_endless else "T"
-        periods = length / controller.tau + _ROUNDING
+        periods = self.length / controller.tau + _ROUNDING
         if periods < 1:
             raise InputError(
-                f"{key} is {length:g}, which is shorter than the controller's period of "
+                f"{key} is {self.length:g}, which is shorter than the controller's period of "
                 f"{controller.tau:g}. Lengthen it, such as with "
                 f"--set {key}={200 * controller.tau:g}."
             )
@@ -145,36 +137,36 @@ class Rehearsal:
     @property
     def fit_flags(self) -> list[str]:
         """The arguments that `lqrl fit` needs to read the log, after the file's name."""
-        if not self._wiring.keeps_names:
+        if not self.wiring.keeps_names:
             return []
         given = []
         for place, name in enumerate(self._signals, 1 if self._is_endless else 2):
             is_plain = name == self.columns[place] and split_values(f"{name},") == [name, ""]
             given.append(name if is_plain else str(place + 1))
         count = len(self._logged)
-        is_whole = sorted(self._logged) == list(range(self._config.task.n))
+        is_whole = sorted(self._logged) == list(range(self.config.task.n))
         flag = "--states" if is_whole else "--outputs"
         return [flag, ",".join(given[:count]), "--controls", ",".join(given[count:])]
 
     def log(self, episodes: int, seed: int, listener: Listener) -> Iterator[str]:
         """Simulate episodes, or the one trajectory, as a log. An overflow raises an `LqrlError`."""
-        tau = self._controller.tau
+        tau = self.controller.tau
         times = tau * np.arange(self.steps + 1, dtype=np.float64)
-        targets = np.empty((len(times), len(self._setpoints)))
-        for k, (starts, values) in enumerate(self._setpoints):
+        targets = np.empty((len(times), len(self.setpoints)))
+        for k, (starts, values) in enumerate(self.setpoints):
             targets[:, k] = values[np.searchsorted(starts, times + _ROUNDING * tau, "right") - 1]
         chunks = self._chunks(targets, episodes, seed)
         total = self.steps if self._is_endless else episodes
-        progress = partial(listener.progress, self._config.name, total=total)
+        progress = partial(listener.progress, self.config.name, total=total)
         return log_text(self.columns, tau, chunks, self._is_endless, progress)
 
     def _chunks(self, targets: Array, episodes: int, seed: int) -> Iterator[tuple[Array, ...]]:
-        task = self._config.task
+        task = self.config.task
         noise = Streams(seed, PLANT)()
         probe = Streams(seed, LEARNER)()
         size = max(1, _CHUNK // (self.steps * self._width))
         with np.errstate(all="ignore"):
-            law = task.setting.held_step(self._config.truth, task, 0.0, self._controller.tau)
+            law = task.setting.held_step(self.config.truth, task, 0.0, self.controller.tau)
         for done in range(0, episodes, size):
             with np.errstate(all="ignore"):
                 X, U = self._played(law, targets, min(size, episodes - done), noise, probe)
@@ -189,21 +181,21 @@ class Rehearsal:
         probe: np.random.Generator,
     ) -> tuple[Array, Array]:
         """The states of m episodes, m × (steps + 1) × n, and their controls, m × steps × d."""
-        controller = self._controller
-        task = self._config.task
+        controller = self.controller
+        task = self.config.task
         n = task.n
         names = controller.measurements
-        sensors = [names.index(name) for name in self._wiring.states]
-        sensed = list(self._wiring.states.values())
+        sensors = [names.index(name) for name in self.wiring.states]
+        sensed = list(self.wiring.states.values())
         low, high = controller.limits.T
 
         # Each state starts as its noise and each control as its dither, and the loop adds the rest.
         shocks = noise.standard_normal((m, self.steps + 1, n))
         X = shocks @ law.spread.T + law.mean[:, n]
         X[:, 0] = task.x0 + shocks[:, 0] @ square_root(task.x0_cov).T
-        U = self._dither * probe.standard_normal((m, self.steps, task.d))
+        U = self.dither * probe.standard_normal((m, self.steps, task.d))
         v = np.empty((m, len(names) + len(controller.setpoints)))
-        v[:, : len(names)] = [self._wiring.levels.get(name, 0.0) for name in names]
+        v[:, : len(names)] = [self.wiring.levels.get(name, 0.0) for name in names]
         v[:, sensors] = X[:, 0, sensed]
         z = controller.start(v[:, : len(names)])
         seen = controller.guards["centres"]

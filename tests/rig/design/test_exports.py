@@ -83,6 +83,7 @@ def example(states=3, measurements=("oven (°C)", "room"), setpoints=("oven (°C
     inputs = len(measurements) + len(setpoints)
     return Controller(
         tau=0.1,
+        Z=np.zeros((states, len(measurements) + 1)),
         measurements=list(measurements),
         setpoints=list(setpoints),
         controls=["heater", "fan", "valve"],
@@ -108,7 +109,7 @@ def by_json(controller, inputs):
     pairs = [record["limits"].get(name, [None, None]) for name in record["controls"]]
     low = [-np.inf if pair[0] is None else pair[0] for pair in pairs]
     high = [np.inf if pair[1] is None else pair[1] for pair in pairs]
-    F, G, f, H, J, h, W, z = (np.array(record[key]) for key in MATRICES)
+    F, G, f, H, J, h, W, z, _ = (np.array(record[key]) for key in MATRICES)
     rows = []
     for v in inputs:
         wanted = H @ z + J @ v + h

@@ -15,7 +15,7 @@ def test_every_fault_is_found_somewhere_and_given_the_values_that_its_words_need
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             match node:
                 case ast.Call(ast.Attribute(ast.Attribute(ast.Name("Fault"), name), "found")):
-                    needed = {field for _, field, _, _ in Formatter().parse(Fault[name].words)}
+                    needed = {field for _, field, _, _ in Formatter().parse(Fault[name].value)}
                     assert {each.arg for each in node.keywords} == needed - {None}, name
                     found.add(name)
     assert found == Fault.__members__.keys()
@@ -27,9 +27,8 @@ def test_the_gravest_remark_comes_first_and_gives_the_verdict():
     remarks.doubts += [Fault.FEEDBACK.found(share=0.5), Fault.TOO_UNCERTAIN.found(name="{u}")]
     assert remarks.trust == "doubtful"
     remarks.refusals.append(Fault.STILL_CONTROLS.found())
-    remarks.drop_doubt(Fault.FEEDBACK)
     assert remarks.trust == "unusable"
-    assert doubt_titles(remarks.warnings) == ["Not identifiable", "Too uncertain"]
+    assert doubt_titles(remarks.warnings) == ["Not identifiable", "Feedback", "Too uncertain"]
     assert "the effect of {u} is" in remarks.warnings[-1]
 
 
@@ -40,4 +39,4 @@ def test_what_a_goal_met_with_is_no_doubt_of_the_model():
         Fault.UNUSED_KEYS.found(keys="known"),
         Fault.NO_CONTROLLER.found(cause="the goal is empty."),
     ]
-    assert doubt_titles([each.warning for each in found]) == ["Feedback"]
+    assert doubt_titles(found) == ["Feedback"]

@@ -47,6 +47,7 @@ def read_controller(path: str | Path) -> Controller:
         shapes |= {"W": (s, d), "z0": (s,), "Z": (s, m + 1)}
         arrays = {key: _array(record, key, shapes[key]) for key in shapes if key in record}
         arrays.setdefault("W", np.zeros((s, d)))
+        arrays.setdefault("Z", np.column_stack((np.zeros((s, m)), arrays["z0"])))
         given = _by_name(record, "limits", controls)
         limits = {name: _limits(name, given.get(name, [None, None])) for name in controls}
         safe = _numbers(record, "safe", controls)

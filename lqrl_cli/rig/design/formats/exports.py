@@ -33,7 +33,6 @@ def exported(controller: Controller, name: str) -> dict[str, bytes]:
     The name is for the files' comments. It may be any text, and is part of no identifier.
     """
     matrices = {key: np.asarray(getattr(controller, key), dtype=float) for key in MATRICES}
-    matrices["Z"] = controller.starting
     matrices |= controller.guards
     for key, matrix in matrices.items():
         if not np.isfinite(matrix).all():
@@ -69,12 +68,8 @@ def _templates() -> "jinja2.Environment":
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["c_array"] = _c_array
-    environment.filters["c_comment"] = _c_comment
-    environment.filters["c_number"] = _c_number
-    environment.filters["c_words"] = _c_words
-    environment.filters["python_array"] = _python_array
-    environment.filters["python_text"] = _python_text
+    filters = (_c_array, _c_comment, _c_number, _c_words, _python_array, _python_text)
+    environment.filters |= {each.__name__.lstrip("_"): each for each in filters}
     return environment
 
 
@@ -123,15 +118,9 @@ def _python_text(text: str) -> str:
     return repr(str(text))
 
 
-def _python_number(value: float) -> str:
-    if math.isinf(value):
-        return "math.inf" if value > 0 else "-math.inf"
-    return repr(float(value))
-
-
 def _python_array(array: Array) -> str:
     if array.ndim == 1:
-        return "[" + ", ".join(map(_python_number, array)) + "]"
+        return repr(array.tolist()).replace("inf", "math.inf")
     return "[\n" + "".join(f"    {_python_array(row)},\n" for row in array) + "]"
 
 

@@ -99,7 +99,7 @@ def _sharing(
         H=np.hstack((controller.H, effect)),
         W=np.vstack((controller.W, pace * (basis / scales).T * relieved)),
         z0=np.pad(controller.z0, below[0]),
-        Z=np.pad(controller.starting, below),
+        Z=np.pad(controller.Z, below),
     )
 
 

@@ -13,11 +13,9 @@ from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.rig.transitions import flow
 from lqrl_cli.support.arrays import Array
 
-DOUBTFUL = 0.4
-"""A disagreement that would use up most of a loop's usual margins."""
+DOUBTFUL = 0.4  # A disagreement that would use up most of a loop's usual margins.
 UNKNOWN = 0.8  # One that leaves little more than the sign.
-_FADED = 0.4
-"""A response has faded once it is under this share of its peak."""
+_FADED = 0.4  # A response has faded once it is under this share of its peak.
 _PAST = 0.7
 """A rig has stopped following once its response has changed by this share, as a lag's does."""
 _PREDICTED_ROWS = 20_000
@@ -97,7 +95,7 @@ def from_predictor(draft: Draft, series: Series, rates: Array) -> float:
                 np.outer(turns ** (1 + shift) * (1 - share) / (1 - share * turns), own)
             )
     table = np.array(columns).T
-    if len(table) < 2 * len(columns):
+    if len(table) <= len(columns):
         return np.inf
     root = np.linalg.inv(np.linalg.qr(np.vstack((table, 1e-7 * np.eye(len(columns)))), mode="r"))
     laws = root @ (root.T @ (table.T @ series.y[rows]))

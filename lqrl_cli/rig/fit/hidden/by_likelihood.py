@@ -6,11 +6,12 @@ Their fit is not biased by feedback, and they need not settle.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, Simulations
+from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, PATIENCE, Simulations
 from lqrl_cli.rig.fit.search.draft import Draft, Structure, Wishes
 from lqrl_cli.rig.fit.search.kalman import filtered, maximised, with_best_gains
 from lqrl_cli.rig.fit.search.modes import Modes
@@ -25,6 +26,9 @@ class Likely(NamedTuple):
     draft: Draft
     cost: float  # Schwarz's criterion.
     is_white: bool  # Whether its innovations pass for independent.
+
+
+_cost = attrgetter("cost")
 
 
 def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list[Likely]:
@@ -59,7 +63,7 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
     reached: list[Draft] = []
     for order in [wishes.order] if wishes.order else simulations.by_order:
         best = min(found, key=_cost, default=None)
-        if best and order > best.draft.rig.order + (1 if best.is_white else 2):
+        if best and order > best.draft.rig.order + (1 if best.is_white else PATIENCE):
             break
         plain = tried(_fresh(simulations, order, structure, series), reached)
         if best and best.is_white and best.cost < found[-1].cost:
@@ -82,10 +86,6 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
     return [each for each in ranking if each.cost < ranking[0].cost + AS_GOOD] or ranking[:1]
 
 
-def _cost(found: Likely) -> float:
-    return found.cost
-
-
 def _fresh(
     simulations: Simulations, order: int, structure: Structure, series: Series
 ) -> list[Draft]:
@@ -93,14 +93,12 @@ def _fresh(
     simulated = simulations.by_order[order].draft
     openings = [*simulations.guesses.openings(order), (simulated.modes, simulated.delay)]
     slowest, fastest = rate_limits(series)
-    given = (
-        simulations.chosen.draft.delay if structure.timing != "prompt" else simulations.delay or 0.0
-    )
+    given = simulations.chosen.draft.delay if structure.timing != "prompt" else simulations.delay
     drafts = []
     for modes, delay in openings:
         modes = modes.within(slowest, fastest, stable=False)
         modes = modes.integrating(slowest) if structure.integrates else modes
-        delay = max(0.0, delay) if structure.timing == "delayed" else given
+        delay = max(0.0, delay) if structure.timing == "delayed" else given or 0.0
         drafts.append(_opened(modes, delay, structure, series))
     return drafts
 
@@ -115,23 +113,11 @@ def _improved(draft: Draft, series: Series, trials: int) -> Likely:
 def _opened(modes: Modes, delay: float, structure: Structure, series: Series) -> Draft:
     """A model with these modes, and with the gains and the share of noise that suit them."""
     A, C, sections = modes.realised()
-    n = len(A)
-    p = len(C)
-    m = len(series.values)
+    G, H = (np.zeros((rows, len(series.values))) for rows in C.T.shape)
     reach = C.T / np.linalg.norm(C, axis=0).max()
     reach[~reach.any(axis=1)] = 0.3  # A section's second state.
     sigma = 0.003 * reach / np.sqrt(series.step)
-    blank = Draft(
-        A=A,
-        G=np.zeros((n, m)),
-        C=C,
-        H=np.zeros((p, m)),
-        sigma=sigma,
-        sensor=np.full(p, 0.01),
-        delay=delay,
-        structure=structure,
-        sections=sections,
-    )
+    blank = Draft(A, G, C, H, sigma, np.full(len(C), 0.01), delay, structure, sections)
     return with_best_gains(blank, series)
 
 

@@ -74,15 +74,13 @@ def fit_hidden(
     may_lag = draft.structure.timing == "prompt" and wishes.delay is None and known.moves.any()
     widest = draft.changed(timing="delayed") if may_lag else draft
     found.model = as_model(draft, known, uncertainty(widest, known))
-    if draft.structure.has_load:
-        found.with_load = as_model(draft.changed(has_load=False), known, {})
     found.criterion = "likelihood" if draft.sigma.any() else "simulation"
     # No log rules out a mode that is slower than itself, and no controller holds every such mode.
     others = [each for each in drafts[1:] if each.creeping(excerpt) <= drafts[0].creeping(excerpt)]
     others = others[:_MOST_RIVALS]
     if remarks is not None:
         found.read_innovations(draft, known, recording.states)
-        _judge(found, draft.rig, [each.rig for each in others], known, is_closed, wishes)
+        _judge(found, [draft, *others], known, is_closed, wishes)
         delays = None if wishes.delay is not None else separate_delays(simulations)
         if delays is not None:
             listed = ", ".join(f"{each * series.units.time:.3g}" for each in delays)
@@ -131,15 +129,11 @@ def _orders(simulations: Simulations) -> list[dict[str, Any]]:
 
 
 def _judge(
-    found: Identified,
-    draft: Draft,
-    rivals: list[Draft],
-    series: Series,
-    is_closed: bool,
-    wishes: Wishes,
+    found: Identified, drafts: list[Draft], series: Series, is_closed: bool, wishes: Wishes
 ) -> None:
     """Trust is agreement: among the candidates, and under feedback with a long predictor."""
     remarks = found.remarks
+    draft, *rivals = (each.rig for each in drafts)
     rates = agreement.working_rates(draft, series)
     hertz = rates[len(rates) // 2] / series.units.time / (2 * np.pi)
     seconds = 4 / rates[len(rates) // 2] * series.units.time
@@ -153,8 +147,11 @@ def _judge(
         # Feedback biases a model whose noise is of the wrong kind, so that needs firmer support.
         is_biased = is_closed and not found.leaves_noise
         if apart > (agreement.DOUBTFUL if is_biased else agreement.UNKNOWN) or not fades:
-            is_told = wishes.is_closed_loop
-            fault = Fault.LITTLE_EXCITATION.found() if is_told else Fault.WHICH_LOOP.found()
+            fault = (
+                Fault.LITTLE_EXCITATION.found()
+                if wishes.is_closed_loop
+                else Fault.WHICH_LOOP.found()
+            )
             is_forced = wishes.criterion == "simulation" and is_closed
             remarks.refusals.append(Fault.BIASED_CRITERION.found() if is_forced else fault)
             return

@@ -19,15 +19,12 @@ def separate_delays(simulations: Simulations) -> Array | None:
     if d == 1 or chosen.draft.order <= d + len(series.counts):
         return None
     # Each control in turn is put first, and the others are taken for disturbances.
-    alone = (
-        replace(
-            series,
-            values=series.values[[k, *np.delete(np.arange(len(series.values)), k)]],
-            controls=1,
-        )
-        for k in range(d)
+    firsts = [
+        np.vstack((np.roll(series.values[:d], -k, axis=0), series.values[d:])) for k in range(d)
+    ]
+    delays = np.array(
+        [likely_delay(replace(series, values=each, controls=1), 1) for each in firsts]
     )
-    delays = np.array([likely_delay(each, 1) for each in alone])
     if np.ptp(delays) == 0:
         return None
     values = series.values.copy()

@@ -10,45 +10,25 @@ from itertools import islice
 import numpy as np
 from scipy import special
 
-from lqrl_cli.rig.fit.faults import Fault, Remarks
+from lqrl_cli.rig.fit.faults import Fault, Remarks, doubt_titles
 from lqrl_cli.rig.fit.identified import Identified
+from lqrl_cli.rig.fit.logged import noisy_states, symptoms
 from lqrl_cli.rig.fit.logged.instruments import by_instruments
 from lqrl_cli.rig.fit.logged.moments import Groups
-from lqrl_cli.rig.fit.logged.noisy_states import (
-    MOST_STATES,
-    Noisy,
-    fit_noisy_states,
-    for_simulation,
-)
 from lqrl_cli.rig.fit.logged.regression import Estimate, Regression, collinearity
-from lqrl_cli.rig.fit.logged.symptoms import (
-    FALSE_ALARM,
-    Symptoms,
-    doubts,
-    inseparable,
-    residual_evidence,
-    slow_sampling,
-    symptoms_of,
-    unmodelled,
-)
 from lqrl_cli.rig.fit.model import Model, lower_root
 from lqrl_cli.rig.fit.search.draft import Wishes
+from lqrl_cli.rig.fit.signals import recordings
 from lqrl_cli.rig.fit.signals.feedback import has_feedback
-from lqrl_cli.rig.fit.signals.recordings import (
-    lively_rows,
-    longest_trial,
-    still_values,
-    thinned,
-)
 from lqrl_cli.rig.fit.signals.residuals import correlations
 from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
-_FAR = 30
-CERTAIN = 1e-5
-"""The model grows only on a symptom that a clean log shows with at most this chance."""
+_FAR = 30  # A state whose mean is so many times its spread is itself almost a constant.
+_FEWEST_RUNS = 200  # Of three rows, for instruments to be a check on the likelihood.
+CERTAIN = 1e-5  # The model grows only on a symptom that a clean log shows with at most this chance.
 
 
 class _Attempt:
@@ -80,9 +60,9 @@ class _Attempt:
         elif self.direction is None:
             self.estimate = self.regression.exact if method == "exact" else self.regression.paper()
 
-    def symptoms(self) -> Symptoms:
+    def symptoms(self) -> symptoms.Symptoms:
         assert self.estimate
-        return symptoms_of(self.regression, self.estimate, self.method, self.has_offset)
+        return symptoms.symptoms_of(self.regression, self.estimate, self.method, self.has_offset)
 
     def model(self) -> Model:
         assert self.estimate
@@ -102,7 +82,7 @@ class _Attempt:
             delay=0.0,
             sigma=lower_root(self.estimate.noise),
             sensor_noise=self.sensor,
-            span=longest_trial(self.recording),
+            span=recordings.longest_trial(self.recording),
             errors=errors,
         )
 
@@ -130,7 +110,7 @@ class _Attempt:
         assert self.estimate
         recording = self.regression.groups.recording
         n = self.regression.n
-        stretch = lively_rows(self.recording, max(1000, 2**17 // recording.Z.shape[1]))
+        stretch = recordings.lively_rows(self.recording, max(1000, 2**17 // recording.Z.shape[1]))
         rows = np.flatnonzero(~np.isnan(recording.steps[stretch]))
         if not len(rows):
             return False
@@ -157,7 +137,7 @@ def fit_measured(
     found = _likeliest(recording, signs, wishes, remarks)
     may_refit = wishes.method == "exact" and not wishes.criterion and not found.leaves_noise
     if found.model and (wishes.criterion == "simulation" or may_refit):
-        model = for_simulation(found.model, Series.of(recording, signs), wishes)
+        model = noisy_states.for_simulation(found.model, Series.of(recording, signs), wishes)
         if model:
             return replace(found, model=model, errors=None, is_plain=False, criterion="simulation")
     return found
@@ -166,40 +146,41 @@ def fit_measured(
 def _likeliest(recording: Recording, signs: Array, wishes: Wishes, remarks: Remarks) -> Identified:
     method = wishes.method
     n = len(recording.states)
-    is_still = any(value is not None for value in still_values(recording)[n:])
-    may_filter = method == "exact" and n <= MOST_STATES
+    is_still = any(value is not None for value in recordings.still_values(recording)[n:])
+    may_filter = method == "exact" and n <= noisy_states.MOST_STATES
     if wishes.delay and not may_filter:
-        raise InputError(f"--delay needs --method exact, and at most {MOST_STATES} states.")
+        raise InputError(
+            f"--delay needs --method exact, and at most {noisy_states.MOST_STATES} states."
+        )
     transitions = int((recording.steps > 0).sum())
-    is_sparse = transitions < 0.5 * (recording.intervals > 0).sum()
+    is_sparse = transitions < recording.dropped
     if may_filter and (is_sparse or wishes.delay):
-        noisy = fit_noisy_states(Series.of(recording, signs), wishes, not is_still)
+        noisy = noisy_states.fit_noisy_states(Series.of(recording, signs), wishes, not is_still)
         return _filtered(noisy, recording.states, remarks)
     p = recording.Z.shape[1]
     if transitions < 2 * p + n:
         raise too_few_transitions(transitions, 2 * p + n)
     may_offset = method != "paper" and not is_still
     plain = attempt = _Attempt(recording, signs, method, has_offset=False)
-    symptoms = plain.symptoms() if plain.estimate else None
-    some = thinned(recording.Z)[:, :n]
-    # Far from zero a state is itself almost a constant, so the residuals show no offset.
+    seen = plain.symptoms() if plain.estimate else None
+    some = recordings.thinned(recording.Z)[:, :n]
     is_far = (np.abs(np.nanmean(some, axis=0)) > _FAR * np.nanstd(some, axis=0)).any()
-    if may_offset and (symptoms is None or symptoms.offset_chance < CERTAIN or is_far):
+    if may_offset and (seen is None or seen.offset_chance < CERTAIN or is_far):
         centred = _Attempt(recording, signs, method, has_offset=True)
         if centred.estimate:
             attempt = centred
-            symptoms = centred.symptoms()
-    if symptoms is None or attempt.estimate is None:
+            seen = centred.symptoms()
+    if seen is None or attempt.estimate is None:
         assert plain.direction is not None
-        remarks.refusals.append(inseparable(plain.direction, n, recording.names))
+        remarks.refusals.append(symptoms.inseparable(plain.direction, n, recording.names))
         return Identified(remarks)
     if attempt.alternates():
         remarks.refusals.append(Fault.ALTERNATES.found())
         return Identified(remarks)
-    if may_filter and not symptoms.is_noise_free:
+    if may_filter and not seen.is_noise_free:
         is_delayed = wishes.delay is None and attempt.hints_at_delay()
-        if is_delayed or symptoms.memory_chance < CERTAIN:
-            noisy = fit_noisy_states(Series.of(recording, signs), wishes, may_offset)
+        if is_delayed or seen.memory_chance < CERTAIN:
+            noisy = noisy_states.fit_noisy_states(Series.of(recording, signs), wishes, may_offset)
             rival = (
                 _Attempt(recording, signs, "instruments", attempt.has_offset)
                 if _may_be_misled(noisy, wishes)
@@ -211,25 +192,25 @@ def _likeliest(recording: Recording, signs: Array, wishes: Wishes, remarks: Rema
                     "likelihood. So this estimate is by --method instruments."
                 )
                 attempt = rival
-                symptoms = rival.symptoms()
+                seen = rival.symptoms()
             elif noisy.model.delay or noisy.model.sensor_noise.any():
                 return _filtered(noisy, recording.states, remarks)
     estimate = attempt.estimate
     assert estimate
-    remarks.doubts += doubts(attempt.regression, estimate, attempt.method, symptoms)
+    remarks.doubts += symptoms.doubts(attempt.regression, estimate, attempt.method, seen)
     return Identified(
         remarks,
         attempt.model(),
         errors=(estimate.errors[:n].T, estimate.errors[n : n + len(recording.controls)].T),
-        evidence=residual_evidence(attempt.regression, estimate),
+        evidence=symptoms.residual_evidence(attempt.regression, estimate),
         is_plain=attempt.regression.p == p,
-        leaves_noise=not remarks.has_doubt(Fault.UNMODELLED),
+        leaves_noise=Fault.UNMODELLED.title not in doubt_titles(remarks.doubts),
     )
 
 
-def _may_be_misled(noisy: Noisy, wishes: Wishes) -> bool:
+def _may_be_misled(noisy: noisy_states.Noisy, wishes: Wishes) -> bool:
     """The likelihood needs controls that say no more of the state than the readings do."""
-    has_rows = noisy.series.counts.min() > 3 * len(noisy.series.spans) + 200
+    has_rows = (noisy.series.counts - 2 * len(noisy.series.spans)).min() > _FEWEST_RUNS
     is_noisy = noisy.model.sensor_noise.any() and not noisy.model.delay
     return bool(has_rows and is_noisy and has_feedback(noisy.series, wishes.is_closed_loop))
 
@@ -241,7 +222,7 @@ def _disagree(attempt: _Attempt, model: Model) -> bool:
     theta = np.hstack((model.A, model.B)).T
     rows = slice(len(theta))
     scores = (theta - attempt.estimate.theta[rows]) / attempt.estimate.errors[rows]
-    return bool(np.abs(scores).max() > -special.ndtri(FALSE_ALARM / 2 / theta.size))
+    return bool(np.abs(scores).max() > -special.ndtri(symptoms.FALSE_ALARM / 2 / theta.size))
 
 
 def too_few_transitions(count: int, needed: int) -> InputError:
@@ -252,12 +233,14 @@ def too_few_transitions(count: int, needed: int) -> InputError:
     )
 
 
-def _filtered(noisy: Noisy, names: list[str], remarks: Remarks) -> Identified:
+def _filtered(noisy: noisy_states.Noisy, names: list[str], remarks: Remarks) -> Identified:
     found = Identified(remarks, noisy.model)
     for column, memory in islice(
         found.read_innovations(noisy.draft, noisy.series, names).items(), 1
     ):
         symptom = f"the errors of {names[column]} have a correlation in time of up to {memory:.2f}"
-        remarks.doubts.append(unmodelled(symptom, names))
-    remarks.doubts += slow_sampling(noisy.model.A, noisy.series.stale_run * noisy.series.units.time)
+        remarks.doubts.append(symptoms.unmodelled(symptom, names))
+    remarks.doubts += symptoms.slow_sampling(
+        noisy.model.A, noisy.series.stale_run * noisy.series.units.time
+    )
     return found

@@ -13,6 +13,8 @@ from scipy import special
 
 from lqrl_cli.rig.fit.logged.moments import Rows
 from lqrl_cli.rig.fit.logged.regression import Estimate, Regression, collinearity
+from lqrl_cli.rig.fit.model import ALARM
+from lqrl_cli.rig.fit.signals.recordings import ROWS_PER_UNKNOWN
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
@@ -34,8 +36,8 @@ def by_instruments(regression: Regression) -> tuple[Estimate | None, Array]:
     counts = np.zeros(len(groups.steps))
     for rows in groups.recording.starts(2):
         counts += np.bincount(groups.of(rows), minlength=len(counts))
-    if counts.sum() < 10 * p:
-        raise InputError(f"--method instruments needs {10 * p} runs of three samples in a row.")
+    if counts.sum() < (needed := ROWS_PER_UNKNOWN * p):
+        raise InputError(f"--method instruments needs {needed} runs of three samples in a row.")
     factors = groups.factors(lambda r: [Z[r - 1], Z[r], groups.increments(r)], run=2)
     units = np.concatenate((regression.units, regression.units, regression.units[:n]))
     pooled = (factors @ factors.mT).sum(0) / units / units[:, None]
@@ -123,6 +125,6 @@ def _first_stage(moments: Array, n: int, p: int, count: float) -> Array:
         # A control that follows the true state is better predicted with the previous reading too.
         surprise = U - explained(U, np.vstack((X, past[n:])))
         statistic = count * shares(surprise, np.vstack((X, past))).sum()
-        saw_readings = statistic < special.chdtri(n * (p - n), 0.001)
+        saw_readings = statistic < special.chdtri(n * (p - n), ALARM)
         valid = np.vstack((past, surprise if saw_readings else U))
     return explained(Z, valid)[:, : 2 * p]

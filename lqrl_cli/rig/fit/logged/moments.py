@@ -1,6 +1,7 @@
 """A recording's second moments, for each length of step."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,8 +14,8 @@ from lqrl_cli.support.arrays import Array
 
 Rows: TypeAlias = NDArray[np.intp]
 
-WIDTH = 0.002
-"""Steps within this share of each other form a group."""
+WIDTH = 0.002  # Steps within this share of each other form a group.
+_SHORT = 1000  # A table of fewer rows takes longer to shorten than to carry.
 
 
 class Groups:
@@ -34,18 +35,12 @@ class Groups:
         most_groups = max(20, min(2000, 2e6 // recording.Z.shape[1] ** 3))
         self._width = max(WIDTH, span / most_groups)
         slot_count = int(span / self._width + 0.5) + 2
-        counts = np.zeros(slot_count)
-        sums = np.zeros(slot_count)
 
-        def tally(rows: Rows) -> tuple[NDArray[Any], NDArray[Any]]:
+        def tally(rows: Rows) -> list[NDArray[Any]]:
             slots = self._slots(rows)
-            number = np.bincount(slots, minlength=slot_count)
-            total = np.bincount(slots, weights=recording.steps[rows], minlength=slot_count)
-            return number, total
+            return [np.bincount(slots, each, slot_count) for each in (None, recording.steps[rows])]
 
-        for number, total in mapped(tally, recording.starts()):
-            counts = counts + number
-            sums = sums + total
+        counts, sums = reduce(np.add, mapped(tally, recording.starts()), np.zeros((2, slot_count)))
         self._index = (np.cumsum(counts > 0) - 1).astype(np.uint16)
         self.counts: Array = counts[counts > 0]
         self.steps: Array = sums[counts > 0] / self.counts
@@ -99,4 +94,4 @@ class Groups:
 
 def _shortened(table: Array) -> Array:
     """Few rows with the same second moments."""
-    return compress(table.T).T if len(table) > 1000 else table
+    return compress(table.T).T if len(table) > _SHORT else table

@@ -7,16 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lqrl_cli.rig.fit.model import Model
+from lqrl_cli.rig.fit.search import kalman
 from lqrl_cli.rig.fit.search.draft import Draft, Structure, Wishes, as_draft, as_model
 from lqrl_cli.rig.fit.search.guesses import likely_delay
-from lqrl_cli.rig.fit.search.kalman import (
-    filtered,
-    maximised,
-    polished,
-    simulation_errors,
-    uncertainty,
-    with_best_gains,
-)
 from lqrl_cli.rig.fit.signals.feedback import has_feedback
 from lqrl_cli.rig.fit.signals.lags import deep_rows, filled, regress
 from lqrl_cli.rig.fit.signals.series import SEARCH_ROWS, Series
@@ -25,8 +18,7 @@ from lqrl_cli.support.errors import InputError
 
 MOST_STATES = 12
 """Past this many states the filter's derivatives take too long, and regression must serve."""
-WORTH = 8.0
-"""A delay, sensor noise or an offset is kept only if it adds this much log-likelihood."""
+WORTH = 8.0  # A delay, sensor noise or an offset is kept only if it adds this much log-likelihood.
 
 
 class Noisy(NamedTuple):
@@ -47,22 +39,24 @@ def fit_noisy_states(series: Series, wishes: Wishes, may_offset: bool) -> Noisy:
     rows = SEARCH_ROWS * series.stale_run // max(1, series.y.shape[1] // 3)
     excerpt = series.excerpt(rows)
     delay = wishes.delay_in(series)
-    glimpses = [maximised(each, excerpt, 6) for each in _openings(excerpt, delay, may_offset)]
-    draft = min(glimpses, key=lambda each: filtered(each, excerpt).cost)
-    draft = maximised(draft, excerpt, 40)
+    glimpses = [
+        kalman.maximised(each, excerpt, 6) for each in _openings(excerpt, delay, may_offset)
+    ]
+    draft = min(glimpses, key=lambda each: kalman.filtered(each, excerpt).cost)
+    draft = kalman.maximised(draft, excerpt, 40)
     if delay is None:
         draft = _with_simplest_timing(draft, excerpt)
     known = series.after(draft.delay)
-    draft = polished(draft, known)
+    draft = kalman.polished(draft, known)
     draft = _unless_worse(replace(draft, sensor=0 * draft.sensor), draft, known)
-    model = as_model(draft, known, uncertainty(draft, known))
+    model = as_model(draft, known, kalman.uncertainty(draft, known))
     spread = model.errors["drift"].T @ model.errors["drift"]
     worth_of_drift = (model.drift @ np.linalg.pinv(spread) @ model.drift - len(spread)) / 2
     if may_offset and worth_of_drift < WORTH:
         known = known.uncentred()
         start = as_draft(replace(model, drift=0 * model.drift), known, is_hidden=False)
-        draft = polished(replace(draft, G=start.G), known)
-        model = as_model(draft, known, uncertainty(draft, known))
+        draft = kalman.polished(replace(draft, G=start.G), known)
+        model = as_model(draft, known, kalman.uncertainty(draft, known))
     return Noisy(model, draft, known)
 
 
@@ -82,8 +76,10 @@ def for_simulation(model: Model, series: Series, wishes: Wishes) -> Model | None
     known = series.after(model.delay / series.units.time)
     draft = as_draft(model, known, is_hidden=False)
     draft = replace(draft, sigma=0 * draft.sigma, sensor=np.full(model.order, 0.1))
-    draft = polished(replace(draft, sensor=np.sqrt(simulation_errors(draft, known))), known)
-    refitted = as_model(draft, known, uncertainty(draft, known))
+    draft = kalman.polished(
+        replace(draft, sensor=np.sqrt(kalman.simulation_errors(draft, known))), known
+    )
+    refitted = as_model(draft, known, kalman.uncertainty(draft, known))
     if not wishes.criterion and (
         has_feedback(known, wishes.is_closed_loop) or not refitted.settles
     ):
@@ -93,9 +89,9 @@ def for_simulation(model: Model, series: Series, wishes: Wishes) -> Model | None
 
 def _unless_worse(simpler: Draft, draft: Draft, series: Series) -> Draft:
     """Refit a simpler model, and take it unless the other is clearly more likely."""
-    cost = filtered(draft, series).cost
-    simpler = polished(simpler, series)
-    return simpler if filtered(simpler, series).cost < cost + WORTH else draft
+    cost = kalman.filtered(draft, series).cost
+    simpler = kalman.polished(simpler, series)
+    return simpler if kalman.filtered(simpler, series).cost < cost + WORTH else draft
 
 
 def _with_simplest_timing(draft: Draft, series: Series) -> Draft:
@@ -104,10 +100,10 @@ def _with_simplest_timing(draft: Draft, series: Series) -> Draft:
     draft = _unless_worse(prompt, draft, series)
     if draft.delay or has_feedback(series):
         return draft
-    late = maximised(replace(draft, delay=-1.0, structure=Structure("late")), series, 10)
+    late = kalman.maximised(replace(draft, delay=-1.0, structure=Structure("late")), series, 10)
     # A smooth input that is not held at all acts half a row early, and favours neither.
-    between = maximised(replace(late, delay=-0.5), series, 10)
-    costs = [filtered(each, series).cost for each in (late, between, draft)]
+    between = kalman.maximised(replace(late, delay=-0.5), series, 10)
+    costs = [kalman.filtered(each, series).cost for each in (late, between, draft)]
     return late if costs[0] < min(costs[1], costs[2] - WORTH) else draft
 
 
@@ -128,8 +124,8 @@ def _openings(series: Series, delay: float | None, may_offset: bool) -> Iterator
             Draft(A, G, np.eye(n), np.zeros((n, m)), sigma, np.full(n, 0.01), each, structure)
             for A in (_rates(coarse, each), _rates(slow, each))
         ]
-        drafts = [with_best_gains(draft, series) for draft in drafts]
-        yield min(drafts, key=lambda draft: filtered(draft, series).cost)
+        drafts = [kalman.with_best_gains(draft, series) for draft in drafts]
+        yield min(drafts, key=lambda draft: kalman.filtered(draft, series).cost)
 
 
 def _rates(series: Series, delay: float) -> Array:

@@ -14,8 +14,7 @@ from lqrl_cli.support.arrays import Array, square_root
 COLLINEAR = 1e-6
 """Columns are collinear if their moments, at a unit diagonal, have an eigenvalue below this."""
 NEGLIGIBLE = 3e-3  # A smaller weight is left out of the equation that a warning shows.
-MOST_ENTRIES = 300
-"""The most entries of θ whose whole covariance is kept."""
+MOST_ENTRIES = 300  # The most entries of θ whose whole covariance is kept.
 
 
 @dataclass(eq=False)
@@ -65,21 +64,17 @@ class Regression:
 
     def observations(self, Z: Array, increments: Array) -> Observations:
         """Present rows of factors as a simulated cycle, with one step for each group."""
+        episodes = self.groups.recording.episodes
         return Observations(
-            episodes=self.groups.recording.episodes,
-            durations=self.groups.steps,
-            Z=Z,
-            increments=increments,
+            episodes=episodes, durations=self.groups.steps, Z=Z, increments=increments
         )
 
     def residuals(self, estimate: Estimate, rows: Rows) -> Array:
         """Give the residuals from these rows, each over its step's root so that all compare."""
         groups = self.groups.of(rows)
         Z = self.groups.recording.at(rows)
-        if len(estimate.D) == 1:
-            expected = Z @ estimate.D[0].T
-        else:
-            expected = np.einsum("rab,rb->ra", estimate.D[groups], Z)
+        is_even = len(estimate.D) == 1
+        expected = Z @ estimate.D[0].T if is_even else np.vecdot(estimate.D[groups], Z[:, None])
         root = np.sqrt(self.groups.steps[groups])[:, None]
         return np.asarray((self.groups.increments(rows) - expected) / root)
 

@@ -10,18 +10,19 @@ import numpy as np
 from scipy import special
 
 from lqrl_cli.lq.limits.closed_loop import spectral_radius
-from lqrl_cli.rig.fit.faults import Diagnosis, Fault
+from lqrl_cli.rig.fit.faults import Fault
 from lqrl_cli.rig.fit.logged.moments import Rows
 from lqrl_cli.rig.fit.logged.regression import Estimate, Regression
-from lqrl_cli.rig.fit.signals.residuals import evidence_of
+from lqrl_cli.rig.fit.signals.residuals import WEAK, evidence_of
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.theory.relations import relation
 
-FALSE_ALARM = 0.002
-"""The chance that each test warns of data that has no such fault."""
+FALSE_ALARM = 0.002  # The chance that each test warns of data that has no such fault.
+_KNOWN = 2  # The standard errors by which a control's effect must differ from none.
+_ROUNDING = 1e-8  # Residuals with under this share of the increments' squares are only rounding.
 
 
-def inseparable(direction: Array, n: int, names: Sequence[str]) -> Diagnosis:
+def inseparable(direction: Array, n: int, names: Sequence[str]) -> str:
     """Refuse a log in which a combination of the n states and the controls is always about zero.
 
     The `direction` has its weights, from `collinearity`, and `names` has the log's for the columns.
@@ -48,7 +49,7 @@ class Symptoms(NamedTuple):
     is_noise_free: bool  # Whether they are only rounding, whose patterns mean nothing.
     offset_chance: float  # That a log with no offset would show so clear a one.
     memory_chance: float  # That independent residuals would seem so correlated, either way.
-    faults: list[Diagnosis]  # Those that are beyond `FALSE_ALARM`.
+    faults: list[str]  # Those that are beyond `FALSE_ALARM`.
 
 
 def symptoms_of(
@@ -60,21 +61,16 @@ def symptoms_of(
     """
     if _is_noise_free(regression):
         return Symptoms(True, 1.0, 1.0, [])
-    if method == "instruments":
-        drift, covariance = _leftover(regression, estimate.D, first=regression.p)
-        is_noisy = False
-        memory_chance = 1.0
-        found: list[Diagnosis] = []
-    else:  # An offset and sensor noise each mimic the other, so they are told apart in turn.
-        drift, covariance = _leftover(regression, regression.exact.D, first=0)
-        is_noisy, memory_chance, found = _memory(regression, drift)
+    is_exempt = method == "instruments"
+    D, first = (estimate.D, regression.p) if is_exempt else (regression.exact.D, 0)
+    drift, covariance = _leftover(regression, D, first)
+    # An offset and sensor noise each mimic the other, so they are told apart in turn.
+    is_noisy, memory_chance, found = (False, 1.0, []) if is_exempt else _memory(regression, drift)
     offset_chance, offset = (1.0, []) if has_offset else _offset(regression, drift, covariance)
     return Symptoms(False, offset_chance, memory_chance, found if is_noisy else found + offset)
 
 
-def doubts(
-    regression: Regression, estimate: Estimate, method: str, seen: Symptoms
-) -> list[Diagnosis]:
+def doubts(regression: Regression, estimate: Estimate, method: str, seen: Symptoms) -> list[str]:
     """Give the faults of a fit: slow sampling, its symptoms, and controls of uncertain effect.
 
     In place of the paper's estimate the exact one is judged, except for uncertainty.
@@ -87,12 +83,12 @@ def doubts(
     B = estimate.theta[n:] / regression.units[:n]
     B_errors = estimate.errors[n:] / regression.units[:n]
     for name, effect, error in zip(names, B, B_errors, strict=False):
-        if np.linalg.norm(effect) < 2 * np.linalg.norm(error):
+        if np.linalg.norm(effect) < _KNOWN * np.linalg.norm(error):
             found.append(Fault.TOO_UNCERTAIN.found(name=name))
     return found
 
 
-def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[Diagnosis]:
+def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[str]:
     """Warn if the step is long for the rates in A, or if the search has not converged."""
     reach = tau * spectral_radius(A)
     if reach <= 1 and converged:
@@ -105,16 +101,15 @@ def slow_sampling(A: Array, tau: float, converged: bool = True) -> list[Diagnosi
     return [Fault.SLOW_SAMPLING.found(tau=tau, cause=cause, shorter=0.3 * tau / max(1, reach))]
 
 
-def unmodelled(symptom: str, states: list[str]) -> Diagnosis:
+def unmodelled(symptom: str, states: list[str]) -> str:
     """Say that the logged `states` are not the whole state, as a `symptom` shows."""
     return Fault.UNMODELLED.found(symptom=symptom, outputs=shlex.quote(",".join(states)))
 
 
 def _is_noise_free(regression: Regression) -> bool:
-    """Then the residuals are rounding, whose patterns mean nothing."""
     increments = regression.data.increments
     left = increments - regression.exact.D @ regression.data.Z
-    return bool(((left**2).sum((0, 2)) <= 1e-8 * (increments**2).sum((0, 2))).all())
+    return bool(((left**2).sum((0, 2)) <= _ROUNDING * (increments**2).sum((0, 2))).all())
 
 
 def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Array]:
@@ -132,9 +127,7 @@ def _leftover(regression: Regression, D: Array, first: int) -> tuple[Array, Arra
     return inverse @ (columns @ left.mT).sum(0) / units, covariance
 
 
-def _offset(
-    regression: Regression, drift: Array, covariance: Array
-) -> tuple[float, list[Diagnosis]]:
+def _offset(regression: Regression, drift: Array, covariance: Array) -> tuple[float, list[str]]:
     """The chance of so large a constant part of `drift`, and its warning if that is small.
 
     An offset that many states share may stand out in none, so they are also tested together.
@@ -152,14 +145,12 @@ def _offset(
     return chance, [Fault.OFFSET.found(name=name, drift=drift[-1, worst])]
 
 
-def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[Diagnosis]]:
+def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[str]]:
     """Whether there is sensor noise, which makes each residual undo a part of the one before.
 
     The chance of so strong a correlation, of either sign, and the warnings are given too.
     """
-    products = np.zeros(regression.n)
-    squares = np.zeros(regression.n)
-    spread = np.zeros(regression.n)
+    products, squares, spread = np.zeros((3, regression.n))
     recording = regression.groups.recording
 
     def residuals(rows: Rows) -> Array:
@@ -183,7 +174,7 @@ def _memory(regression: Regression, drift: Array) -> tuple[bool, float, list[Dia
     if is_noisy:
         k = int(scores.argmin())
         found.append(Fault.SENSOR_NOISE.found(name=names[k], correlation=products[k] / squares[k]))
-    if scores.max() > limit and (products / (squares + 1e-300))[scores.argmax()] > 0.05:
+    if scores.max() > limit and (products / (squares + 1e-300))[scores.argmax()] > WEAK:
         k = int(scores.argmax())
         correlation = products[k] / squares[k]
         symptom = f"successive residuals of {names[k]} have a correlation of +{correlation:.2f}"

@@ -11,6 +11,8 @@ from lqrl_cli.support.arrays import Array
 
 _TURNS = (2 * np.pi, 360.0, *2.0 ** np.arange(8, 33))
 """A whole turn: in radians, in degrees, and in the counts of an encoder."""
+_SPAN = (0.8, 1.03)  # The readings of an angle that wraps span about a turn, with their noise.
+_SMALL = 0.25  # It moves by less of a turn in a row, and wraps on less of the rows.
 
 
 def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
@@ -19,14 +21,14 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
     for k, name in enumerate(recording.states):
         column = recording.Z[:, k]
         span = np.nanmax(column) - np.nanmin(column)
-        turn = next((turn for turn in sorted(_TURNS) if span <= 1.03 * turn), None)
+        turn = next((turn for turn in sorted(_TURNS) if span <= _SPAN[1] * turn), None)
         is_named = k in recording.angles
         if is_named:  # Only a wrap in the log shows its period.
             remarks.wraps[name] = None
-        if turn is None or not (is_named or span > 0.8 * turn):
+        if turn is None or not (is_named or span > _SPAN[0] * turn):
             continue
-        if is_named and turn == 256:  # An angle in degrees need not go all the way round.
-            turn = 256.0 if span > 245 else 360.0
+        if turn == 256 and span * _SPAN[1] < 255:  # Degrees need not go all the way round.
+            turn = 360.0
         rows = np.flatnonzero(~np.isnan(column))
         changes = np.diff(column[rows])
         is_within = np.diff(np.searchsorted(firsts, rows, "right")) == 0
@@ -45,11 +47,11 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
 def _is_wrapping(changes: Array, turn: float) -> bool:
     """Whether the large jumps, less a turn, are like the other changes."""
     sizes = np.abs(changes) / turn
-    is_jump = sizes > 0.5
-    if is_jump.mean() > 0.3:
+    is_jump = np.rint(sizes) > 0
+    if is_jump.mean() > _SMALL:
         return False
     usual = np.quantile(sizes[~is_jump], 0.99)
-    return bool(usual < 0.25 and np.quantile(np.abs(sizes[is_jump] - 1), 0.8) <= 2 * usual)
+    return bool(usual < _SMALL and np.median(np.abs(sizes[is_jump] - 1)) <= 2 * usual)
 
 
 def _whole_turns(angles: Array, turns: Array, is_within: Array) -> Array:

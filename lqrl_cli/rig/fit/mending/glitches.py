@@ -1,52 +1,36 @@
 """Readings that leap away from the signal and come straight back."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lqrl_cli.rig.fit.faults import Remarks
 from lqrl_cli.rig.fit.kernels import Indices
-from lqrl_cli.rig.fit.signals.lags import ROWS_PER_UNKNOWN, regress
-from lqrl_cli.rig.fit.signals.recordings import (
-    held_over_gaps,
-    place_of,
-    resolution,
-    thinned,
-    trial_bounds,
-    without_readings,
-)
+from lqrl_cli.rig.fit.signals import recordings
+from lqrl_cli.rig.fit.signals.lags import regress
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
-LONGEST = 5
-"""The most readings in a row that count as one glitch."""
+LONGEST = 5  # The most readings in a row that count as one glitch.
 OUTLYING = 8
 """A glitch is at least this many standard deviations from what the row before predicts."""
-_FAR = 3
-"""A false control is outside the range of the others by this many times that range."""
+_FAR = 3  # A false control is outside the range of the others by this many times that range.
 _NEAR = 3 * LONGEST
-_BACK = 0.25
-"""A glitch ends with a leap back of at least this share of its size."""
-_CLEAN = 0.85
-"""At least this share of the readings are taken to be no glitch."""
+_BACK = 0.25  # A glitch ends with a leap back of at least this share of its size.
+_CLEAN = 0.85  # At least this share of the readings are taken to be no glitch.
 _SAMPLE = 20_000
 
 
 def without_glitches(recording: Recording, remarks: Remarks) -> Recording:
     """Empty the glitches among the readings."""
-    found = {k: _glitches(recording, k) for k in range(len(recording.states))}
-    if not any(map(len, found.values())):
-        return recording
-    is_lost = np.zeros((len(recording.Z), len(found)), bool)
-    for k, rows in found.items():
+    found = [_glitches(recording, k) for k in range(len(recording.states))]
+    for k, rows in enumerate(found):
         if len(rows):
-            is_lost[rows, k] = True
             count = "a glitch" if len(rows) == 1 else f"{len(rows):,} glitches"
             remarks.notes.append(
                 f"{recording.states[k]} has {count}, left out: {recording.Z[rows[0], k]:.6g} on "
-                f"{place_of(recording, rows[0])}{', and so on' * (len(rows) > 1)}."
+                f"{recordings.place_of(recording, rows[0])}{', and so on' * (len(rows) > 1)}."
             )
-    return without_readings(recording, is_lost)
+            recording = recordings.without_readings(recording, rows, k)
+    return recording
 
 
 def without_false_controls(recording: Recording, remarks: Remarks) -> Recording:
@@ -54,25 +38,24 @@ def without_false_controls(recording: Recording, remarks: Remarks) -> Recording:
     p = len(recording.states)
     for k, name in enumerate(recording.inputs, p):
         column = recording.Z[:, k]
-        some = np.sort(thinned(column[~np.isnan(column)]))[LONGEST:-LONGEST]
+        some = np.sort(recordings.thinned(column[~np.isnan(column)]))[LONGEST:-LONGEST]
         if not len(some) or not np.ptp(some):
             continue
         is_far = np.abs(column - column.clip(some[0], some[-1])) > _FAR * np.ptp(some)
         if not is_far.any():
             continue
         moves = np.nan_to_num(np.abs(np.diff(recording.Z[:, :p], axis=0)))
-        is_after = np.convolve(is_far, np.ones(4 * LONGEST))[: len(moves)] > 0
+        is_after = np.convolve(is_far, np.ones(_NEAR))[: len(moves)] > 0
         after, elsewhere = (moves[rows].max(axis=0, initial=0) for rows in (is_after, ~is_after))
         if (after <= elsewhere).all():
             rows = np.flatnonzero(is_far)
+            place = recordings.place_of(recording, rows[0])
             remarks.notes.append(
-                f"{name} is {column[rows[0]]:.6g} on {place_of(recording, rows[0])}, and nothing "
-                "answers that. It is taken to have kept its last value."
+                f"{name} is {column[rows[0]]:.6g} on {place}, and nothing answers that. It is "
+                "taken to have kept its last value."
             )
-            Z = recording.Z.copy(order="F")
-            Z[rows, k] = np.nan
-            Z[rows, k] = held_over_gaps(Z[:, k])[rows]
-            recording = replace(recording, Z=Z)
+            recording = recordings.without_readings(recording, rows, k)
+            recording.Z[rows, k] = recordings.held_over_gaps(recording.Z[:, k])[rows]
     return recording
 
 
@@ -81,13 +64,13 @@ def _glitches(recording: Recording, k: int) -> Indices:
     is_read = ~np.isnan(recording.Z[:, k])
     rows = np.flatnonzero(is_read)
     Z = recording.Z if is_read.all() else recording.Z[rows]
-    bounds = np.unique(np.searchsorted(rows, trial_bounds(recording)))
+    bounds = np.unique(np.searchsorted(rows, recordings.trial_bounds(recording)))
     surprises = _surprises(Z, k, len(recording.states), bounds)
     if is_read.all():
         intervals = recording.intervals
         surprises[1:] /= np.fmax(1, intervals[:-1] / np.nanmedian(intervals[:_SAMPLE]))
-    noise = np.quantile(np.abs(thinned(surprises)), 0.8) / 1.28
-    limit = OUTLYING * max(noise, resolution(Z[:, k]) / 2)
+    noise = np.quantile(np.abs(recordings.thinned(surprises)), 0.8) / 1.28
+    limit = OUTLYING * max(noise, recordings.resolution(Z[:, k]) / 2)
     found: set[int] = set()
     for row in np.flatnonzero(np.abs(surprises) > limit)[:_SAMPLE]:
         if row - 1 not in found and row not in found:
@@ -100,10 +83,10 @@ def _glitches(recording: Recording, k: int) -> Indices:
 
 def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
     """Each reading less its prediction from the row before, by a regression that shuns outliers."""
-    Z = np.nan_to_num(held_over_gaps(Z)) if np.isnan(Z).any() else Z
-    rows = thinned(np.delete(np.arange(len(Z)), bounds[:-1]), _SAMPLE)
+    Z = np.nan_to_num(recordings.held_over_gaps(Z)) if np.isnan(Z).any() else Z
+    rows = recordings.thinned(np.delete(np.arange(len(Z)), bounds[:-1]), _SAMPLE)
     surprises = np.zeros(len(Z))
-    if len(rows) < ROWS_PER_UNKNOWN * Z.shape[1]:
+    if len(rows) < recordings.ROWS_PER_UNKNOWN * Z.shape[1]:
         return surprises
     targets = Z[rows, k]
     centres = np.median(Z[rows - 1], axis=0)

@@ -9,14 +9,12 @@ from lqrl_cli.rig.fit.signals.recordings import part, resolution, trial_bounds
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
-_FEWEST = 5
-"""The fewest readings that make an idle start."""
+_FEWEST = 5  # The fewest readings that make an idle start.
 _IGNORED = 3  # So many changes of the controls, with no answer, show that the rig was off.
 _CALM = 0.1  # An idle rig stays within this share of its range,
 _CLEAR = 0.25  # and has clearly started once it passes this one.
 _ABRUPT = 3  # It waits so many times as long as that takes, which a lag's slow start does not.
-_PROBED = 50
-"""If none of so many first trials has an idle start, the rest are not searched."""
+_PROBED = 50  # If none of so many first trials has an idle start, the rest are not searched.
 
 
 def without_idle_starts(recording: Recording, remarks: Remarks) -> Recording:
@@ -62,7 +60,7 @@ def _idle_rows(Z: Array, p: int, floors: Array) -> int:
     if not is_abrupt:
         return 0
     inputs = np.nan_to_num(Z[: onset + 2, p:])
-    changes = np.diff(inputs, axis=0).any(axis=1)
+    changes = np.count_nonzero(np.diff(inputs, axis=0), axis=1) > 0
     # A rest that one step ends is a baseline. Controls that keep changing in vain mean no power.
     is_lively = np.ptp(inputs[: onset // 2], axis=0) > _CLEAR * np.ptp(
         np.nan_to_num(Z[:, p:]), axis=0

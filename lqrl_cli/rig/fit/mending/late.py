@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from lqrl_cli.rig.fit.signals.lags import regress
-from lqrl_cli.rig.fit.signals.recordings import lively_rows
+from lqrl_cli.rig.fit.signals.recordings import ROWS_PER_UNKNOWN, lively_rows
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
 
 NOTE = "The controls are logged on the row after they act, and are moved up by one row."
+_CHANCE = 1e-12  # That a sound log shows the next row's controls to be worth so much.
+_LITTLE = 0.03  # A row's own controls must then be worth under this share of those.
 
 
 def is_late(recording: Recording) -> bool:
@@ -24,7 +27,7 @@ def is_late(recording: Recording) -> bool:
     rows = stretch.start + np.flatnonzero(~np.isnan(recording.steps[stretch]))
     table = np.hstack((recording.Z[rows], recording.Z[rows + 1]))
     table = table[~np.isnan(table).any(axis=1)]
-    if len(table) < 10 * table.shape[1]:
+    if len(table) < ROWS_PER_UNKNOWN * table.shape[1]:
         return False
     now, then = np.hsplit(table - table.mean(axis=0), 2)
     x, u, w = np.hsplit(now, [p, p + d])
@@ -39,8 +42,8 @@ def is_late(recording: Recording) -> bool:
     worth_of_next = misfit(next_x, x, u) - both
     worth_of_own = misfit(next_x, x, next_u) - both
     worth_of_change = misfit(next_u, next_x, u) - misfit(next_u, next_x, u, x)
-    is_clear = len(table) * worth_of_next > 50 + 3 * p * d
-    return is_clear and worth_of_own < 0.03 * worth_of_next < 0.06 * worth_of_change
+    is_clear = len(table) * worth_of_next > special.chdtri(p * d, _CHANCE)
+    return is_clear and worth_of_own / _LITTLE < worth_of_next < 2 * worth_of_change
 
 
 def moved_up(recording: Recording) -> Recording:

@@ -14,6 +14,8 @@ from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.fit.signals.recordings import held_over_gaps
 from lqrl_cli.rig.logs.recording import Recording
 
+_OFTEN = 0.4  # An input that is empty on this share of the rows is logged only when it is set.
+
 
 def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
     """Mend what can be mended in a copy of a log, and tell `remarks`.
@@ -35,9 +37,8 @@ def mend(recording: Recording, wishes: Wishes, remarks: Remarks) -> Recording:
 
 
 def _with_held_inputs(recording: Recording, remarks: Remarks) -> Recording:
-    """An input that is empty on most rows is one that is logged only when it is set."""
     for k, name in enumerate(recording.inputs, len(recording.states)):
-        if np.isnan(recording.Z[:, k][~np.isnan(recording.intervals)]).mean() > 0.4:
+        if np.isnan(recording.Z[:, k][~np.isnan(recording.intervals)]).mean() > _OFTEN:
             Z = recording.Z.copy(order="F")
             Z[:, k] = held_over_gaps(Z[:, k])
             recording = replace(recording, Z=Z)

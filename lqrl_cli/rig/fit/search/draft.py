@@ -15,8 +15,7 @@ from lqrl_cli.support.text import quoted, suggestion
 Timing: TypeAlias = Literal["prompt", "delayed", "direct", "late"]
 """When the controls act: at once, after a delay that is fitted, on the readings of their own row
 too (after any delay that is given), or from the row before the one on which they are logged."""
-SLOW = 2
-"""A mode is slow if the longest trial lasts fewer of its time constants."""
+SLOW = 2  # A mode is slow if the longest trial lasts fewer of its time constants.
 UNDAMPED = 0.5  # With fewer still, it can not be seen to decay at all.
 MANY_TURNS = 40
 """A mode rings if it turns by so many radians in a trial. A slower one may be a drift."""
@@ -160,13 +159,11 @@ def as_model(draft: Draft, series: Series, errors: dict[str, Array]) -> Model:
     if not errors:
         return model
     # The change of units is linear in these attributes.
-    moved = [
-        _in_log_units(
-            replace(draft, **{key: getattr(draft, key) + errors[key][k] for key in errors}).rig,
-            series,
-        )
+    drafts = (
+        replace(draft, **{key: getattr(draft, key) + errors[key][k] for key in errors})
         for k in range(len(errors["A"]))
-    ]
+    )
+    moved = [_in_log_units(each.rig, series) for each in drafts]
     changes = {
         name: np.array([getattr(each, name) - getattr(model, name) for each in moved])
         for name in UNCERTAIN

@@ -15,6 +15,7 @@ from lqrl_cli.rig.fit.search.draft import longest_delay
 from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.search.output_error import Simulated, rate_limits
 from lqrl_cli.rig.fit.signals.lags import averaged, deep_rows, filled, lagged, regress
+from lqrl_cli.rig.fit.signals.recordings import ROWS_PER_UNKNOWN
 from lqrl_cli.rig.fit.signals.residuals import correlations
 from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.support.arrays import Array
@@ -61,14 +62,14 @@ class Subspace:
 
     def modes(self, order: int) -> Modes | None:
         """Give the modes of this order, or None if the data has too few rows for it."""
-        if order > self.states.shape[1] or len(self.follows) < 3 * (order + self.u.shape[1]):
+        if order > self.states.shape[1] or len(self.follows) <= order + self.u.shape[1]:
             return None
         x = self.states[:, :order]
         now = self.follows
         F = regress(np.hstack((x[now], self.u[now])), x[now + 1])[:order].T
         found = Modes.of(F, regress(x, self.y).T)
         # A pole that alternates in sign has no logarithm, and stands for something fast.
-        is_negative = (found.poles.imag == 0) & (found.poles.real < 1e-3)
+        is_negative = (found.poles.imag == 0) & (found.poles.real <= 0)
         roots = np.where(is_negative, 0.05 / (1 + np.arange(order)), found.poles)
         return Modes(np.log(roots) / self.step, found.shapes)
 
@@ -77,11 +78,7 @@ def _delay_grid(series: Series) -> Array:
     """List delays in whole rows: all the short ones in a series, and a spread of the long."""
     longest = int(longest_delay(series) / series.step)
     spread = np.geomspace(1, longest, int(6 * np.log(longest)) + 2).round()
-    peaks = []
-    changes = np.diff(filled(series), axis=0).T * ~series.is_first[1:]
-    for control in np.diff(series.inputs()[: series.controls, 0]) * ~series.is_first[1:]:
-        strength = sum(correlations(change, control, longest) ** 2 for change in changes)
-        peaks += [np.argmax(strength) - k for k in range(4)]
+    peaks = round(_delay_behind(series, 1 / series.step) / series.step) - np.arange(4)
     return np.asarray(np.unique(np.clip([*range(8), *spread, *peaks], 0, longest)) * series.step)
 
 
@@ -89,7 +86,7 @@ def likely_delay(series: Series, order: int) -> float:
     """Find the delay at which the controls best predict a series, given `order` past readings."""
     y = filled(series)
     rows = deep_rows(series, order)
-    if len(rows) < 10:
+    if len(rows) < ROWS_PER_UNKNOWN:
         return 0.0
     known = np.hstack((lagged(y, rows, range(1, order + 1)), series.inputs()[:, 0].T[rows - 1]))
     known = np.delete(known, np.arange(series.controls) + order * y.shape[1], axis=1)

@@ -31,10 +31,8 @@ LOOSEST_DELAY = 0.3
 """To first order a zero can undo a delay, which would leave the delay's error without bound. So it
 is taken to be known to this share of a step, and the zero's own error stands for the rest."""
 _FIELDS = ("A", "G", "C", "H", "sigma", "sensor", "delay")
-_CHUNK = 2**22
-"""The most numbers in the gains of the rows that are filtered at once."""
-_POLISHING = 10**10
-"""Roughly the most operations to spend on refitting a model to a long log."""
+_CHUNK = 2**22  # The most numbers in the gains of the rows that are filtered at once.
+_POLISHING = 10**10  # Roughly the most operations to spend on refitting a model to a long log.
 
 
 class Parameters:
@@ -185,8 +183,6 @@ def filtered(draft: Draft, series: Series) -> Filtered:
 
 def simulation_errors(draft: Draft, series: Series) -> Array:
     """Give each output's mean square error when a draft simulates a series with no noise."""
-    if draft.structure.start == "free":
-        series = series.after(draft.delay)
     innovations = filtered(replace(draft, sigma=0 * draft.sigma), series).innovations
     return np.asarray((innovations**2).sum(0) / series.counts * draft.sensor**2)
 
@@ -215,12 +211,10 @@ def _derivatives(parameters: Parameters, series: Series) -> Iterator[tuple[Array
 
 
 def _quadratic(parameters: Parameters, series: Series) -> tuple[Array, Array]:
-    gradient = np.zeros(len(parameters.values))
-    information = np.zeros((len(gradient), len(gradient)))
-    for part, curvature, _ in _derivatives(parameters, series):
-        gradient += part
-        information += curvature
-    return gradient, information
+    gradients, informations = zip(
+        *(each[:2] for each in _derivatives(parameters, series)), strict=True
+    )
+    return np.sum(gradients, axis=0), np.sum(informations, axis=0)
 
 
 def maximised(draft: Draft, series: Series, trials: int) -> Draft:
@@ -250,17 +244,12 @@ def polished(draft: Draft, series: Series) -> Draft:
 
 def with_best_gains(draft: Draft, series: Series) -> Draft:
     """Give a draft the G and H, and roughly the noise, that suit a series best."""
-    draft = _with_linear_fit(draft, series)
-    return _with_best_noise(draft, series, np.array([0.01, 0.1, 1, 10]))
-
-
-def _with_linear_fit(draft: Draft, series: Series) -> Draft:
     parameters = Parameters(draft, series, ("G", "H"))
     gradient, information = _quadratic(parameters, series)
-    if not np.isfinite(information).all():
-        return draft
-    root = _inverse_root(information)
-    return parameters.at(parameters.values - root @ (root.T @ gradient))
+    if np.isfinite(information).all():
+        root = _inverse_root(information)
+        draft = parameters.at(parameters.values - root @ (root.T @ gradient))
+    return _with_best_noise(draft, series, np.array([0.01, 0.1, 1, 10]))
 
 
 def _with_best_noise(draft: Draft, series: Series, factors: Array) -> Draft:
@@ -330,7 +319,7 @@ def _excess(slopes: Array, errors: Array, rows_per_error: float) -> Array:
     spectra = fft.rfft(errors, size, axis=0)
     products = fft.irfft(spectra[:, :, None] * spectra[:, None].conj(), size, axis=0)
     lags = np.minimum(np.arange(size), size - np.arange(size)) / min(rows, 10 + 4 * rows_per_error)
-    taper = np.where(lags < 0.5, 1, np.maximum(0, 2 - 2 * lags))
+    taper = np.clip(2 - 2 * lags, 0, 1)
     taper[0] = 0
     is_read = (errors != 0).astype(float)
     counts = np.sqrt(np.outer(is_read.sum(0), is_read.sum(0))) + 1

@@ -16,6 +16,8 @@ Complex: TypeAlias = NDArray[Any]
 
 _PARALLEL = 0.95
 """Two real poles share a section if the cosine between their shapes is at least this."""
+_APART = 0.95  # But not if their difference is this share of their sum.
+_SAME = 0.01  # Two poles that are within this share of each other are one.
 
 
 class Modes(NamedTuple):
@@ -77,7 +79,7 @@ class Modes(NamedTuple):
                 A[own, own] = poles.real
                 C[:, own] = shapes.real
                 continue
-            if abs(poles[0] - poles[1]) < 0.01 * abs(poles[0]):  # The shapes of one pole are one.
+            if abs(poles[0] - poles[1]) < _SAME * abs(poles[0]):  # The shapes of one pole are one.
                 shapes = np.column_stack([shapes.real.mean(axis=1)] * 2)
                 poles = poles.real.mean() * np.array([0.99, 1.01])
             total = poles.sum().real
@@ -103,7 +105,7 @@ class Modes(NamedTuple):
             if a < b and abs(np.vdot(units[:, a], units[:, b])) >= _PARALLEL
         ]
         for distance, a, b in sorted(pairs):
-            if a in real and b in real and distance < 0.95:
+            if a in real and b in real and distance < _APART:
                 groups.append([a, b])
                 real.remove(a)
                 real.remove(b)

@@ -10,8 +10,7 @@ import numpy as np
 
 from lqrl_cli.support.arrays import Array
 
-_ENOUGH = 0.05
-"""A search ends once a step promises less log-likelihood than this."""
+_ENOUGH = 0.05  # A search ends once a step promises less log-likelihood than this.
 
 
 def minimise(

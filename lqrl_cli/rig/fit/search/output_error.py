@@ -24,8 +24,7 @@ from lqrl_cli.rig.fit.signals.series import AT_REST, Series
 from lqrl_cli.rig.transitions import transitions
 from lqrl_cli.support.arrays import Array
 
-PRECISION = 1e-5
-"""Errors below this share of an output's standard deviation count as none."""
+PRECISION = 1e-5  # Errors below this share of an output's standard deviation count as none.
 NONLINEARITY = 0.01
 """No rig is linear to better than about this share of an output's standard deviation."""
 CLOSE = 0.01

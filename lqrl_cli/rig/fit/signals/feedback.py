@@ -3,16 +3,8 @@
 import numpy as np
 from scipy import special
 
-from lqrl_cli.rig.fit.signals.lags import (
-    ROWS_PER_UNKNOWN,
-    averaged,
-    deep_rows,
-    fadings,
-    filled,
-    lagged,
-    regress,
-)
-from lqrl_cli.rig.fit.signals.recordings import resolution, spread_stretches, thinned
+from lqrl_cli.rig.fit.signals.lags import averaged, deep_rows, fadings, filled, lagged, regress
+from lqrl_cli.rig.fit.signals.recordings import ROWS_PER_UNKNOWN, resolution, thinned
 from lqrl_cli.rig.fit.signals.series import Series, changes_often
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
@@ -24,18 +16,18 @@ _FOLLOWS = 0.2
 """A law of the readings leaves under this share of a control, however coarsely it is logged."""
 _ROUNDING = 0.65  # Rounding errs by half of a last digit, and the law by a little more.
 _EXACT = 1e-7  # This share of a control is lost in finding its law.
-_CALM = 0.9
-"""Feedback is sought in this share of a control's moves, from the smallest."""
-_STRETCHES = 8
-"""A long log is searched for feedback in so many places."""
+_CALM = 0.9  # Feedback is sought in this share of a control's moves, from the smallest.
+_STRETCHES = 8  # A long log is searched for feedback in so many places.
 
 
 def has_feedback(series: Series, told: bool | None = None) -> bool:
     """Tell whether past readings help to predict the controls, unless the user has `told`."""
     if told is not None:
         return told
-    stretches = spread_stretches(len(series.y), _SAMPLE, _STRETCHES)
-    return any(_follows_readings(series.select(np.r_[rows])) for rows in stretches)
+    stretches = np.array_split(
+        np.arange(len(series.y)), min(_STRETCHES, 1 + len(series.y) // _SAMPLE)
+    )
+    return any(_follows_readings(series.select(rows[-_SAMPLE:])) for rows in stretches)
 
 
 def _follows_readings(series: Series) -> bool:

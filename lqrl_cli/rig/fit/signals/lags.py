@@ -6,9 +6,6 @@ from lqrl_cli.rig.fit.kernels import Indices
 from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.support.arrays import Array
 
-ROWS_PER_UNKNOWN = 10
-"""A regression that tests a log for a fault needs so many rows for each of its columns."""
-
 
 def filled(series: Series) -> Array:
     """Give the readings of a series, rows × p, with straight lines across those missing."""

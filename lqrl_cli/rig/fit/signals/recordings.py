@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lqrl_cli.rig.fit.kernels import Indices
 from lqrl_cli.rig.logs.recording import Recording
@@ -13,8 +14,8 @@ from lqrl_cli.support.arrays import Array
 
 _LEVELS_FROM = 20_000
 """So many successive rows, and as many scattered ones, show how a column is rounded."""
-_PROBES = 500
-"""About so many rows of a stretch show how far its controls move."""
+_PROBES = 500  # About so many rows of a stretch show how far its controls move.
+ROWS_PER_UNKNOWN = 10  # What a regression needs, if it is to test a log for a fault.
 
 
 def trial_bounds(recording: Recording) -> Indices:
@@ -28,15 +29,15 @@ def longest_trial(recording: Recording) -> float:
     return float(np.add.reduceat(steps, trial_bounds(recording)[:-1]).max())
 
 
-def thinned(values: Array, most: int = 100_000) -> Array:
+def thinned(values: NDArray[Any], most: int = 100_000) -> NDArray[Any]:
     """Take evenly spread rows of an array, about `most` of them at most."""
     return values[:: 1 + len(values) // most]
 
 
-def without_readings(recording: Recording, is_lost: NDArray[np.bool_]) -> Recording:
-    """Empty the readings that are marked in a mask of rows × p."""
+def without_readings(recording: Recording, rows: ArrayLike, columns: int | slice) -> Recording:
+    """Empty the readings of some columns on some rows."""
     Z = recording.Z.copy(order="F")
-    Z[:, : len(recording.states)][is_lost] = np.nan
+    Z[np.asarray(rows), columns] = np.nan
     return replace(recording, Z=Z)
 
 
@@ -103,13 +104,6 @@ def lively_stretch(controls: Array, readings: Array, most: int) -> slice:
     scores = (shares + 1e-6).prod(axis=1)
     first = firsts[np.argmax(scores >= scores.max() / 2)]
     return slice(first, first + most)
-
-
-def spread_stretches(count: int, most: int, number: int) -> list[slice]:
-    """Spread stretches of `most` rows from end to end of `count` rows, up to this `number`."""
-    needed = -(-count // most)
-    firsts = np.linspace(0, max(0, count - most), min(number, needed)).astype(int)
-    return [slice(first, min(count, first + most)) for first in firsts]
 
 
 def held_over_gaps(values: Array) -> Array:

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from lqrl_cli.rig.fit.model import ALARM
 from lqrl_cli.support.arrays import Array
 
-WHITE_ALARM = 0.001
-"""The chance that errors which are independent fail `is_white`."""
-_WEAK = 0.12
+WEAK = 0.12
 """A correlation under this hardly biases a fit, though a long log shows it beyond chance."""
 
 
@@ -44,7 +43,7 @@ def is_white(errors: Array) -> bool:
     count = len(errors)
     spans = np.unique(np.minimum([2, 10, 50], max(1, count // 4)))
     sums = np.cumsum(correlations(errors, errors, spans[-1])[1:] ** 2)[spans - 1]
-    return bool((count * sums < special.chdtri(spans, WHITE_ALARM / len(spans))).all())
+    return bool((count * sums < special.chdtri(spans, ALARM / len(spans))).all())
 
 
 def read_columns(errors: Array, is_read: NDArray[np.bool_]) -> list[Array]:
@@ -61,7 +60,7 @@ def coloured(errors: Array, is_read: NDArray[np.bool_]) -> dict[int, float]:
     """Find the columns of errors that are correlated enough to matter, and their correlations."""
     columns = read_columns(errors, is_read)
     largest = [float(np.abs(correlations(each, each, 10)[1:]).max()) for each in columns]
-    return {k: size for k, size in enumerate(largest) if size > _WEAK and not is_white(columns[k])}
+    return {k: size for k, size in enumerate(largest) if size > WEAK and not is_white(columns[k])}
 
 
 def evidence_of(names: list[str], columns: list[Array]) -> dict[str, Any]:

@@ -27,8 +27,7 @@ _DIRECT = 0.5  # At this correlation of their changes, a control acts on the rea
 MOST_KINDS = 128
 FINEST = 0.004
 """Steps are told apart to this share of the shortest, if `MOST_KINDS` of them allow it."""
-_ALIKE = 1.3
-"""For a filter's gains, steps within this factor of each other count as one."""
+_ALIKE = 1.3  # For a filter's gains, steps within this factor of each other count as one.
 
 
 class Ladder(NamedTuple):
@@ -258,10 +257,8 @@ class Series:
 
     def lively_rows(self, most: int) -> Indices:
         """Find successive rows, no more than `most`, on which the controls move."""
-        controls = self.values[: self.controls]
-        if len(self.clock) != len(self.times):
-            controls = controls[:, np.searchsorted(self.clock, self.times, "right") - 1]
-        rows = lively_stretch(controls.T, self.y, most)
+        held = np.searchsorted(self.clock, self.times, "right") - 1
+        rows = lively_stretch(self.values[: self.controls, held].T, self.y, most)
         return np.arange(rows.start, rows.stop)
 
     def is_driven_from_before(self, delay: float) -> NDArray[np.bool_]:

@@ -20,10 +20,9 @@ from lqrl_cli.support.text import roughly
 _ROWS_PER_COLUMN = 50
 GOOD_SCORE = 70
 USABLE_SCORE = 20
-LOOSE_GAIN = 0.2
-"""A steady gain is in doubt if its standard error is over this share of it."""
-_SMALL_GAIN = 0.25
-"""In standard deviations of the output for one of the control."""
+LOOSE_GAIN = 0.2  # A steady gain is in doubt if its standard error is over this share of it.
+_SMALL_GAIN = 0.25  # In standard deviations of the output for one of the control.
+_SURPRISING = 2  # Innovations so many times what the model expects are not its noise.
 
 
 def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: bool) -> None:
@@ -34,6 +33,9 @@ def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: boo
     model = found.model
     remarks = found.remarks
     assert model is not None
+    if model.delay < 0:
+        remarks.notes.append(late.NOTE)
+        found.model = replace(model, delay=0.0)
     is_hidden = recording.has_hidden_states
     if found.validation is None and (is_hidden or is_asked):
         remarks.doubts.append(Fault.NOT_VALIDATED.found())
@@ -43,8 +45,8 @@ def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: boo
     kind = "unstable" if grows.any() else "integrating" if model.integrators.any() else "stable"
     if wishes.rig not in (None, kind):
         remarks.refusals.append(Fault.OTHER_KIND.found(said=wishes.rig, found=kind))
-    sizes = np.nanstd(thinned(recording.Z), axis=0)
-    if is_hidden and _unreachable_integrator(model):
+    integrators = model.poles[model.integrators > 0]
+    if is_hidden and len(integrators) == 1 and not is_reached(model, integrators[0]):
         remarks.doubts.append(Fault.DRIFT.found(order=max(1, model.order - 1)))
     suspects = friction.suspects(recording)
     if is_hidden and not suspects and model.poles[0].real * model.span > -SLOW:
@@ -54,7 +56,7 @@ def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: boo
             remarks.refusals.insert(0, found_there)
     for name in suspects:
         # Friction is the likelier cause of errors that are correlated.
-        remarks.drop_doubt(Fault.UNMODELLED)
+        remarks.doubts = [w for w in remarks.doubts if not w.startswith(Fault.UNMODELLED.title)]
         remarks.doubts.append(Fault.DRY_FRICTION.found(name=name, argument=shlex.quote(name)))
     if found.validation:
         # The paper's estimate is biased by design, and a regression on a few rows is far off by
@@ -63,22 +65,17 @@ def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: boo
         is_excused = wishes.method == "paper" or is_rough
         scores = found.validation._replace(surprise=1) if is_excused else found.validation
         _judge_score(found, scores, recording)
-    uncertain = {name: Fault.TOO_UNCERTAIN.found(name=name) for name in recording.controls}
-    idle = [name for name in recording.controls if uncertain[name] in remarks.doubts]
+    uncertain = [Fault.TOO_UNCERTAIN.found(name=name) for name in recording.controls]
     if not found.is_plain:
-        names = [recording.controls[k] for k in _idle_controls(model)]
-        is_deaf = is_hidden and len(names) == len(recording.controls)
-        warnings = [uncertain[name] for name in names if name not in idle]
-        (remarks.refusals if is_deaf else remarks.doubts).extend(warnings)
-        idle += names
-        if not idle:
-            _judge_gain(model, recording.controls, sizes, is_hidden, remarks)
-    pole = None if idle else _unreachable_growth(model)
-    if pole is not None:
-        remarks.refusals.append(Fault.UNSTABILISABLE.found(rate=pole.real))
-    if model.delay < 0:
-        remarks.notes.append(late.NOTE)
-        found.model = replace(model, delay=0.0)
+        idle = [uncertain[k] for k in _idle_controls(model) if uncertain[k] not in remarks.doubts]
+        (remarks.refusals if is_hidden and idle == uncertain else remarks.doubts).extend(idle)
+    if {*uncertain} & {*remarks.warnings}:
+        return
+    if not found.is_plain:
+        _judge_gain(model, recording, remarks)
+    growing = model.poles[model.poles.real > BY_CHANCE * model.pole_errors]
+    if lost := [pole.real for pole in growing if not is_reached(model, pole)]:
+        remarks.refusals.append(Fault.UNSTABILISABLE.found(rate=lost[0]))
 
 
 def _judge_score(found: Identified, validation: Validation, recording: Recording) -> None:
@@ -96,7 +93,7 @@ def _judge_score(found: Identified, validation: Validation, recording: Recording
     name = recording.states[worst]
     against = "" if validation.horizon is None else " against a guess of no change"
     score = f"{name} scores {max(skills[worst], -999):.1f}{against} on held-out rows"
-    if found.leaves_noise and validation.surprise < 2:
+    if found.leaves_noise and validation.surprise < _SURPRISING:
         if recording.has_hidden_states:
             remarks.doubts.append(Fault.NOISY.found(score=score))
         else:
@@ -122,16 +119,12 @@ def _idle_controls(model: Model) -> list[int]:
     return np.flatnonzero(scores.max(axis=(0, 1)) < BY_CHANCE).tolist()
 
 
-def _judge_gain(
-    model: Model, controls: list[str], sizes: Array, is_hidden: bool, remarks: Remarks
-) -> None:
-    """Remark on a steady gain that the log does not pin down.
-
-    `sizes` has the standard deviation of each output and then of each control. With hidden states,
-    a slow mode is known only by watching it settle.
-    """
+def _judge_gain(model: Model, recording: Recording, remarks: Remarks) -> None:
+    """Remark on a steady gain that the log does not pin down."""
     if not model.settles:
         return
+    controls = recording.controls
+    sizes = np.nanstd(thinned(recording.Z), axis=0)
     p = len(model.C)
     scale = sizes[p : p + len(controls)] / sizes[:p, None]
     gains = np.linalg.norm(steady_gain(model) * scale, axis=0)
@@ -146,17 +139,6 @@ def _judge_gain(
         remarks.doubts.append(
             Fault.LOOSE_GAIN.found(name=controls[worst], share=share, settling=settling)
         )
-    elif is_hidden and slowest > model.span / 2:
+    elif recording.has_hidden_states and SLOW * slowest > model.span:
+        # A hidden mode is known only by watching it settle.
         remarks.doubts.append(Fault.NEVER_SETTLES.found(slowest=slowest, settling=settling))
-
-
-def _unreachable_growth(model: Model) -> complex | None:
-    """Find a pole of a model that surely grows, and on which no control is seen to act."""
-    growing = model.poles[model.poles.real > 3 * model.pole_errors]
-    return next((complex(pole) for pole in growing if not is_reached(model, pole)), None)
-
-
-def _unreachable_integrator(model: Model) -> bool:
-    """Tell whether a model has one integrator, and no control is seen to act on it."""
-    poles = model.poles[model.integrators > 0]
-    return len(poles) == 1 and not is_reached(model, poles[0])

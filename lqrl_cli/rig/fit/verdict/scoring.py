@@ -53,8 +53,9 @@ def split(recording: Recording) -> Split:
     if min(*start[sizes > 0], *end[:p]) > _VARIED and sizes[p:].any():
         return Split("end", recordings.part(recording, slice(cut)), recording, rows >= cut)
     is_held = np.isin(rows // max(2, count // 50) % 5, (2, 4))
-    fitted = recordings.without_readings(recording, np.repeat(is_held[:, None], p, axis=1))
-    return Split("blocks", fitted, recording, is_held)
+    return Split(
+        "blocks", recordings.without_readings(recording, is_held, slice(p)), recording, is_held
+    )
 
 
 class Validation(NamedTuple):
@@ -71,19 +72,16 @@ class Validation(NamedTuple):
     is_held: Mask
 
 
-def validate(
-    model: Model, with_load: Model, parts: Split, signs: Array, rates: list[bool]
-) -> Validation:
+def validate(model: Model, parts: Split, signs: Array, rates: list[bool]) -> Validation:
     """Simulate the held-out rows, and score the simulation.
 
     It starts from the state that the Kalman filter has after the last row that was fitted. A trial
     with no such row starts from its own first readings, which are then not scored. The `signs` and
-    `rates` are as in `friction.signs_of`, for the whole of the rows. `with_load` is the model with
-    a state for any wandering load, which the filter needs.
+    `rates` are as in `friction.signs_of`, for the whole of the rows.
     """
     recording = parts.whole
     series = Series.of(recording, signs)
-    draft = as_draft(with_load, series, recording.has_hidden_states)
+    draft = as_draft(model, series, recording.has_hidden_states)
     seen = filtered(draft, series)
     is_known = _known_rows(draft, series, parts)
     horizon = _horizon(model, series, is_known)

@@ -18,10 +18,9 @@ from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.tables import read_cells
 from lqrl_cli.support.text import quoted
 
-BLOCK = 2**22
-"""Roughly the characters in a block."""
-_LONGEST_CELL = 1000
-"""A quote that stays open for more lines than this is taken for a stray one."""
+BLOCK = 2**22  # Roughly the characters in a block.
+_LONGEST_CELL = 1000  # A quote that stays open for more lines than this is taken for a stray one.
+_ROW_CHARACTERS = 32  # What a frame's row counts for.
 
 
 def tables(layout: Layout) -> Iterator[pd.DataFrame]:
@@ -35,9 +34,8 @@ def tables(layout: Layout) -> Iterator[pd.DataFrame]:
         yield from _parsed_tables(layout, rows)
         return
     _require_real(layout, rows)
-    size = _frame_rows()
-    for first in range(0, len(rows), size):
-        yield rows.iloc[first : first + size]
+    size = BLOCK // _ROW_CHARACTERS
+    yield from (rows.iloc[first : first + size] for first in range(0, len(rows), size))
 
 
 def most_blocks(layout: Layout) -> float:
@@ -45,7 +43,7 @@ def most_blocks(layout: Layout) -> float:
     rows = layout.table.rows
     if isinstance(rows, TextRows):
         return 1 + 1.2 * rows.size / BLOCK
-    return 1 + len(rows) / _frame_rows()
+    return 1 + len(rows) / (BLOCK // _ROW_CHARACTERS)
 
 
 def _require_real(layout: Layout, rows: pd.DataFrame) -> None:
@@ -57,10 +55,6 @@ def _require_real(layout: Layout, rows: pd.DataFrame) -> None:
                 f"{layout.table.label}: {quoted(layout.table.names[k])} is complex. "
                 "Save its real part, or name the columns to use without it."
             )
-
-
-def _frame_rows() -> int:
-    return BLOCK // 32
 
 
 def _parsed_tables(layout: Layout, rows: TextRows) -> Iterator[pd.DataFrame]:

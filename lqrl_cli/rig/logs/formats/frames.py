@@ -9,8 +9,7 @@ from lqrl_cli.rig.logs.columns.names import is_time
 from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support.errors import InputError
 
-LABEL = "DataFrame"
-"""What messages call a frame."""
+LABEL = "DataFrame"  # What messages call a frame.
 
 
 def frame_table(frame: pd.DataFrame) -> LogTable:

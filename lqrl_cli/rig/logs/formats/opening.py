@@ -20,8 +20,7 @@ from lqrl_cli.support.text import decode, encoding_of
 
 Log: TypeAlias = Path | pd.DataFrame
 
-_TEXT_COPIES = 6
-"""About how many times its size a text that is read whole takes in memory."""
+_TEXT_COPIES = 6  # About how many times its size a text that is read whole takes in memory.
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHERS = {
     b"\x1f\x8b": "a gzip archive",

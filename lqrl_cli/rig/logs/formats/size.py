@@ -7,8 +7,7 @@ from lqrl_cli.rig.logs.table import LogTable, TextRows
 from lqrl_cli.support import limits
 from lqrl_cli.support.errors import InputError
 
-_ROW_BYTES = 64
-"""The least memory that a row takes, in a log of one reading and one control."""
+_ROW_BYTES = 64  # The least memory that a row takes, in a log of one reading and one control.
 _ADVICE = "Keep only the rows and columns that you need."
 
 

@@ -13,8 +13,7 @@ from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.tables import COMMENT, MISSING, find_delimiter, is_value, split
 from lqrl_cli.support.text import encoding_of
 
-START = 2**18
-"""The bytes at the start of a file from which its layout is judged."""
+START = 2**18  # The bytes at the start of a file from which its layout is judged.
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|%|°.?|deg ?[CF]?|m?[VA]|rpm|rad|mm|\w+/s")
 
 

@@ -7,8 +7,7 @@ from lqrl_cli.rig.logs.table import LogTable
 from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
-_JUDGED = 10**5
-"""The rows at a log's start in which bursts are sought."""
+_JUDGED = 10**5  # The rows at a log's start in which bursts are sought.
 
 
 def refuse_bursts(samples: Samples, table: LogTable, n: int) -> None:

@@ -17,8 +17,7 @@ from lqrl_cli.support.errors import InputError
 from lqrl_cli.support.tables import COMMENT, MISSING, is_value
 from lqrl_cli.support.text import quoted
 
-_EPOCH = (9e8, 4.2e9)
-"""The seconds since 1970 that are taken for a date: from 1998 to 2103."""
+_EPOCH = (9e8, 4.2e9)  # The seconds since 1970 that are taken for a date: from 1998 to 2103.
 _EPOCH_UNITS = (SECONDS, units.MILLISECONDS, units.MICROSECONDS, units.NANOSECONDS)
 _LONG_STEPS = 60.0 * np.array([2, 3, 4, 5, 6, 10, 15, 20, 30, 60, 120, 180, 240, 360, 720, 1440])
 """The steps over a minute that people choose, in seconds."""

@@ -28,8 +28,7 @@ _SPELLINGS = {
     Unit("days", "d", 86400.0): "d|days?|tage?|jours?|d[ií]as?",
     Unit("weeks", "weeks", 604800.0): "wks?|weeks?",
 }
-UNITS = tuple(_SPELLINGS)
-"""Every known unit, from the shortest."""
+UNITS = tuple(_SPELLINGS)  # Every known unit, from the shortest.
 _PREFIX = re.compile(rf"\b(n|u|μ|m|nano|micro|milli)[ -]({_SECOND})\b")
 _ORIGIN = re.compile(r"\b(?:since|from|after|of (?:the )?(?:day|week))\b[^(\[{]*")
 _FACTOR = re.compile(r"[0-9] ?[^\W\d]|[x×*^/] ?[0-9]|[(\[{][^)\]}]*[0-9]|[?\ufffd]s")
