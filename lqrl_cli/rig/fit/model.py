@@ -15,6 +15,7 @@ UNCERTAIN = ("A", "B", "E", "friction", "drift", "C", "D", "delay")
 """The attributes of a model whose errors are kept."""
 RESPONSE = ("A", "B", "C", "D", "delay")  # Those that decide how it answers its controls.
 BY_CHANCE = 3.5  # An estimate within so many standard errors of 0 may be 0.
+SLOW = 2  # A mode is slow if the longest trial lasts fewer of its time constants.
 ALARM = 0.001  # The chance that a test finds an effect or a correlation where there is none.
 _STILL = 2e-3  # A mode that changes by under this share in a trial is an integrator.
 _INFINITE = 1e6  # A zero that is so many times faster than any pole is only rounding.
@@ -100,7 +101,7 @@ class Model:
     def integrators(self) -> Array:
         """For each pole, whether the log cannot tell it from 0."""
         rates = np.abs(self.poles)
-        is_chance = (rates < BY_CHANCE * self.pole_errors) & (rates * self.span < 1)
+        is_chance = (rates < BY_CHANCE * self.pole_errors) & (rates * self.span < SLOW)
         return np.asarray(is_chance | (rates * self.span < _STILL))
 
     @property

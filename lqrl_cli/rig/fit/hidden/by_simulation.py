@@ -24,7 +24,7 @@ PATIENCE = 2  # How many orders in a row may fail to pay. A ringing mode takes t
 _CREEP = 0.01
 """A control whose moves are all under this share of its spread shows no delay or direct effect."""
 _FIRST_TRIALS = 3  # The steps of the search that the best opening of each family gets.
-_MORE_TRIALS = 10
+MORE_TRIALS = 10
 """Those that the best of them all gets next, and that each change of structure gets."""
 
 
@@ -103,7 +103,7 @@ class Simulations:
         firsts = [min(own, key=_misfit) for own in glances if own]
         found = min((self._again(each, structure, _FIRST_TRIALS) for each in firsts), key=_misfit)
         self.expected = found.expected
-        self.by_order[order] = self._again(found, structure, _MORE_TRIALS)
+        self.by_order[order] = self._again(found, structure, MORE_TRIALS)
         self.candidates.append(self.by_order[order])
         if self.chosen.draft.order == order:
             # With several trials, their starts are a large share of what is fitted.
@@ -120,7 +120,7 @@ class Simulations:
         if len(real) and np.ptp(modes.poles):
             fewer = [(modes.only(modes.poles != pole), draft.delay) for pole in real]
             found = min((self._fit(each, draft.structure) for each in fewer), key=_misfit)
-            self.candidates.append(self._again(found, draft.structure, _MORE_TRIALS))
+            self.candidates.append(self._again(found, draft.structure, MORE_TRIALS))
 
     def _share_start(self) -> None:
         """If the rig started at rest, so do larger rivals, whose spare modes could be anything."""
@@ -138,16 +138,14 @@ class Simulations:
             structure = found.draft.structure._replace(**{part: choice})
             tried = [(each.draft.order, each.draft.structure) for each in self.candidates]
             if (found.draft.order, structure) not in tried:
-                self.candidates.append(self._again(found, structure, _MORE_TRIALS))
+                self.candidates.append(self._again(found, structure, MORE_TRIALS))
 
     def _fit(self, opening: Opening, structure: Structure, trials: int = 0) -> Simulated:
         modes, delay = opening
         if self.delay is not None:
             delay = self.delay
-        elif structure.timing == "direct":
-            delay = float(max(0, np.floor(delay)))
-        else:
-            delay = {"prompt": 0.0, "late": -1.0, "delayed": max(0.0, delay)}[structure.timing]
+        elif structure.timing != "delayed":
+            delay = -1.0 if structure.timing == "late" else 0.0
         return OutputError(self.series, modes, delay, structure, self.expected).solved(trials)
 
     def _again(self, found: Simulated, structure: Structure, trials: int) -> Simulated:

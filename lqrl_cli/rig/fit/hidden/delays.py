@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, Simulations
+from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, MORE_TRIALS, Simulations
 from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.fit.search.guesses import Guesses, likely_delay
 from lqrl_cli.rig.fit.search.output_error import OutputError
@@ -34,9 +34,9 @@ def separate_delays(simulations: Simulations) -> Array | None:
     other = Simulations(aligned, Wishes(), Guesses(aligned, None), False).chosen
     if 2 * other.draft.order > chosen.draft.order:
         return None
-    draft = chosen.draft
-    same_rows = series.after(delays.max())
-    own = OutputError(
-        same_rows, draft.modes, draft.delay, draft.structure, chosen.expected
-    ).solved()
-    return delays if own.advantage(other) < AS_GOOD else None
+    # So few states must also do clearly worse with one delay.
+    draft = other.draft
+    search = OutputError(
+        series.after(delays.max()), draft.modes, draft.delay, draft.structure, other.expected
+    )
+    return delays if other.advantage(search.solved(MORE_TRIALS)) > AS_GOOD else None

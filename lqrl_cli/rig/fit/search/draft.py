@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from lqrl_cli.rig.fit.model import UNCERTAIN, Model, lower_root
+from lqrl_cli.rig.fit.model import SLOW, UNCERTAIN, Model, lower_root
 from lqrl_cli.rig.fit.search.modes import Modes
 from lqrl_cli.rig.fit.signals.series import Series, Start
 from lqrl_cli.support.arrays import Array
@@ -15,8 +15,7 @@ from lqrl_cli.support.text import quoted, suggestion
 Timing: TypeAlias = Literal["prompt", "delayed", "direct", "late"]
 """When the controls act: at once, after a delay that is fitted, on the readings of their own row
 too (after any delay that is given), or from the row before the one on which they are logged."""
-SLOW = 2  # A mode is slow if the longest trial lasts fewer of its time constants.
-UNDAMPED = 0.5  # With fewer still, it can not be seen to decay at all.
+UNDAMPED = 0.5  # A mode is not seen to decay if a trial lasts fewer of its time constants.
 MANY_TURNS = 40
 """A mode rings if it turns by so many radians in a trial. A slower one may be a drift."""
 RIGS = ("stable", "integrating", "unstable")

@@ -9,8 +9,15 @@ from lqrl_cli.rig.fit import friction
 from lqrl_cli.rig.fit.faults import Fault, Remarks
 from lqrl_cli.rig.fit.identified import Identified
 from lqrl_cli.rig.fit.mending import late
-from lqrl_cli.rig.fit.model import BY_CHANCE, Model, frequency_response, is_reached, steady_gain
-from lqrl_cli.rig.fit.search.draft import SLOW, Wishes
+from lqrl_cli.rig.fit.model import (
+    BY_CHANCE,
+    SLOW,
+    Model,
+    frequency_response,
+    is_reached,
+    steady_gain,
+)
+from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.fit.signals.recordings import thinned
 from lqrl_cli.rig.fit.verdict.scoring import Validation
 from lqrl_cli.rig.logs.recording import Recording
@@ -93,18 +100,17 @@ def _judge_score(found: Identified, validation: Validation, recording: Recording
     name = recording.states[worst]
     against = "" if validation.horizon is None else " against a guess of no change"
     score = f"{name} scores {max(skills[worst], -999):.1f}{against} on held-out rows"
-    if found.leaves_noise and validation.surprise < _SURPRISING:
-        if recording.has_hidden_states:
-            remarks.doubts.append(Fault.NOISY.found(score=score))
-        else:
-            remarks.notes.append(f"{score}, and its errors are the noise that the model expects.")
-        return
-    if found.is_close and validation.kind == "end":
+    is_noise = found.leaves_noise and validation.surprise < _SURPRISING
+    if is_noise and not recording.has_hidden_states:
+        remarks.notes.append(f"{score}, and its errors are the noise that the model expects.")
+    elif found.is_close and validation.kind == "end" and not is_noise:
         remarks.doubts.append(Fault.NOT_CONFIRMED.found(score=score))
-        return
-    warning = Fault.POOR_PREDICTION.found(score=score)
-    is_usable = np.nanmean(skills) >= USABLE_SCORE
-    (remarks.doubts if is_usable else remarks.refusals).append(warning)
+    else:
+        warning = (
+            Fault.NOISY.found(score=score) if is_noise else Fault.POOR_PREDICTION.found(score=score)
+        )
+        is_usable = np.nanmean(skills) >= USABLE_SCORE or (is_noise and found.is_close)
+        (remarks.doubts if is_usable else remarks.refusals).append(warning)
 
 
 def _idle_controls(model: Model) -> list[int]:

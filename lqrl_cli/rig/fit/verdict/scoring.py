@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lqrl_cli.rig.fit.kernels import simulate
-from lqrl_cli.rig.fit.model import Model
-from lqrl_cli.rig.fit.search.draft import SLOW, Draft, as_draft
+from lqrl_cli.rig.fit.model import SLOW, Model
+from lqrl_cli.rig.fit.search.draft import Draft, as_draft
 from lqrl_cli.rig.fit.search.kalman import by_rows, filtered
 from lqrl_cli.rig.fit.signals import recordings
 from lqrl_cli.rig.fit.signals.series import Series
