@@ -196,9 +196,12 @@ def test_a_log_that_cannot_be_scored_on_is_said_to_be_so():
 
 
 @pytest.mark.slow
-def test_one_sine_is_not_enough():
-    u = np.sin(np.arange(800) / 8)[:, None]
-    assert "Not settled" in titles(fit(record(*OVEN, u, 1, sensor=0.02)[200:]))
+@pytest.mark.parametrize("first", [0, 200])
+@pytest.mark.parametrize("u", [np.sin(np.arange(800) / 8), np.arange(800) / 800])
+def test_one_sine_or_ramp_is_not_enough(u, first):
+    found = fit(record(*OVEN, u[:, None], 1, sensor=0.02)[first:], open_loop=True)
+    assert found.trust == "unusable"
+    assert "Not settled" in titles(found)
 
 
 @pytest.mark.slow

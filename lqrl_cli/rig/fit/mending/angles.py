@@ -34,7 +34,10 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
         is_within = np.diff(np.searchsorted(firsts, rows, "right")) == 0
         turns = np.rint(changes / turn)
         wraps = np.count_nonzero(turns[is_within])
-        if not wraps or not (is_named or _is_wrapping(changes[is_within], turn)):
+        # One leap may be about a turn by chance, unless the readings lie where an angle's do.
+        middle = (np.nanmin(column) + span / 2) / turn
+        is_likely = wraps > 1 or min(abs(middle), abs(middle - 0.5)) < (1 - _SPAN[0]) / 2
+        if not wraps or not (is_named or (is_likely and _is_wrapping(changes[is_within], turn))):
             continue
         Z = recording.Z.copy(order="F")
         Z[rows, k] -= turn * _whole_turns(column[rows] / turn, turns, is_within)
