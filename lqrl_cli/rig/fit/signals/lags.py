@@ -1,6 +1,7 @@
 """Regressions of a series on its own past, with its rows taken as evenly spaced."""
 
 import numpy as np
+from scipy import linalg
 
 from lqrl_cli.rig.fit.kernels import Indices
 from lqrl_cli.rig.fit.signals.series import Series
@@ -42,8 +43,6 @@ def fadings(series: Series, lags: int) -> Array:
 
 def averaged(values: Array, share: float, series: Series) -> Array:
     """Take a running mean that keeps this share of itself at each row, in each trial."""
-    from scipy import signal  # It is slow to import, and a clean log of states never needs it.
-
-    trials = np.split(values, series.firsts[1:-1])
-    parts = [signal.lfilter([1 - share], [1, -share], each - each[0]) + each[0] for each in trials]
-    return np.concatenate(parts)
+    kept = share * ~series.is_first
+    bands = (np.ones(len(kept)), -np.roll(kept, -1))
+    return np.asarray(linalg.solve_banded((1, 0), bands, (1 - kept) * values, check_finite=False))
