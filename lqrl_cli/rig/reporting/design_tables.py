@@ -25,14 +25,10 @@ def design_findings(record: dict[str, Any], steps: list[dict[str, Any]]) -> list
 
 def margin_table(record: dict[str, Any]) -> TextTable:
     """Tabulate the margins, with a row for each control."""
+    units = {"gain_up_db": " dB", "gain_down_db": " dB", "phase_deg": "°"}
     rows = [
-        [
-            name,
-            _margin(k["gain_up_db"], " dB"),
-            _margin(k["gain_down_db"], " dB"),
-            _margin(k["phase_deg"], "°"),
-        ]
-        for name, k in record["margins"].items()
+        [name, *(_margin(margins[key], unit) for key, unit in units.items())]
+        for name, margins in record["margins"].items()
     ]
     return TextTable(["margins at", "gain up", "gain down", "phase"], rows, left=1)
 

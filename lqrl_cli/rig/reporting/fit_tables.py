@@ -4,7 +4,6 @@ A stored record may hold no scores or poles, but only A, B and sigma. It then sh
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -59,7 +58,7 @@ def gain_tables(record: dict[str, Any]) -> list[TextTable]:
     if record.get("dc_gain") is None:
         return []
     controls = [f"per {name}" for name in _named(record["controls"])]
-    table = _matrix(record, "dc_gain", _named(record["outputs"]), controls, record["controls"])
+    table = _matrix(record, "dc_gain", _named(record["outputs"]), record["controls"])
     is_stable = record["poles"][0][0] < 0
     title = "steady gain" if is_stable else "gain at its unstable balance"
     return [table._replace(headers=[title, *controls])]
@@ -107,16 +106,9 @@ def fit_tables(record: dict[str, Any]) -> list[TextTable]:
     if record.get("has_hidden_states"):
         return _other_gains(record, [*record["disturbances"], *signs])
     states = record["states"]
-    found = [
-        _matrix(record, "A", states, states),
-        _matrix(record, "B", states, record["controls"], record["controls"]),
-    ]
-    if names := record.get("disturbances"):
-        found.append(_matrix(record, "E", states, names, names))
-    if signs:
-        found.append(_matrix(record, "friction", states, signs))
-    if np.any(record.get("drift", 0)):
-        found.append(_matrix(record, "drift", states, [""]))
+    columns = {"A": states, "B": record["controls"], "E": record.get("disturbances")}
+    columns |= {"friction": signs, "drift": [""] * bool(np.any(record.get("drift", 0)))}
+    found = [_matrix(record, key, states, names) for key, names in columns.items() if names]
     rows_of_sigma = zip(states, record["sigma"], strict=True)
     cells = [[name, *(f"{value:.3g}" for value in row)] for name, row in rows_of_sigma]
     blank_headers = [""] * len(states)
@@ -134,18 +126,12 @@ def _other_gains(record: dict[str, Any], names: list[str]) -> list[TextTable]:
     return [TextTable(["steady effect", *(f"per {name}" for name in names)], cells, left=1)]
 
 
-def _matrix(
-    record: dict[str, Any],
-    key: str,
-    rows: list[str],
-    columns: list[str],
-    inputs: Sequence[str] = (),
-) -> TextTable:
+def _matrix(record: dict[str, Any], key: str, rows: list[str], columns: list[str]) -> TextTable:
     """One matrix with its errors. The column of an input that never moved is unknown."""
     values = np.array(record[key], float).reshape(len(rows), -1)
     errors = np.broadcast_to(np.array(record[f"{key}_se"], float).reshape(-1), values.size)
     cells = np.array(list(map(_with_error, values.ravel(), errors)), object).reshape(values.shape)
-    cells[:, [k for k, name in enumerate(inputs) if name in record.get("held", ())]] = "unknown"
+    cells[:, [k for k, name in enumerate(columns) if name in record.get("held", ())]] = "unknown"
     lines = [[name, *row] for name, row in zip(rows, cells, strict=True)]
     return TextTable([key, *columns], lines, left=1)
 

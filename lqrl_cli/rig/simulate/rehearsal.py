@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from lqrl_cli.config.config import Config
 from lqrl_cli.config.grid import split_values
@@ -173,12 +174,7 @@ class Rehearsal:
             yield X[:, :, self._logged], U, targets
 
     def _played(
-        self,
-        law: HeldStep,
-        targets: Array,
-        m: int,
-        noise: np.random.Generator,
-        probe: np.random.Generator,
+        self, law: HeldStep, targets: Array, m: int, noise: Generator, probe: Generator
     ) -> tuple[Array, Array]:
         """The states of m episodes, m × (steps + 1) × n, and their controls, m × steps × d."""
         controller = self.controller

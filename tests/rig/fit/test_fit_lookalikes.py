@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 from pytest import approx
 
 from benchmarks.rigs import heaters, lags, record, steps
@@ -137,6 +138,11 @@ def test_a_ramp_through_a_dead_band_is_no_delay():
     quiet = {"sigma": 0, "sensor": 0.003, "letter": "y"}
     slow = motor(np.maximum(0, ramp - 0.02), **quiet).assign(u1=ramp[:, 0], episode=0)
     assert fit(pd.concat([slow, motor(np.ones((300, 1)), **quiet).assign(episode=1)])).delay == 0
+
+
+def test_a_delay_is_not_traded_for_a_zero():
+    found = fit(ROOT / "examples/heater.csv", outputs="oven", controls="heater")
+    assert found.delay == approx(9, rel=0.03)
 
 
 @pytest.mark.slow

@@ -68,14 +68,10 @@ def _within(size: float, effort: Array, room: Array) -> float:
 
 
 def _played(
-    controller: Controller,
-    plants: tuple[Array, Array, Array],
-    setpoints: Array,
-    load: Array,
-    kept: NDArray[np.int_],
+    controller: Controller, plants: Plausible, setpoints: Array, load: Array, kept: NDArray[np.int_]
 ) -> Array:
     """The outputs and then the controls of stacked plants, as `kept` steps × plants × (p + d)."""
-    F, G, C = plants
+    F, G, C = (each[:_DRAWN_MODELS] for each in (plants.F, plants.G, plants.C))
     state = np.zeros((*F.shape[:2], 1))
     z = np.zeros((len(F), len(controller.F)))
     v = np.zeros((len(F), controller.J.shape[1]))
@@ -105,11 +101,10 @@ def _described(
     """The measures of one output's response, and each signal's curve and band."""
     model = assembly.rig.model
     tau = controller.tau
-    candidates = (assembly.candidates.F, assembly.candidates.G, assembly.candidates.C)
     aim = setpoints.sum()
     steps = 64 + 4 * memory_of(model, tau)
     while True:
-        signals = _played(controller, candidates, setpoints, load, np.arange(steps))
+        signals = _played(controller, assembly.candidates, setpoints, load, np.arange(steps))
         y = signals[..., watched]
         final = np.full_like(y[-1], aim) if watched in assembly.goal.tracked else y[-1]
         is_away = ~(np.abs(y - final) <= SETTLED * (abs(aim) or np.abs(y).max()))
@@ -118,10 +113,8 @@ def _described(
             break
         steps *= 4
     shown = 2 * settling + 5 if settling < steps / 3 else steps // 16
-    some = slice(_DRAWN_MODELS)
-    drawn = (plausible.F[some], plausible.G[some], plausible.C[some])
     rows = np.unique(np.linspace(0, shown - 1, _DRAWN_TIMES).astype(int))
-    cloud = np.nan_to_num(_played(controller, drawn, setpoints, load, rows)).clip(-1e30, 1e30)
+    cloud = np.nan_to_num(_played(controller, plausible, setpoints, load, rows)).clip(-1e30, 1e30)
     x, u = assembly.usual_rest()
     rest = np.append(model.C @ x + model.D @ u + model.y_offset, u)
     # The curves begin with the rest before the step.

@@ -5,12 +5,13 @@ added. The simplest candidate that is as good as the best is chosen.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from lqrl_cli.rig.fit.search.draft import Structure, Timing, Wishes
+from lqrl_cli.rig.fit.search.draft import Structure, Timing, Wishes, longest_delay
 from lqrl_cli.rig.fit.search.guesses import Guesses, Opening, grown
 from lqrl_cli.rig.fit.search.output_error import Expected, OutputError, Simulated
 from lqrl_cli.rig.fit.signals.series import AT_REST, Series
@@ -73,6 +74,7 @@ class Simulations:
         if self.chosen.draft.structure.timing == "direct" and series.controls == 1:
             self._vary("timing", ["late"] * (self.delay is None))
         self._share_start()
+        self._drop_far_zero()
 
     @property
     def unbeaten(self) -> list[Simulated]:
@@ -109,7 +111,7 @@ class Simulations:
             # With several trials, their starts are a large share of what is fitted.
             self._vary("start", self.starts * (len(self.series.spans) > 1))
             self._vary("timing", self.timings)
-            if self._wishes.rig is None and self.chosen.creeping:
+            if self._wishes.rig is None and self.chosen.draft.creeping(self.series):
                 self._vary("integrates", [True])
 
     def _try_fewer(self) -> None:
@@ -130,6 +132,24 @@ class Simulations:
                 structure = rival.draft.structure._replace(start=own.structure.start)
                 self.candidates.remove(rival)
                 self.candidates.append(self._again(rival, structure, _FIRST_TRIALS))
+
+    def _drop_far_zero(self) -> None:
+        """Count a fast zero as a part of the delay, if that fits as well. Few rigs have one."""
+        found = self.chosen
+        draft = found.draft
+        series = self.series
+        is_single = len(draft.C) == series.controls == 1
+        if draft.structure.timing != "delayed" or draft.order == 1 or not is_single:
+            return
+        # The zero is at about minus the ratio of the numerator's first two coefficients.
+        slope, curvature = draft.C[0] @ [np.eye(draft.order), draft.A] @ draft.G[:, 0]
+        delay = draft.delay - slope / (curvature - slope * draft.A.trace())
+        if 0 < delay < longest_delay(series):
+            fixed = draft.structure._replace(timing="prompt")
+            flat = OutputError(series, draft.modes, delay, fixed, self.expected).solved(MORE_TRIALS)
+            if found.advantage(flat) < AS_GOOD:
+                self.candidates.remove(found)
+                self.candidates.append(replace(flat, draft=flat.draft.changed(timing="delayed")))
 
     def _vary(self, part: str, choices: Sequence[Any]) -> None:
         """Try each choice for a part of the chosen candidate's structure, unless it was tried."""

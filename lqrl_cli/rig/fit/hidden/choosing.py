@@ -97,7 +97,7 @@ def _candidates(simulations: Simulations, wishes: Wishes, is_closed: bool) -> li
     simulated = [chosen.draft, *(each.draft for each in simulations.unbeaten[1:])]
     is_asked = wishes.criterion == "likelihood" or wishes.rig == "unstable"
     # The errors of a rig that does not settle add up, and its simulation then follows them.
-    creeps = chosen.creeping > 0
+    creeps = chosen.draft.creeping(series) > 0
     # A simulation whose errors are independent is also the most likely model.
     is_likeliest = are_white(chosen.errors, series.is_read)
     is_needed = creeps or ((is_closed or simulations.guesses.may_grow) and not is_likeliest)

@@ -72,14 +72,8 @@ def by_instruments(regression: Regression) -> tuple[Estimate | None, Array]:
     usual = np.abs(groups.steps - groups.typical).argmin()
     precision = np.linalg.inv(law.covariance(solution.noise)[usual])
     blocks /= np.outer(regression.units[:n], regression.units)
-    scores = np.einsum(
-        "q,qba,kbi,qji->kaj",
-        law.weights[usual],
-        precision @ law.after[usual],
-        blocks,
-        law.before[usual],
-        optimize=True,
-    )
+    factors_of_score = (law.weights[usual], precision @ law.after[usual], blocks, law.before[usual])
+    scores = np.einsum("q,qba,kbi,qji->kaj", *factors_of_score, optimize=True)
     moves = np.linalg.solve(solution.jacobian, scores.reshape(len(blocks), -1).T)
     errors = np.sqrt(len(blocks) * moves.var(axis=1, ddof=1)).reshape(n, p).T
 

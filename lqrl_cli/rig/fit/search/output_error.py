@@ -104,11 +104,6 @@ class Simulated:
         return self.draft.count(self.series) + len(self.series.spans) * self.search.per_trial
 
     @cached_property
-    def creeping(self) -> int:
-        """As `Draft.creeping`."""
-        return self.draft.creeping(self.series)
-
-    @cached_property
     def is_undamped(self) -> bool:
         """Whether a mode rings on through the log, as a periodic disturbance would."""
         poles = self.draft.modes.poles * self.series.duration
@@ -127,7 +122,8 @@ class Simulated:
     def advantage(self, other: "Simulated") -> float:
         """Give twice the log-likelihood by which it beats another on unseen blocks."""
         lower, higher = sorted((self, other), key=lambda each: each.draft.order)
-        is_added = higher.creeping > lower.creeping or higher.is_undamped > lower.is_undamped
+        creeps = higher.draft.creeping(self.series) > lower.draft.creeping(self.series)
+        is_added = creeps or higher.is_undamped > lower.is_undamped
         handicap = _DRIFT_HANDICAP ** (is_added * np.sign(self.draft.order - other.draft.order))
         # Overfitting whitens errors and underfitting colours them, so neither is the judge alone.
         evidence = np.minimum(np.sqrt(self.evidence * other.evidence), _MOST_EVIDENCE)

@@ -93,7 +93,11 @@ def validate(model: Model, parts: Split, signs: Array, rates: list[bool]) -> Val
             states = filtered(replace(draft, sigma=shaken), series).states
         rows = np.flatnonzero(series.is_read.any(axis=1))
         restarts[rows[1:][np.diff(series.times[rows] // horizon) > 0]] = True
-    simulated = _simulated(draft, series, states, restarts, recording.friction, rates)
+    # Each speed that meets friction, from the state and 1.
+    zero = series.units.y_centre / series.units.y_size
+    levels = np.column_stack((draft.C, draft.H[:, -1] + zero))[recording.friction]
+    changes = draft.C[recording.friction] @ np.column_stack((draft.A, draft.G[:, -1]))
+    simulated = _simulated(draft, series, states, restarts, np.where(np.c_[rates], changes, levels))
     is_scored = series.is_read & (parts.is_held & ~restarts)[:, None]
     y = np.ma.masked_array(series.y, ~is_scored)
     errors = np.sqrt(((y - np.nan_to_num(simulated).clip(-1e50, 1e50)) ** 2).sum(0))
@@ -145,23 +149,11 @@ def _horizon(model: Model, series: Series, is_known: Mask) -> float | None:
     return float(max(horizon, 5 * series.stale_run))
 
 
-def _simulated(
-    draft: Draft,
-    series: Series,
-    states: Array,
-    restarts: Mask,
-    rubbed: list[int],
-    rates: list[bool],
-) -> Array:
+def _simulated(draft: Draft, series: Series, states: Array, restarts: Mask, speeds: Array) -> Array:
     F, G = transitions(draft.A[None], draft.G[None], series.ladder.lengths)
     inputs = by_rows(series.inputs(draft.delay))
     m = len(series.values)
-    levels = np.column_stack(
-        (draft.C, draft.H[:, -1] + series.units.y_centre / series.units.y_size)
-    )
-    changes = draft.C @ np.column_stack((draft.A, draft.G[:, -1]))
-    speeds = np.where(np.array(rates, bool)[:, None], changes[rubbed], levels[rubbed])
-    columns = np.arange(m - 1 - len(rates), m - 1)
+    columns = np.arange(m - 1 - len(speeds), m - 1)
     F, G = (np.ascontiguousarray(table[:, 0]) for table in (F, G))
     states = states.copy()
     simulate(F, G, inputs, series.ladder.kinds, restarts, speeds, columns, states)
