@@ -108,12 +108,8 @@ def _candidates(simulations: Simulations, wishes: Wishes, is_closed: bool) -> li
     is_suspect = is_closed or creeps
     lingers = likely[0].draft.growth * series.duration > -UNDAMPED
     drifts = chosen.draft.structure.integrates or (creeps and (is_closed or lingers))
-    if (
-        is_asked
-        or (is_suspect and likely[0].is_white)
-        or likely[0].draft.runs_away(series)
-        or drifts
-    ):
+    is_sound = is_suspect and likely[0].is_white
+    if is_asked or is_sound or drifts or likely[0].draft.runs_away(series):
         return [each.draft for each in likely]
     if is_suspect:  # Neither is sound, so each is a check on the other.
         simulated.insert(1, likely[0].draft)
@@ -131,7 +127,7 @@ def _orders(simulations: Simulations) -> list[dict[str, Any]]:
 def _judge(
     found: Identified, drafts: list[Draft], series: Series, is_closed: bool, wishes: Wishes
 ) -> None:
-    """Trust is agreement: among the candidates, and under feedback with a long predictor."""
+    """Trust is agreement: among the candidates, and with a long predictor."""
     remarks = found.remarks
     draft, *rivals = (each.rig for each in drafts)
     rates = agreement.working_rates(draft, series)
@@ -147,13 +143,9 @@ def _judge(
         # Feedback biases a model whose noise is of the wrong kind, so that needs firmer support.
         is_biased = is_closed and not found.leaves_noise
         if apart > (agreement.DOUBTFUL if is_biased else agreement.UNKNOWN) or not fades:
-            fault = (
-                Fault.LITTLE_EXCITATION.found()
-                if wishes.is_closed_loop
-                else Fault.WHICH_LOOP.found()
-            )
+            fault = Fault.LITTLE_EXCITATION if wishes.is_closed_loop else Fault.WHICH_LOOP
             is_forced = wishes.criterion == "simulation" and is_closed
-            remarks.refusals.append(Fault.BIASED_CRITERION.found() if is_forced else fault)
+            remarks.refusals.append((Fault.BIASED_CRITERION if is_forced else fault).found())
             return
         if apart > agreement.DOUBTFUL:
             remarks.doubts.append(Fault.FEEDBACK.found(share=apart))

@@ -83,21 +83,22 @@ def _glitches(recording: Recording, k: int) -> Indices:
 
 def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
     """Each reading less its prediction from the row before, by a regression that shuns outliers."""
-    Z = np.nan_to_num(recordings.held_over_gaps(Z)) if np.isnan(Z).any() else Z
-    rows = recordings.thinned(np.delete(np.arange(len(Z)), bounds[:-1]), _SAMPLE)
+    rows = np.setdiff1d(np.arange(0, len(Z), 1 + len(Z) // _SAMPLE), bounds)
     surprises = np.zeros(len(Z))
     if len(rows) < recordings.ROWS_PER_UNKNOWN * Z.shape[1]:
         return surprises
     targets = Z[rows, k]
-    centres = np.median(Z[rows - 1], axis=0)
-    table = np.column_stack((Z[rows - 1] - centres, np.ones(len(rows))))
+    centres = np.median(np.nan_to_num(recordings.held_over_gaps(Z[rows - 1])), axis=0)
+    table = np.column_stack((np.nan_to_num(Z[rows - 1] - centres), np.ones(len(rows))))
     far = np.abs(table[:, :p]) / (np.quantile(np.abs(table[:, :p]), 0.8, axis=0) + 1e-100)
     errors = far.max(axis=1) + np.abs(targets - np.median(targets)) / (targets.std() + 1e-100)
     for room in (1, 3, 3):
         is_kept = errors <= room * np.quantile(errors, _CLEAN)
         law = regress(table[is_kept], targets[is_kept])
         errors = np.abs(targets - table @ law)
-    surprises[1:] = Z[1:, k] - Z[:-1] @ law[:-1] - (law[-1] - centres @ law[:-1])
+    surprises[1:] = Z[1:, k] - law[-1]
+    for column, centre, weight in zip(Z[:-1].T, centres, law, strict=False):
+        surprises[1:] -= weight * np.nan_to_num(column - centre, copy=False)
     surprises[bounds[:-1]] = 0
     return surprises
 
