@@ -94,6 +94,10 @@ class Fault(Enum):
         "rest, and hold them for about {seconds:.2g} s."
     )
 
+    ONE_FREQUENCY = (
+        "Not settled: {name} is one sine or ramp, so any delay fits as well, with another A and B. "
+        "Give --delay, as 0 if the controls act at once, or record steps."
+    )
     STABLE_IN_PART = (
         "Not settled: the model is unstable, but that of the log's first part is stable, and the "
         "score is for that one. If you know which the rig is, give --rig stable or --rig unstable."
@@ -122,6 +126,10 @@ class Fault(Enum):
     SENSOR_NOISE = (
         "Sensor noise: successive residuals of {name} have a correlation of {correlation:.2f}. "
         "That biases this estimate far beyond its standard errors. Use --method instruments."
+    )
+    DELAY = (
+        "Delay: the controls act about {delay:.3g} s late, which --method {method} cannot model. "
+        "Leave out that flag, or give --delay 0 if they act at once."
     )
     UNMODELLED = (
         "Unmodelled dynamics: {symptom}. A state may be missing, or the log filtered. To let fit "

@@ -120,7 +120,7 @@ def _identified(
             parts = Split("log", mended, other, np.ones(len(other.Z), bool))
             found.validation = _scored(found, parts, rates)
         progress("fit", 2, STAGES)
-        judge(found, mended, wishes, is_asked=other is not None)
+        judge(found, mended, wishes)
         found.widen(is_kept[: len(recording.controls)], is_kept[len(recording.controls) :])
     progress("fit", STAGES, STAGES)
     return replace(found, held=held, levels=np.nanmean(some, 0), spreads=np.nanstd(some, 0))
@@ -136,6 +136,7 @@ def _fitted(
     if not recording.has_hidden_states:
         return fit_measured(recording, signs, wishes, remarks or Remarks())
     found = fit_hidden(recording, signs, wishes, remarks)
+    # The trials' levels are by row, so they can't be used once some rows are left out.
     return found if len(recording.Z) == rows else replace(found, trial_levels=None)
 
 

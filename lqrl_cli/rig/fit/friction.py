@@ -117,7 +117,9 @@ def _drag(table: Array, first_input: int, width: int) -> float:
     windows = windows[np.abs(windows[..., 0]).mean(axis=1) > _MOVING * table[:, 0].std()]
     if len(windows) < ROWS_PER_UNKNOWN * table.shape[1]:
         return 0.0
-    levels, slopes = (each - each.mean(axis=0) for each in (bell @ windows, times * bell @ windows))
-    others = np.column_stack((np.delete(levels, 1, axis=1), slopes[:, first_input:]))
+    levels, slopes, bends = (times**k * bell @ (windows - windows.mean((0, 1))) for k in range(3))
+    others = np.column_stack(
+        (np.delete(levels, 1, axis=1), slopes[:, first_input:], bends[:, first_input:])
+    )
     pair = np.column_stack((-slopes[:, 0], levels[:, 1]))
     return float(np.corrcoef((pair - others @ regress(others, pair)).T)[0, 1])

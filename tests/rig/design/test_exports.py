@@ -404,6 +404,7 @@ def test_w_limits_and_disturbances_may_be_missing():
         ({"limits": {"fan": [1, 0]}}, "lowest, highest"),
         ({"limits": {"fan": [0, "1"]}}, "lowest, highest"),
         ({"limits": {"fan": 1}}, "lowest, highest"),
+        ({"without": "limits", "limit": {}}, "Did you mean limits"),
         ({"patience": 0.5}, "patience must be a whole number"),
         ({"safe": {"heater": 0}}, "outside its limits"),
         ({"safe": {"heatr": 1}}, "Did you mean heater"),

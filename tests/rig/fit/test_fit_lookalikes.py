@@ -7,7 +7,7 @@ from helpers import ROOT
 from pytest import approx
 
 from benchmarks.rigs import heaters, lags, record, steps
-from lqrl_cli import fit
+from lqrl_cli import InputError, fit
 
 
 def moves(rows=600, hold=5):
@@ -149,3 +149,42 @@ def test_a_delay_is_not_traded_for_a_zero():
 def test_two_heaters_with_one_lag_each_have_no_separate_delays():
     for seed in range(4):
         assert fit(heaters(seed, 500, 2)).trust == "good"
+
+
+@pytest.mark.parametrize("late", [15, 90])
+def test_the_dead_time_of_one_step_is_found_with_the_state_logged(late):
+    u = 30.0 * (np.arange(400) >= 20)[:, None]
+    found = fit(record(*lags(40, gain=0.8), u, 1, sensor=0.1, late=late, rest=30, letter="x"))
+    assert (found.delay, found.dc_gain.item()) == approx((late, 0.8), rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["paper", "instruments"])
+def test_a_method_that_has_no_delay_refuses_a_log_with_one(method):
+    assert fit(motor(late=3), method=method).warnings[0].startswith("Delay: ")
+    assert fit(motor(), method=method).trust == "good"
+
+
+def test_one_sine_needs_its_delay_to_be_given():
+    log = motor(np.sin(np.arange(1000) / 10)[:, None], sigma=0, sensor=0.01, late=10)[600:]
+    assert fit(log).trust == "unusable"
+    assert is_the_motor(fit(log, delay=0.2))
+
+
+@pytest.mark.parametrize("gain", [3, 170])
+def test_a_fast_rig_that_leaps_by_about_a_turn_does_not_wrap(gain):
+    found = fit(record(*lags(0.4, gain=gain), np.sign(moves()), 1, sensor=0.001, letter="x"))
+    assert found.dc_gain.item() == approx(gain, rel=0.01)
+
+
+@pytest.mark.parametrize("rows", [range(3), range(597, 600), range(580, 600)])
+def test_an_error_code_at_either_end_is_left_out(rows):
+    log = motor()
+    log.loc[rows, "x1"] = -127
+    assert is_the_motor(fit(log))
+
+
+def test_a_log_of_a_few_rows_is_not_trusted_and_one_of_a_few_readings_is_refused():
+    assert fit(motor(moves(8, 1))).trust != "good"
+    log = motor(moves(60))
+    with pytest.raises(InputError, match="usable transitions"):
+        fit(log.assign(x1=log["x1"].where(log.index % 20 == 0)))

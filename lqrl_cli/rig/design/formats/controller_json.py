@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from lqrl_cli.support.version import FORMAT
 
 _NAMES = ("measurements", "setpoints", "controls")
 _REQUIRED = ("tau", *_NAMES, "F", "G", "f", "H", "J", "h", "z0")
+_OPTIONAL = ("limits", "patience", "safe", "wraps", "centres")
 _NO_LIMITS = (-math.inf, math.inf)
 _REMEDY = "Give the controller.json that lqrl design wrote."
 
@@ -99,6 +101,9 @@ def _opened(path: str | Path) -> Iterator[dict[str, Any]]:
             raise InputError(f"it has format {version}, newer than {FORMAT}. Upgrade lqrl.")
         if missing := [key for key in _REQUIRED if key not in record]:
             raise InputError(f"it lacks {', '.join(missing)}. {_REMEDY}")
+        for key in {*_OPTIONAL} - {*record}:
+            if typed := get_close_matches(key, list(record), 1, 0.8):
+                raise InputError(f"the key {quoted(typed[0])} is not known. Did you mean {key}?")
         yield record
     except InputError as error:
         raise InputError(f"{file}: {error}") from None

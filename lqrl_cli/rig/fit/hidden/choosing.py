@@ -143,9 +143,12 @@ def _judge(
         # Feedback biases a model whose noise is of the wrong kind, so that needs firmer support.
         is_biased = is_closed and not found.leaves_noise
         if apart > (agreement.DOUBTFUL if is_biased else agreement.UNKNOWN) or not fades:
-            fault = Fault.LITTLE_EXCITATION if wishes.is_closed_loop else Fault.WHICH_LOOP
-            is_forced = wishes.criterion == "simulation" and is_closed
-            remarks.refusals.append((Fault.BIASED_CRITERION if is_forced else fault).found())
+            if wishes.criterion == "simulation" and is_closed:
+                remarks.refusals.append(Fault.BIASED_CRITERION.found())
+            elif wishes.is_closed_loop:
+                remarks.refusals.append(Fault.LITTLE_EXCITATION.found())
+            else:
+                remarks.refusals.append(Fault.WHICH_LOOP.found())
             return
         if apart > agreement.DOUBTFUL:
             remarks.doubts.append(Fault.FEEDBACK.found(share=apart))

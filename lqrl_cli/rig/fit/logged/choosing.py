@@ -5,7 +5,7 @@ residuals show one. If they show sensor noise or a delay, the Kalman filter's li
 """
 
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from scipy import special
@@ -20,7 +20,7 @@ from lqrl_cli.rig.fit.model import Model, lower_root
 from lqrl_cli.rig.fit.search.draft import Wishes
 from lqrl_cli.rig.fit.signals import recordings
 from lqrl_cli.rig.fit.signals.feedback import has_feedback
-from lqrl_cli.rig.fit.signals.residuals import correlations
+from lqrl_cli.rig.fit.signals.residuals import coloured, correlations
 from lqrl_cli.rig.fit.signals.series import Series
 from lqrl_cli.rig.logs.recording import Recording
 from lqrl_cli.support.arrays import Array
@@ -106,7 +106,7 @@ class _Attempt:
         return bool((roots[roots.imag == 0].real < -chance).any())
 
     def hints_at_delay(self) -> bool:
-        """Whether residuals follow earlier changes of the controls, which they can't by chance."""
+        """Whether residuals follow earlier changes of the controls, or their own past."""
         assert self.estimate
         recording = self.regression.groups.recording
         n = self.regression.n
@@ -121,10 +121,15 @@ class _Attempt:
         controls = recording.Z[stretch, n : n + len(changes.T)]
         changes[inner + 1] = controls[inner + 1] - controls[inner]
         lags = min(1000, len(rows) // 4)
-        pairs = [(a, b) for a in residuals.T[:6] for b in changes.T[:6]]
-        largest = max(np.abs(correlations(a, b, lags)).max() for a, b in pairs)
-        limit = -special.ndtri(CERTAIN / 2 / len(pairs) / (lags + 1))
-        return bool(largest * np.sqrt(len(rows)) > limit)
+        scores = []
+        for residual, change in product(residuals.T[:6], changes.T[:6]):
+            # What a delay does to a control is the sum of its changes over that time.
+            own = correlations(change, change, lags)
+            alike = correlations(residual, change, lags)
+            scores += [alike, alike.cumsum() / np.sqrt((2 * own.cumsum() - 1).cumsum().clip(1))]
+        limit = -special.ndtri(CERTAIN / 2 / np.size(scores))
+        is_clear = np.abs(scores).max() * np.sqrt(len(rows)) > limit
+        return bool(is_clear or coloured(residuals[:, :6], residuals[:, :6] != 0))
 
 
 def fit_measured(
@@ -153,13 +158,14 @@ def _likeliest(recording: Recording, signs: Array, wishes: Wishes, remarks: Rema
             f"--delay needs --method exact, and at most {noisy_states.MOST_STATES} states."
         )
     transitions = int((recording.steps > 0).sum())
-    is_sparse = transitions < recording.dropped
-    if may_filter and (is_sparse or wishes.delay):
+    is_read = (~np.isnan(recording.Z[:, :n])).sum(axis=0).min() >= recordings.ROWS_PER_UNKNOWN
+    if may_filter and is_read and (transitions < recording.dropped or wishes.delay):
         noisy = noisy_states.fit_noisy_states(Series.of(recording, signs), wishes, not is_still)
         return _filtered(noisy, recording.states, remarks)
     p = recording.Z.shape[1]
-    if transitions < 2 * p + n:
-        raise too_few_transitions(transitions, 2 * p + n)
+    needed = recordings.ROWS_PER_UNKNOWN if wishes.delay else 2 * p + n
+    if transitions < needed:
+        raise too_few_transitions(transitions, needed)
     may_offset = method != "paper" and not is_still
     plain = attempt = _Attempt(recording, signs, method, has_offset=False)
     seen = plain.symptoms() if plain.estimate else None
@@ -177,24 +183,24 @@ def _likeliest(recording: Recording, signs: Array, wishes: Wishes, remarks: Rema
     if attempt.alternates():
         remarks.refusals.append(Fault.ALTERNATES.found())
         return Identified(remarks)
-    if may_filter and not seen.is_noise_free:
-        is_delayed = wishes.delay is None and attempt.hints_at_delay()
-        if is_delayed or seen.memory_chance < CERTAIN:
-            noisy = noisy_states.fit_noisy_states(Series.of(recording, signs), wishes, may_offset)
-            rival = (
-                _Attempt(recording, signs, "instruments", attempt.has_offset)
-                if _may_be_misled(noisy, wishes)
-                else None
+    is_delayed = wishes.delay is None and not seen.is_noise_free and attempt.hints_at_delay()
+    is_suspect = is_delayed or (may_filter and seen.memory_chance < CERTAIN)
+    if is_suspect and n <= noisy_states.MOST_STATES and not seen.is_noise_free:
+        noisy = noisy_states.fit_noisy_states(Series.of(recording, signs), wishes, not is_still)
+        rival = None
+        if may_filter and _may_be_misled(noisy, wishes):
+            rival = _Attempt(recording, signs, "instruments", attempt.has_offset)
+        if rival and _disagree(rival, noisy.model):
+            remarks.notes.append(
+                "The controller knew the state better than the log does, which misleads the "
+                "likelihood. So this estimate is by --method instruments."
             )
-            if rival and _disagree(rival, noisy.model):
-                remarks.notes.append(
-                    "The controller knew the state better than the log does, which misleads the "
-                    "likelihood. So this estimate is by --method instruments."
-                )
-                attempt = rival
-                seen = rival.symptoms()
-            elif noisy.model.delay or noisy.model.sensor_noise.any():
-                return _filtered(noisy, recording.states, remarks)
+            attempt = rival
+            seen = rival.symptoms()
+        elif may_filter and (noisy.model.delay or noisy.model.sensor_noise.any()):
+            return _filtered(noisy, recording.states, remarks)
+        elif noisy.model.delay > 0:
+            remarks.refusals.append(Fault.DELAY.found(delay=noisy.model.delay, method=method))
     estimate = attempt.estimate
     assert estimate
     remarks.doubts += symptoms.doubts(attempt.regression, estimate, attempt.method, seen)

@@ -27,17 +27,14 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
             remarks.wraps[name] = None
         if turn is None or not (is_named or span > _SPAN[0] * turn):
             continue
-        if turn == 256 and span * _SPAN[1] < 255:  # Degrees need not go all the way round.
+        if is_named and turn == 256 > span * _SPAN[1]:  # Degrees need not go all the way round.
             turn = 360.0
         rows = np.flatnonzero(~np.isnan(column))
         changes = np.diff(column[rows])
         is_within = np.diff(np.searchsorted(firsts, rows, "right")) == 0
         turns = np.rint(changes / turn)
         wraps = np.count_nonzero(turns[is_within])
-        # One leap may be about a turn by chance, unless the readings lie where an angle's do.
-        middle = (np.nanmin(column) + span / 2) / turn
-        is_likely = wraps > 1 or min(abs(middle), abs(middle - 0.5)) < (1 - _SPAN[0]) / 2
-        if not wraps or not (is_named or (is_likely and _is_wrapping(changes[is_within], turn))):
+        if not wraps or not (is_named or _is_wrapping(changes[is_within] / turn)):
             continue
         Z = recording.Z.copy(order="F")
         Z[rows, k] -= turn * _whole_turns(column[rows] / turn, turns, is_within)
@@ -47,14 +44,13 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
     return recording
 
 
-def _is_wrapping(changes: Array, turn: float) -> bool:
-    """Whether the large jumps, less a turn, are like the other changes."""
-    sizes = np.abs(changes) / turn
-    is_jump = np.rint(sizes) > 0
-    if is_jump.mean() > _SMALL:
-        return False
-    usual = np.quantile(sizes[~is_jump], 0.99)
-    return bool(usual < _SMALL and np.median(np.abs(sizes[is_jump] - 1)) <= 2 * usual)
+def _is_wrapping(changes: Array) -> bool:
+    """Whether changes, in turns, are small but for whole turns, and keep their pace there."""
+    is_jump = np.rint(changes) != 0
+    sizes = np.abs(changes - np.rint(changes))
+    usual = np.quantile(sizes * ~is_jump, 0.99)
+    is_smooth = np.median((sizes - 2 * np.roll(sizes, 1))[is_jump]) <= min(usual, _SPAN[1] - 1)
+    return bool(is_smooth and max(is_jump.mean(), usual) < _SMALL)
 
 
 def _whole_turns(angles: Array, turns: Array, is_within: Array) -> Array:

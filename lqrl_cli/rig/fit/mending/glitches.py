@@ -110,14 +110,16 @@ def _glitch_at(row: int, readings: Array, surprises: Array) -> range:
         return range(0)  # The sensor is this noisy hereabouts.
     # A sensor's error code is one reading, however often it is repeated.
     repeats = int(np.argmax(np.append(readings[row : row + _SAMPLE] != readings[row], True)))
+    # At an end of a trial there is no way back to see, so the leap must dwarf the steps beside it.
+    edge = row + repeats if row + repeats <= LONGEST and readings[row] == readings[0] else row
+    steps = np.abs(np.diff(readings[max(0, edge - LONGEST - 1) : edge + LONGEST + 1]))
+    if len(steps) > LONGEST and steps[min(edge - 1, LONGEST)] > OUTLYING * np.sort(steps)[-2]:
+        if edge <= LONGEST and not np.ptp(readings[:edge]):
+            return range(edge)
+        if row + repeats == len(readings):
+            return range(row, len(readings))
     for end in range(row + 1, min(row + repeats + LONGEST, len(readings))):
         # A rig that really moved would not surprise again by coming back.
         if max((readings[end] - readings[end - 1]) / size, surprises[end] / size) < -_BACK:
             return range(row, end)
-    # At an end of a trial there is no way back to see, so the leap must dwarf the steps beside it.
-    steps = np.abs(np.diff(readings[max(0, row - LONGEST - 1) : row + LONGEST + 1]))
-    if row in (1, len(readings) - 1) and len(steps) > LONGEST:
-        usual, leap = np.sort(steps)[-2:]
-        if leap > OUTLYING * usual:
-            return range(1) if row == 1 else range(row, row + 1)
     return range(0)

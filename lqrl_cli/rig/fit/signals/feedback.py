@@ -61,6 +61,17 @@ def _follows_readings(series: Series) -> bool:
     return False
 
 
+def is_one_frequency(control: Array) -> bool:
+    """Tell whether a control is a sine or a ramp, in which two values fix the one midway."""
+    control = control[-_SAMPLE:]
+    for k in (1, 1 + len(control) // 7):
+        table = np.column_stack((control[k:-k], np.ones(len(control) - 2 * k)))
+        sums = control[2 * k :] + control[: -2 * k]
+        if not (sums - table @ regress(table, sums)).var() < _FORESEEN * control.var():
+            return False
+    return changes_often(control)
+
+
 def fixed_law(recording: Recording, lags: int) -> tuple[int, Array] | None:
     """Find a control that is a fixed linear function of the readings, but for rounding.
 

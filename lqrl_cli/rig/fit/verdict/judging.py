@@ -18,6 +18,7 @@ from lqrl_cli.rig.fit.model import (
     steady_gain,
 )
 from lqrl_cli.rig.fit.search.draft import Wishes
+from lqrl_cli.rig.fit.signals.feedback import is_one_frequency
 from lqrl_cli.rig.fit.signals.recordings import thinned
 from lqrl_cli.rig.fit.verdict.scoring import Validation
 from lqrl_cli.rig.logs.recording import Recording
@@ -32,11 +33,8 @@ _SMALL_GAIN = 0.25  # In standard deviations of the output for one of the contro
 _SURPRISING = 2  # Innovations so many times what the model expects are not its noise.
 
 
-def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: bool) -> None:
-    """Add the remarks that need the model and its score.
-
-    The recording is the mended one. `is_asked` says whether the user gave a log to score on.
-    """
+def judge(found: Identified, recording: Recording, wishes: Wishes) -> None:
+    """Add the remarks that need the model and its score. The recording is the mended one."""
     model = found.model
     remarks = found.remarks
     assert model is not None
@@ -44,10 +42,11 @@ def judge(found: Identified, recording: Recording, wishes: Wishes, is_asked: boo
         remarks.notes.append(late.NOTE)
         found.model = replace(model, delay=0.0)
     is_hidden = recording.has_hidden_states
-    if found.validation is None and (is_hidden or is_asked):
+    if found.validation is None:
         remarks.doubts.append(Fault.NOT_VALIDATED.found())
-    elif found.validation is None:
-        remarks.notes.append("There is no score, since the log is too short or too little varied.")
+    for name, control in zip(recording.controls, recording.Z.T[len(model.C) :], strict=False):
+        if not is_hidden and wishes.delay is None and is_one_frequency(control[~np.isnan(control)]):
+            remarks.refusals.append(Fault.ONE_FREQUENCY.found(name=name))
     grows = (model.poles.real > 0) & np.logical_not(model.integrators)
     kind = "unstable" if grows.any() else "integrating" if model.integrators.any() else "stable"
     if wishes.rig not in (None, kind):
