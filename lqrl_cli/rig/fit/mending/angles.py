@@ -48,8 +48,9 @@ def _is_wrapping(changes: Array) -> bool:
     """Whether changes, in turns, are small but for whole turns, and keep their pace there."""
     is_jump = np.rint(changes) != 0
     sizes = np.abs(changes - np.rint(changes))
-    usual = np.quantile(sizes * ~is_jump, 0.99)
-    is_smooth = np.median((sizes - 2 * np.roll(sizes, 1))[is_jump]) <= min(usual, _SPAN[1] - 1)
+    paces = sizes * ~is_jump
+    usual = np.quantile(paces, 0.99)
+    is_smooth = np.median((sizes - 2 * np.roll(paces, 1))[is_jump]) <= min(usual, _SPAN[1] - 1)
     return bool(is_smooth and max(is_jump.mean(), usual) < _SMALL)
 
 
