@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT
 from pytest import approx
+from scipy import signal
 
 from benchmarks.rigs import heaters, lags, record, steps
 from lqrl_cli import InputError, fit
@@ -176,11 +177,14 @@ def test_a_fast_rig_that_leaps_by_about_a_turn_does_not_wrap(gain):
     assert found.dc_gain.item() == approx(gain, rel=0.01)
 
 
-@pytest.mark.parametrize("rows", [range(3), range(597, 600), range(580, 600)])
-def test_an_error_code_at_either_end_is_left_out(rows):
+@pytest.mark.parametrize("rows", [range(3), range(10), range(597, 600), range(580, 600)])
+@pytest.mark.parametrize("code", [-127, 3])
+def test_an_error_code_at_either_end_is_left_out(rows, code):
     log = motor()
-    log.loc[rows, "x1"] = -127
-    assert is_the_motor(fit(log))
+    log.loc[rows, "x1"] = code
+    found = fit(log)
+    assert is_the_motor(found)
+    assert f"has {len(rows)} glitches" in said(found)
 
 
 def test_a_log_of_a_few_rows_is_not_trusted_and_one_of_a_few_readings_is_refused():
@@ -188,3 +192,129 @@ def test_a_log_of_a_few_rows_is_not_trusted_and_one_of_a_few_readings_is_refused
     log = motor(moves(60))
     with pytest.raises(InputError, match="usable transitions"):
         fit(log.assign(x1=log["x1"].where(log.index % 20 == 0)))
+
+
+def test_a_named_angle_that_leaps_within_a_third_of_a_turn_does_not_wrap():
+    log = record(*lags(0.4, gain=80), np.sign(moves()), 1, sensor=0.1, letter="x")
+    assert fit(log, angles="x1").dc_gain.item() == approx(80, rel=0.01)
+
+
+def test_a_burst_of_noise_does_not_spoil_the_fit():
+    log = motor(sigma=0.005)
+    log.loc[300:359, "x1"] += 0.05 * np.random.default_rng(1).standard_normal(60)
+    assert is_the_motor(fit(log), 0.01)
+
+
+def test_the_rest_before_a_fast_rig_s_one_step_is_no_error_code():
+    u = 5.0 * (np.arange(330) >= 30)[:, None]
+    log = record(*lags(0.4), u, 1, sensor=0.002).round(2)
+    log.loc[:30, "y1"] = 0
+    assert fit(log).dc_gain.item() == approx(1, rel=0.01)
+
+
+def test_short_logs_have_no_glitches_by_chance():
+    for seed in range(40):
+        assert "glitch" not in said(fit(motor(moves(7, 1), seed=seed)))
+
+
+def test_a_trial_of_two_rows_may_leap():
+    log = motor().assign(episode=lambda log: 1 * (log.index >= 598))
+    log.loc[599, "x1"] += 0.2
+    assert is_the_motor(fit(log))
+
+
+def test_controls_that_do_nothing_are_not_late():
+    for seed in range(40):
+        log = motor(0 * moves(100), seed=seed).assign(u1=moves(100, 1)[:, 0])
+        assert "row after" not in said(fit(log))
+
+
+@pytest.mark.parametrize(("top", "is_pinned"), [(1.0, True), (1.655, False)])
+def test_a_limit_must_hold_more_than_a_few_readings(top, is_pinned):
+    log = motor(moves(3000, 10))
+    assert ("At a limit" in said(fit(log.assign(x1=log["x1"].clip(upper=top))))) == is_pinned
+
+
+def test_a_rig_that_mostly_rests_at_its_lowest_level_is_not_pinned():
+    u = 5.0 * (np.arange(600) % 60 < 5)[:, None]
+    log = record(*lags(0.25), u, 1, rest=20, letter="x")
+    noise = 0.05 * np.random.default_rng(1).standard_normal(600)
+    noisy = log["x1"] + noise * (log["x1"] > 21)
+    assert "At a limit" not in said(fit(log.assign(x1=noisy.where(noisy > 20.2, 20).round(3))))
+
+
+def test_a_short_log_that_meets_its_extreme_twice_is_not_pinned():
+    log = motor(moves(60))
+    highest = log["x1"].nlargest(12).index[[0, -1]]
+    log.loc[highest, "x1"] = log["x1"].max()
+    assert "At a limit" not in said(fit(log.assign(x1=log["x1"].round(4))))
+
+
+def test_a_sensor_that_drops_single_readings_at_random_is_stale():
+    log = motor(moves(2000))
+    is_dropped = np.random.default_rng(1).random(2000) < 0.2
+    found = fit(log.assign(x1=log["x1"].mask(is_dropped).ffill()))
+    assert int(said(found).split("stale on ")[1].split()[0]) == is_dropped[1:].sum()
+
+
+def test_a_coarse_sensor_on_a_slow_rig_is_not_stale():
+    log = record(*lags(100), moves(1500, 150), 1, letter="x")
+    assert "stale" not in said(fit(log.assign(x1=(log["x1"] * 100).round() / 100)))
+
+
+def test_a_rig_that_keeps_stopping_at_one_notch_has_no_frozen_sensor():
+    log = motor()
+    for first in range(50, 600, 100):
+        log.loc[first : first + 7, "x1"] = 0.123
+    assert "stale" not in said(fit(log))
+
+
+@pytest.mark.parametrize(("lag", "is_doubted"), [(0.0018, False), (0.03, True)])
+def test_a_mode_that_is_left_out_is_doubted_only_if_it_matters(lag, is_doubted):
+    fading = np.exp(-0.02 / lag / 4)
+    kicks = signal.lfilter([1], [1, -fading], np.random.default_rng(1).standard_normal(20_000))
+    u = moves(20_000)
+    log = motor(u + 0.1 * kicks[:, None], sigma=0).assign(u1=u[:, 0])
+    for method in ("paper", "exact"):
+        assert ("Unmodelled" in said(fit(log, method=method))) == is_doubted
+
+
+def test_a_fixed_gain_is_shown_without_the_states_that_it_ignores():
+    log = record(-np.diag([1, 2]), [[1], [1]], np.eye(2), 0 * moves(), 0.1, sigma=1, gain=[-2, 0])
+    log = log.rename(columns={"y1": "x1", "y2": "x2"})
+    assert "x2" not in said(fit(log.round(3)))
+
+
+def test_tied_states_are_shown_without_the_others():
+    log = motor().assign(x2=motor(seed=1)["x1"], x3=lambda log: (2 * log["x1"]).round(4))
+    assert "x2" not in said(fit(log))
+
+
+def test_a_sine_or_a_coarse_control_follows_no_law():
+    sine = np.sin(np.arange(600) / 10)[:, None]
+    assert "fixed law" not in said(fit(motor(sine, sigma=0, sensor=0.01, letter="y")))
+    switching = np.sign(moves(600, 1) + 1e-9 * (-1) ** np.arange(600)[:, None])
+    switching[::2] = -switching[1::2]
+    assert "fixed law" not in said(fit(motor(switching, letter="y").round({"y1": 1})))
+
+
+def test_a_slow_lag_that_is_well_known_is_no_integrator():
+    found = fit(record(*lags(500), moves(600, 20), 1, sigma=1e-5, letter="x"))
+    assert found.dc_gain.item() == approx(1, rel=0.05)
+
+
+def test_a_real_zero_is_not_traded_for_a_delay():
+    A, B, C, _ = signal.tf2ss([-2, 1], np.polymul([20, 1], [3, 1]))
+    found = fit(record(A, B, C, moves(1000, 8), 1, sensor=0.0005, late=3))
+    assert (found.delay, found.zeros[0].real) == approx((3, 0.5), rel=0.1)
+
+
+def test_a_gain_that_a_short_log_leaves_loose_is_doubted():
+    found = fit(record(*lags(60), moves(300, 2), 1, sigma=0.03, sensor=0.02, letter="x"))
+    assert "Steady gain in doubt" in said(found)
+
+
+def test_a_regression_on_many_rows_must_not_be_surprised_by_the_rest():
+    log = motor()
+    log.loc[400:, "x1"] += 0.4 * np.random.default_rng(1).standard_normal(200).cumsum() / 3
+    assert fit(log).trust != "good"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, PATIENCE, Simulations
+from lqrl_cli.rig.fit.hidden.by_simulation import AS_GOOD, Simulations
 from lqrl_cli.rig.fit.search.draft import Draft, Structure, Wishes
 from lqrl_cli.rig.fit.search.kalman import filtered, maximised, with_best_gains
 from lqrl_cli.rig.fit.search.modes import Modes
@@ -63,8 +63,6 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
     reached: list[Draft] = []
     for order in [wishes.order] if wishes.order else simulations.by_order:
         best = min(found, key=_cost, default=None)
-        if best and order > best.draft.rig.order + (1 if best.is_white else PATIENCE):
-            break
         plain = tried(_fresh(simulations, order, structure, series), reached)
         if best and best.is_white and best.cost < found[-1].cost:
             break

@@ -21,7 +21,7 @@ AS_GOOD = 8.0
 _HIGHEST_ORDER = 10
 _ORDERS_PER_ROOT = 0.6
 """The highest order, over the root of the readings for each number that a state brings."""
-PATIENCE = 2  # How many orders in a row may fail to pay. A ringing mode takes two.
+_PATIENCE = 2  # How many orders in a row may fail to pay. A ringing mode takes two.
 _CREEP = 0.01
 """A control whose moves are all under this share of its spread shows no delay or direct effect."""
 _FIRST_TRIALS = 3  # The steps of the search that the best opening of each family gets.
@@ -65,7 +65,7 @@ class Simulations:
             if order == wishes.order:
                 self.candidates.clear()
             self._try_order(order)
-            if not wishes.order and order >= self.chosen.draft.order + PATIENCE:
+            if not wishes.order and order >= self.chosen.draft.order + _PATIENCE:
                 break
         if not wishes.order:
             self._try_fewer()

@@ -16,8 +16,7 @@ from lqrl_cli.lq.problem.policy import Observations
 from lqrl_cli.rig.transitions import held_flow
 from lqrl_cli.support.arrays import Array
 
-_CONVERGED = 1e-6  # The search ends at a step of this squared length in standard errors,
-_EXACT = 1e-10  # or, in a log with no noise, of this size.
+_CONVERGED = 1e-6  # The search ends at a step of this squared length in standard errors.
 
 
 class Quadrature:
@@ -102,16 +101,11 @@ def maximise(data: Observations, counts: Array, instruments: Array | None = None
             change = np.asarray(newton, float).reshape(theta.shape[::-1]).T
         else:
             change = change / 2
-        if (
-            best is None
-            or length < _CONVERGED
-            or np.abs(change).max() < _EXACT * np.abs(theta).max()
-        ):
+        if best is None or length < _CONVERGED:
             break
     if best is None:
         raise np.linalg.LinAlgError("no exact transition is near this data")
-    fits_exactly = bool(max(np.abs(change).max(), best.noise.max()) < _EXACT)
-    best.converged = length < 1 or fits_exactly
+    best.converged = length < 1
     return best
 
 

@@ -25,10 +25,8 @@ def unwrapped(recording: Recording, remarks: Remarks) -> Recording:
         is_named = k in recording.angles
         if is_named:  # Only a wrap in the log shows its period.
             remarks.wraps[name] = None
-        if turn is None or not (is_named or span > _SPAN[0] * turn):
+        if turn is None or span < _SPAN[0] * turn:
             continue
-        if is_named and turn == 256 > span * _SPAN[1]:  # Degrees need not go all the way round.
-            turn = 360.0
         rows = np.flatnonzero(~np.isnan(column))
         changes = np.diff(column[rows])
         is_within = np.diff(np.searchsorted(firsts, rows, "right")) == 0

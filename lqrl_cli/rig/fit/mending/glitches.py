@@ -13,7 +13,7 @@ LONGEST = 5  # The most readings in a row that count as one glitch.
 OUTLYING = 8
 """A glitch is at least this many standard deviations from what the row before predicts."""
 _FAR = 3  # A false control is outside the range of the others by this many times that range.
-_NEAR = 3 * LONGEST
+_NEAR = 15  # A rig would answer a true control within so many rows.
 _BACK = 0.25  # A glitch ends with a leap back of at least this share of its size.
 _CLEAN = 0.85  # At least this share of the readings are taken to be no glitch.
 _SAMPLE = 20_000
@@ -106,20 +106,18 @@ def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
 def _glitch_at(row: int, readings: Array, surprises: Array) -> range:
     """The readings of the glitch that shows as a surprise on this row of a trial, if it is one."""
     size = surprises[row]
-    if abs(size) < OUTLYING / 2 * np.median(np.abs(surprises[max(0, row - _NEAR) : row + _NEAR])):
-        return range(0)  # The sensor is this noisy hereabouts.
     # A sensor's error code is one reading, however often it is repeated.
     repeats = int(np.argmax(np.append(readings[row : row + _SAMPLE] != readings[row], True)))
+    is_opening = row <= LONGEST and not np.ptp(readings[:row])  # It may have come first.
     # At an end of a trial there is no way back to see, so the leap must dwarf the steps beside it.
-    edge = row + repeats if row + repeats <= LONGEST and readings[row] == readings[0] else row
-    steps = np.abs(np.diff(readings[max(0, edge - LONGEST - 1) : edge + LONGEST + 1]))
-    if len(steps) > LONGEST and steps[min(edge - 1, LONGEST)] > OUTLYING * np.sort(steps)[-2]:
-        if edge <= LONGEST and not np.ptp(readings[:edge]):
-            return range(edge)
+    steps = np.abs(np.diff(readings[max(0, row - LONGEST - 1) : row + LONGEST + 1]))
+    if len(steps) > LONGEST and steps[min(row - 1, LONGEST)] > OUTLYING * np.sort(steps)[-2]:
+        if is_opening:
+            return range(row)
         if row + repeats == len(readings):
             return range(row, len(readings))
     for end in range(row + 1, min(row + repeats + LONGEST, len(readings))):
         # A rig that really moved would not surprise again by coming back.
         if max((readings[end] - readings[end - 1]) / size, surprises[end] / size) < -_BACK:
-            return range(row, end)
+            return range(0 if is_opening and readings[row] == readings[0] else row, end)
     return range(0)
