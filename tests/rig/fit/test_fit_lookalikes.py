@@ -7,7 +7,7 @@ from helpers import ROOT
 from pytest import approx
 from scipy import signal
 
-from benchmarks.rigs import heaters, lags, record, steps
+from benchmarks.rigs import heaters, lags, random_rig, record, steps
 from lqrl_cli import InputError, fit
 
 
@@ -315,6 +315,50 @@ def test_a_gain_that_a_short_log_leaves_loose_is_doubted():
 
 
 def test_a_regression_on_many_rows_must_not_be_surprised_by_the_rest():
-    log = motor()
-    log.loc[400:, "x1"] += 0.4 * np.random.default_rng(1).standard_normal(200).cumsum() / 3
-    assert fit(log).trust != "good"
+    calm = record(-5, 1, 1, moves(), 0.02, sigma=0.1, letter="x")
+    wild = record(-5, 1, 1, -moves(400), 0.02, sigma=0.4, letter="x", seed=3, x0=calm["x1"][599])
+    assert "Poor prediction" in said(fit(pd.concat([calm, wild.assign(t=wild["t"] + 12)])))
+
+
+def test_candidates_that_beat_each_other_in_a_ring_do_not_leave_the_worst():
+    rng = np.random.default_rng([104, 2, 1])
+    A, B, C = random_rig(rng, 2)
+    sigma = 0.1 * np.sqrt(-A.diagonal())
+    log = record(A, B, C, steps(rng, 2000, 3), 1, seed=104, sensor=0.1, sigma=sigma, rest=10)
+    assert fit(log[:1200]).poles.imag.max() == approx(A[0, 1], rel=0.02)
+
+
+def test_rows_that_earlier_controls_drive_are_not_scored():
+    log = record(*lags(5), moves(1200), 1, sigma=0.003, late=6, letter="x")
+    found = fit(log.assign(episode=np.arange(1200) // 30))
+    assert (found.trust, found.delay) == ("good", approx(6, abs=0.1))
+
+
+def test_a_state_that_is_read_once_in_a_trial_has_no_glitches():
+    log = motor().assign(x2=motor(seed=1)["x1"], episode=np.arange(600) // 20)
+    assert "glitch" not in said(fit(log.assign(x2=log["x2"].where(log.index % 20 == 0))))
+
+
+def test_a_weak_correlation_in_a_long_log_is_no_fault():
+    log = record(*lags(20), moves(20_000, 20), 1, letter="x")
+    noise = signal.lfilter([1, 0.08], [1], np.random.default_rng(1).standard_normal(20_000))
+    assert fit(log.assign(x1=log["x1"] + 0.01 * noise)).trust == "good"
+
+
+def test_a_position_with_no_noise_integrates():
+    assert fit(record([[0, 1], [0, -5]], [[0], [20]], [[1, 0]], moves(), 0.02)).dc_gain is None
+
+
+def test_a_hidden_lag_that_outlasts_the_log_is_doubted():
+    u = 1.0 * (np.arange(400) >= 30)[:, None]
+    assert "Never settles" in said(fit(record(*lags(300), u, 1, sensor=0.0005)))
+
+
+def test_the_rows_of_a_long_slow_log_are_merged_for_the_search():
+    found = fit(record(*lags(3000, 500), moves(60_000, 2000), 1, sensor=0.05))
+    assert (found.trust, found.dc_gain.item()) == ("good", approx(1, rel=0.01))
+
+
+def test_the_rows_of_many_short_trials_are_not_merged_away():
+    log = record(*lags(300), moves(30_000, 20), 1, sensor=0.05)
+    assert fit(log.assign(episode=np.arange(30_000) // 50)).order == 1

@@ -82,11 +82,13 @@ class Simulations:
         leaders = {
             each.draft.order: each for each in sorted(self.candidates, key=lambda each: -each.risk)
         }
-        close = [
-            each
+        defeats = {
+            each: max(self._advantage(leader, each) for leader in leaders.values())
             for each in self.candidates
-            if all(self._advantage(leader, each) < AS_GOOD for leader in leaders.values())
-        ] or [*leaders.values()]
+        }
+        # They may beat each other in a ring, and then the least beaten is left.
+        limit = max(AS_GOOD, min(defeats.values()))
+        close = [each for each, defeat in defeats.items() if not defeat > limit]
         return sorted(close, key=lambda each: (each.count, each.risk))
 
     @property
