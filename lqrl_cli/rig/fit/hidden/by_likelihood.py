@@ -67,9 +67,6 @@ def likeliest(simulations: Simulations, wishes: Wishes, is_closed: bool) -> list
         if best and best.is_white and best.cost < found[-1].cost:
             break
         reached = []
-        if plain.delay > series.step / 2 and structure.timing == "delayed":  # It may be a lag.
-            modes = plain.modes.plus(-0.5 / plain.delay, plain.modes.shapes.real[:, 0])
-            reached.append(_opened(modes, 0.0, structure, series))
         with suppress(np.linalg.LinAlgError):  # A fit that has gone astray has no load to add.
             loaded = tried(_loaded(plain, series))
             reached.append(with_best_gains(replace(loaded, structure=structure), series))

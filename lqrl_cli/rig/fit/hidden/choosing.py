@@ -15,7 +15,7 @@ from lqrl_cli.rig.fit.hidden.by_likelihood import likeliest
 from lqrl_cli.rig.fit.hidden.by_simulation import Simulations
 from lqrl_cli.rig.fit.hidden.delays import separate_delays
 from lqrl_cli.rig.fit.identified import Identified
-from lqrl_cli.rig.fit.search.draft import UNDAMPED, Draft, Wishes, as_model
+from lqrl_cli.rig.fit.search.draft import Draft, Wishes, as_model
 from lqrl_cli.rig.fit.search.guesses import Guesses
 from lqrl_cli.rig.fit.search.kalman import filtered, polished, uncertainty
 from lqrl_cli.rig.fit.search.output_error import OutputError
@@ -106,8 +106,7 @@ def _candidates(simulations: Simulations, wishes: Wishes, is_closed: bool) -> li
         return simulated
     likely = likeliest(simulations, wishes, is_closed)
     is_suspect = is_closed or creeps
-    lingers = likely[0].draft.growth * series.duration > -UNDAMPED
-    drifts = chosen.draft.structure.integrates or (creeps and (is_closed or lingers))
+    drifts = chosen.draft.structure.integrates or (creeps and is_closed)
     is_sound = is_suspect and likely[0].is_white
     if is_asked or is_sound or drifts or likely[0].draft.runs_away(series):
         return [each.draft for each in likely]

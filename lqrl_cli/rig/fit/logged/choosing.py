@@ -4,6 +4,7 @@ The plain regression of each row on the one before is tried first. An offset is 
 residuals show one. If they show sensor noise or a delay, the Kalman filter's likelihood takes over.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, product
 
@@ -27,7 +28,6 @@ from lqrl_cli.support.arrays import Array
 from lqrl_cli.support.errors import InputError
 
 _FAR = 30  # A state whose mean is so many times its spread is itself almost a constant.
-_FEWEST_RUNS = 200  # Of three rows, for instruments to be a check on the likelihood.
 CERTAIN = 1e-5  # The model grows only on a symptom that a clean log shows with at most this chance.
 
 
@@ -189,7 +189,8 @@ def _likeliest(recording: Recording, signs: Array, wishes: Wishes, remarks: Rema
         noisy = noisy_states.fit_noisy_states(Series.of(recording, signs), wishes, not is_still)
         rival = None
         if may_filter and _may_be_misled(noisy, wishes):
-            rival = _Attempt(recording, signs, "instruments", attempt.has_offset)
+            with suppress(InputError):  # The trials may be too short for instruments.
+                rival = _Attempt(recording, signs, "instruments", attempt.has_offset)
         if rival and _disagree(rival, noisy.model):
             remarks.notes.append(
                 "The controller knew the state better than the log does, which misleads the "
@@ -216,9 +217,8 @@ def _likeliest(recording: Recording, signs: Array, wishes: Wishes, remarks: Rema
 
 def _may_be_misled(noisy: noisy_states.Noisy, wishes: Wishes) -> bool:
     """The likelihood needs controls that say no more of the state than the readings do."""
-    has_rows = (noisy.series.counts - 2 * len(noisy.series.spans)).min() > _FEWEST_RUNS
     is_noisy = noisy.model.sensor_noise.any() and not noisy.model.delay
-    return bool(has_rows and is_noisy and has_feedback(noisy.series, wishes.is_closed_loop))
+    return bool(is_noisy and has_feedback(noisy.series, wishes.is_closed_loop))
 
 
 def _disagree(attempt: _Attempt, model: Model) -> bool:

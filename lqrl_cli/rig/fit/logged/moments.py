@@ -15,7 +15,6 @@ from lqrl_cli.support.arrays import Array
 Rows: TypeAlias = NDArray[np.intp]
 
 WIDTH = 0.002  # Steps within this share of each other form a group.
-_SHORT = 1000  # A table of fewer rows takes longer to shorten than to carry.
 
 
 class Groups:
@@ -94,4 +93,4 @@ class Groups:
 
 def _shortened(table: Array) -> Array:
     """Few rows with the same second moments."""
-    return compress(table.T).T if len(table) > _SHORT else table
+    return compress(table.T).T

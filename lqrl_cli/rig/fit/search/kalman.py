@@ -157,9 +157,8 @@ def _filtered(stacks: dict[str, Array], draft: Draft, series: Series) -> Iterato
 
 
 def by_rows(inputs: Array) -> Array:
-    """Lay out `inputs`, m × 2 × rows, as rows of their means and then of any slopes."""
-    parts = 2 if np.abs(inputs[:, 1]).max() > 1e-7 * np.abs(inputs[:, 0]).max() else 1
-    return np.ascontiguousarray(inputs[:, :parts].T.reshape(inputs.shape[2], -1))
+    """Lay out `inputs`, m × 2 × rows, as rows of their means and then of their slopes."""
+    return np.ascontiguousarray(inputs.T.reshape(inputs.shape[2], -1))
 
 
 class Filtered(NamedTuple):

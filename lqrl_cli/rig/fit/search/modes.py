@@ -14,9 +14,7 @@ from lqrl_cli.support.arrays import Array
 
 Complex: TypeAlias = NDArray[Any]
 
-_PARALLEL = 0.95
-"""Two real poles share a section if the cosine between their shapes is at least this."""
-_APART = 0.95  # But not if their difference is this share of their sum.
+_APART = 0.95  # Two real poles share a section unless their difference is this share of their sum.
 _SAME = 0.01  # Two poles that are within this share of each other are one.
 
 
@@ -97,12 +95,11 @@ class Modes(NamedTuple):
             partner = np.abs(poles - poles[k].conjugate()).argmin()
             groups.append([int(k), int(partner)])
         real = [int(k) for k in np.flatnonzero(poles.imag == 0)]
-        units = self.shapes / (np.linalg.norm(self.shapes, axis=0) + 1e-100)
         pairs = [
             (abs(poles[a] - poles[b]) / (abs(poles[a]) + abs(poles[b])), a, b)
             for a in real
             for b in real
-            if a < b and abs(np.vdot(units[:, a], units[:, b])) >= _PARALLEL
+            if a < b
         ]
         for distance, a, b in sorted(pairs):
             if a in real and b in real and distance < _APART:

@@ -177,7 +177,7 @@ class Series:
         """How far the controls move at each row, within a trial."""
         controls = self.inputs()[: self.controls, 0]
         changes = np.abs(np.diff(controls, prepend=controls[:, :1])).sum(0)
-        return np.asarray(changes * ~self.is_first * (changes > 1e-9))
+        return np.asarray(changes * ~self.is_first)
 
     @cached_property
     def _swings(self) -> Array:
