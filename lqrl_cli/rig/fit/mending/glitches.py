@@ -64,7 +64,7 @@ def _glitches(recording: Recording, k: int) -> Indices:
     is_read = ~np.isnan(recording.Z[:, k])
     rows = np.flatnonzero(is_read)
     Z = recording.Z if is_read.all() else recording.Z[rows]
-    bounds = np.unique(np.searchsorted(rows, recordings.trial_bounds(recording)))
+    bounds = np.searchsorted(rows, recordings.trial_bounds(recording))
     surprises = _surprises(Z, k, len(recording.states), bounds)
     if is_read.all():
         intervals = recording.intervals
@@ -83,7 +83,9 @@ def _glitches(recording: Recording, k: int) -> Indices:
 
 def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
     """Each reading less its prediction from the row before, by a regression that shuns outliers."""
-    rows = np.setdiff1d(np.arange(0, len(Z), 1 + len(Z) // _SAMPLE), bounds)
+    firsts = bounds[bounds < len(Z)]
+    rows = np.arange(0, len(Z), 1 + len(Z) // _SAMPLE)
+    rows = rows[~np.isin(rows, firsts)]
     surprises = np.zeros(len(Z))
     if len(rows) < recordings.ROWS_PER_UNKNOWN * Z.shape[1]:
         return surprises
@@ -99,7 +101,7 @@ def _surprises(Z: Array, k: int, p: int, bounds: Indices) -> Array:
     surprises[1:] = Z[1:, k] - law[-1]
     for column, centre, weight in zip(Z[:-1].T, centres, law, strict=False):
         surprises[1:] -= weight * np.nan_to_num(column - centre, copy=False)
-    surprises[bounds[:-1]] = 0
+    surprises[firsts] = 0
     return surprises
 
 
