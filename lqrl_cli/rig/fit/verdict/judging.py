@@ -55,7 +55,7 @@ def judge(found: Identified, recording: Recording, wishes: Wishes) -> None:
     if is_hidden and len(integrators) == 1 and not is_reached(model, integrators[0]):
         remarks.doubts.append(Fault.DRIFT.found(order=max(1, model.order - 1)))
     suspects = friction.suspects(recording)
-    if is_hidden and not suspects and model.poles[0].real * model.span > -SLOW:
+    if is_hidden and not suspects:
         # A position's model bends its friction into false modes, and is then of no use.
         for name in friction.suspects(recording, of_positions=True):
             found_there = Fault.DRY_FRICTION.found(name=name, argument=shlex.quote(name))
