@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import signal
 
 from benchmarks.rigs import heaters, lags, random_rig, record, steps
+from benchmarks.trust import make_case
 from lqrl_cli import InputError, fit
 
 
@@ -362,3 +363,9 @@ def test_the_rows_of_a_long_slow_log_are_merged_for_the_search():
 def test_the_rows_of_many_short_trials_are_not_merged_away():
     log = record(*lags(300), moves(30_000, 20), 1, sensor=0.05)
     assert fit(log.assign(episode=np.arange(30_000) // 50)).order == 1
+
+
+def test_a_predictor_that_only_repeats_the_controller_s_law_confirms_nothing():
+    _, way, _, log = make_case(3265)
+    assert way == "rounded"
+    assert "Too little excitation" in said(fit(log, closed_loop=True))

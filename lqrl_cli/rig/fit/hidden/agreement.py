@@ -65,7 +65,7 @@ def from_rivals(draft: Draft, rivals: list[Draft], series: Series, rates: Array)
     return float(np.median(apart, axis=1).max()) if rivals else 0.0
 
 
-def from_predictor(draft: Draft, series: Series, rates: Array) -> float:
+def from_predictor(draft: Draft, series: Series, rates: Array, is_fed_back: bool) -> float:
     """Give the disagreement that a long predictor can't rule out, with a chance of nine in ten.
 
     It regresses each reading on the signals' latest values, and on their averages over ever longer
@@ -102,7 +102,12 @@ def from_predictor(draft: Draft, series: Series, rates: Array) -> float:
     noise = (series.y[rows] - table @ laws).std(axis=0, ddof=len(columns))
     normals = np.random.default_rng(0).standard_normal((_DRAWS, *laws.shape))
     drawn = np.einsum("rcp,cwk->rwpk", laws + root @ normals * noise, np.array(responses))
-    found = np.linalg.solve(np.eye(p) - drawn[..., :p], drawn[..., p : p + series.controls])
+    denominators = np.eye(p) - drawn[..., :p]
+    found = np.linalg.solve(denominators, drawn[..., p : p + series.controls])
     expected = _response(draft, series, rates)
     ratios = (found * expected.conj()).sum(axis=(2, 3)) / _sizes(expected) ** 2
-    return float(np.quantile(np.abs(ratios.mean(axis=1) - 1), 0.9))
+    # If any multiple of the controller's law could be added to the predictor, all the draws agree
+    # on that law's inverse. Only their scale shows it.
+    scales = np.linalg.det(denominators)
+    shares = np.mean((ratios, scales / scales.mean(axis=0) if is_fed_back else ratios), axis=2)
+    return float(np.quantile(np.abs(shares - 1), 0.9, axis=1).max())

@@ -135,7 +135,7 @@ def _judge(
     is_fed_back = is_closed or draft.runs_away(series)
     apart = 0.0
     if is_fed_back or series.moves_often:
-        apart = agreement.from_predictor(draft, series, rates)
+        apart = agreement.from_predictor(draft, series, rates, is_fed_back)
     # A controller that acts on the readings of its own row can pass for a direct effect.
     fades = agreement.fades(draft, series)
     if wishes.is_closed_loop is not False and (is_fed_back or (series.moves_often and not fades)):
