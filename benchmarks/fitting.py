@@ -21,15 +21,6 @@ from lqrl_cli.support.arrays import Array
 SEEDS = 200
 
 
-def _random_log(seed: int, order: int, size: int, rows: int) -> pd.DataFrame:
-    """A delayed rig with `size` outputs and controls, and noise on its states and its sensors."""
-    rng = np.random.default_rng([seed, order, size])
-    A, B, C = rigs.random_rig(rng, order, size, size)
-    u = rigs.steps(rng, rows, 3, size)
-    sigma = 0.1 * np.sqrt(-A.diagonal())
-    return rigs.record(A, B, C, u, 1, seed=seed, sensor=0.1, sigma=sigma, late=seed % 4, rest=10)
-
-
 def _long_log(rows: int) -> pd.DataFrame:
     """Three lags behind a delay, with a noisy sensor."""
     rng = np.random.default_rng(0)
@@ -51,9 +42,9 @@ def search() -> Iterator[Result]:
             log.to_csv(path, index=False)
             return command([*LQRL, "fit", path, "--out", folder])
 
-        timed(_random_log(0, 1, 1, 300))  # So that the kernels are compiled.
+        timed(rigs.random_log(0, 1, 1, 300))  # So that the kernels are compiled.
         for size in (1, 2):
-            seconds = [timed(_random_log(k, k, size, 5000))[0] for k in (2, 4, 6, 8)]
+            seconds = [timed(rigs.random_log(k, k, size, 5000))[0] for k in (2, 4, 6, 8)]
             what = f"fitting 5,000 rows, {size} in and {size} out, at orders 2, 4, 6, 8"
             measured = ", ".join(f"{each:.1f}" for each in seconds)
             yield Result(what, f"{measured} s", "< 10 s", max(seconds) < 10)
@@ -97,9 +88,9 @@ def _by_lqrl(log: pd.DataFrame) -> float:
 def peers() -> Iterator[Result]:
     """Median scores on the last 40% of each log, by models of the first 60%."""
     cases: dict[str, Callable[[int], pd.DataFrame]] = {
-        "order 2, 2,000 rows": lambda seed: _random_log(seed, 2, 1, 2000),
-        "order 8, 2,000 rows": lambda seed: _random_log(seed, 8, 1, 2000),
-        "order 6, 2 in and 2 out, 2,000 rows": lambda seed: _random_log(seed, 6, 2, 2000),
+        "order 2, 2,000 rows": lambda seed: rigs.random_log(seed, 2, 1, 2000),
+        "order 8, 2,000 rows": lambda seed: rigs.random_log(seed, 8, 1, 2000),
+        "order 6, 2 in and 2 out, 2,000 rows": lambda seed: rigs.random_log(seed, 6, 2, 2000),
         "two nonlinear heaters, 400 rows": lambda seed: rigs.heaters(seed, 400, 2, hold=30),
     }
     for name, make in cases.items():
@@ -122,7 +113,7 @@ def sippy() -> Iterator[Result]:
     from sippy_unipi import system_identification
 
     for order, size in ((2, 1), (4, 1), (6, 2)):
-        log = _random_log(1, order, size, 2000)
+        log = rigs.random_log(1, order, size, 2000)
         y, u = (log.filter(like=letter).to_numpy().T for letter in "yu")
         peer = partial(system_identification, y, u, "N4SID", centering="MeanVal", IC="AIC")
         with redirect_stdout(None):

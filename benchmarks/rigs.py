@@ -118,3 +118,12 @@ def heaters(seed: int, rows: int, count: int, dt: float = 3.0, hold: int = 20) -
     columns = {"t": dt * np.arange(rows)}
     columns |= {f"y{k + 1}": each for k, each in enumerate(y.T)}
     return pd.DataFrame(columns | {f"u{k + 1}": each for k, each in enumerate(u.T)})
+
+
+def random_log(seed: int, order: int, size: int, rows: int) -> pd.DataFrame:
+    """A delayed rig with `size` outputs and controls, and noise on its states and its sensors."""
+    rng = np.random.default_rng([seed, order, size])
+    A, B, C = random_rig(rng, order, size, size)
+    u = steps(rng, rows, 3, size)
+    sigma = 0.1 * np.sqrt(-A.diagonal())
+    return record(A, B, C, u, 1, seed=seed, sensor=0.1, sigma=sigma, late=seed % 4, rest=10)

@@ -224,7 +224,7 @@ def kalman_errors(
     """Run the mean of a Kalman filter, for the L models of `kalman_gains`.
 
     - `y` has the readings, rows × p, with NaN where there is none.
-    - `inputs` has the m means and then any slopes: rows × m, or rows × 2m.
+    - `inputs` has the m means and then the m slopes: rows × 2m.
     - `nudges` is added to them for the last model alone. It has their shape, or no columns.
     - `F` is kinds × n × n × L, `G` is kinds × n × 2m × L, `C` is p × n × L and `H` is p × m × L.
     - `x` is the state, n × L. It is updated, for the rows that follow.

@@ -7,7 +7,7 @@ from helpers import ROOT
 from pytest import approx
 from scipy import signal
 
-from benchmarks.rigs import heaters, lags, random_rig, record, steps
+from benchmarks.rigs import heaters, lags, random_log, random_rig, record, steps
 from benchmarks.trust import make_case
 from lqrl_cli import InputError, fit
 
@@ -322,10 +322,8 @@ def test_a_regression_on_many_rows_must_not_be_surprised_by_the_rest():
 
 
 def test_candidates_that_beat_each_other_in_a_ring_do_not_leave_the_worst():
-    rng = np.random.default_rng([104, 2, 1])
-    A, B, C = random_rig(rng, 2)
-    sigma = 0.1 * np.sqrt(-A.diagonal())
-    log = record(A, B, C, steps(rng, 2000, 3), 1, seed=104, sensor=0.1, sigma=sigma, rest=10)
+    A = random_rig(np.random.default_rng([104, 2, 1]), 2)[0]  # The rig of this log.
+    log = random_log(104, order=2, size=1, rows=2000)
     assert fit(log[:1200]).poles.imag.max() == approx(A[0, 1], rel=0.02)
 
 

@@ -106,8 +106,14 @@ def from_predictor(draft: Draft, series: Series, rates: Array, is_fed_back: bool
     found = np.linalg.solve(denominators, drawn[..., p : p + series.controls])
     expected = _response(draft, series, rates)
     ratios = (found * expected.conj()).sum(axis=(2, 3)) / _sizes(expected) ** 2
+    if not is_fed_back:
+        return _departure(ratios)
     # If any multiple of the controller's law could be added to the predictor, all the draws agree
     # on that law's inverse. Only their scale shows it.
     scales = np.linalg.det(denominators)
-    shares = np.mean((ratios, scales / scales.mean(axis=0) if is_fed_back else ratios), axis=2)
-    return float(np.quantile(np.abs(shares - 1), 0.9, axis=1).max())
+    return max(_departure(ratios), _departure(scales / scales.mean(axis=0)))
+
+
+def _departure(ratios: Complex) -> float:
+    """How far from 1 the mean of nine draws in ten stays, given draws × rates."""
+    return float(np.quantile(np.abs(ratios.mean(axis=1) - 1), 0.9))

@@ -87,7 +87,7 @@ class Groups:
 
         for chunk in mapped(by_group, self.recording.starts(run)):
             for group, part in chunk.items():
-                factors[group] = compress(np.vstack((factors[group].T, part)).T)
+                factors[group] = _shortened(np.vstack((factors[group].T, part))).T
         return factors
 
 

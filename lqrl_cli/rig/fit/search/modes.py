@@ -5,6 +5,7 @@ smoothly from two real poles, through a repeated one, to a ringing pair. The out
 section most reads its first state alone, which fixes the states' scale.
 """
 
+from itertools import combinations
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -88,7 +89,7 @@ class Modes(NamedTuple):
         return A, C, tuple(map(len, groups))
 
     def _groups(self) -> list[list[int]]:
-        """The poles of each section. Real ones pair off if they look alike, the closest first."""
+        """The poles of each section. Real ones pair off if they are near, the closest first."""
         poles = self.poles
         groups = []
         for k in np.flatnonzero(poles.imag > 0):
@@ -97,9 +98,7 @@ class Modes(NamedTuple):
         real = [int(k) for k in np.flatnonzero(poles.imag == 0)]
         pairs = [
             (abs(poles[a] - poles[b]) / (abs(poles[a]) + abs(poles[b])), a, b)
-            for a in real
-            for b in real
-            if a < b
+            for a, b in combinations(real, 2)
         ]
         for distance, a, b in sorted(pairs):
             if a in real and b in real and distance < _APART:
